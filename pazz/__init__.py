@@ -10,9 +10,9 @@ from pazz.errors import InputError, PazzError, PazzWarning
 if TYPE_CHECKING:
     from pazz.api.captures import assert_consistent, check
     from pazz.api.expectations import expect, reach
-    from pazz.evaluation.extensions import fault_type, topology
-    from pazz.evaluation.layout import Layout
-    from pazz.evaluation.site import Fault, Site
+    from pazz.extensions.layout import Layout
+    from pazz.extensions.registry import fault_type, topology
+    from pazz.extensions.site import Fault, Site
     from pazz.network.folder import load_network
 
 __version__ = "0.1.0"
@@ -34,16 +34,16 @@ __all__ = [
 
 # Imported on first use: set-up runs parts of this package before its dependencies exist.
 _MODULES = {
-    "Fault": "evaluation.site",
-    "Layout": "evaluation.layout",
-    "Site": "evaluation.site",
+    "Fault": "extensions.site",
+    "Layout": "extensions.layout",
+    "Site": "extensions.site",
     "assert_consistent": "api.captures",
     "check": "api.captures",
     "expect": "api.expectations",
-    "fault_type": "evaluation.extensions",
+    "fault_type": "extensions.registry",
     "load_network": "network.folder",
     "reach": "api.expectations",
-    "topology": "evaluation.extensions",
+    "topology": "extensions.registry",
 }
 
 

@@ -14,7 +14,7 @@ from pazz.files import write_text
 from pazz.network.folder import load_network
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import parse_header
-from pazz.testbed.packets import frame_for
+from pazz.switches.packets import frame_for
 from pazz.testbed.replay import Replay, Traffic
 from pazz.testbed.testbed import Testbed
 

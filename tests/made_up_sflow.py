@@ -5,7 +5,7 @@ import struct
 import pazz
 from pazz.network.match_syntax import parse_header
 from pazz.network.tags import shim
-from pazz.testbed.packets import frame_for
+from pazz.switches.packets import frame_for
 
 
 def _structure(kind, body):

@@ -12,7 +12,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.network import fields as f
 from pazz.network import tags
-from pazz.testbed.packets import frame_for
+from pazz.switches.packets import frame_for
 from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.testbed.testbed import Testbed
 

@@ -20,10 +20,10 @@ import pazz
 from pazz.api.used_links import ports_entered
 from pazz.cli import common, main
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.reporting.outputs import plot
-from pazz.evaluation.reporting.report import latex_table
-from pazz.evaluation.reporting.style import Table
-from pazz.evaluation.tidy import write_csv
+from pazz.evaluation.plot.outputs import plot
+from pazz.evaluation.plot.report import latex_table
+from pazz.evaluation.plot.style import Table
+from pazz.evaluation.score.tidy import write_csv
 from pazz.network import tags
 
 WEB = "tcp,nw_dst=198.18.0.9,tp_dst=80"
@@ -50,7 +50,7 @@ def add_rule(net, switch, rule):
 
 
 def test_import_needs_only_the_standard_library():
-    code = "import pazz, pazz.testbed.ovs_build, pazz.cli; pazz.cli._parser(); pazz.PazzError"
+    code = "import pazz, pazz.switches.ovs_build, pazz.cli; pazz.cli._parser(); pazz.PazzError"
     subprocess.run([sys.executable, "-S", "-c", code], cwd=ROOT, check=True)
 
 

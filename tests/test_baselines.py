@@ -5,7 +5,7 @@ from random_networks import RandomNetwork
 from pazz.evaluation.baselines.capped import Caps, run_capped
 from pazz.evaluation.baselines.engines import is_installed, load_engine
 from pazz.evaluation.routes.synthetic import synthetic_tables
-from pazz.evaluation.translation import translate
+from pazz.evaluation.translate.translation import translate
 
 
 @pytest.mark.parametrize("name", ["hsa", "hsa-indexed", "plain-loop", "pyeda"])

@@ -8,8 +8,8 @@ import pytest
 from manual import blocks, saved_files
 
 from pazz.errors import InputError
-from pazz.evaluation.config import load_profile
-from pazz.evaluation.extensions import TOPOLOGIES, load_plugins
+from pazz.evaluation.plan.plugins import TOPOLOGIES, load_plugins
+from pazz.evaluation.plan.profiles import load_profile
 
 FILES = saved_files("extending.md")
 

@@ -11,7 +11,7 @@ from pazz import InputError, PazzWarning, files, load_network
 from pazz.network import folder
 from pazz.network.flow_syntax import FlowParser, format_group, format_rule
 from pazz.network.folder import save_network
-from pazz.testbed.ovs_build import find_build
+from pazz.switches.ovs_build import find_build
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -13,8 +13,8 @@ from pazz.api.importing import import_network
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import parse_header
+from pazz.switches.packets import frame_for
 from pazz.testbed.injections import read_injections
-from pazz.testbed.packets import frame_for
 from pazz.testbed.replay import Traffic
 from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.testbed.testbed import Options, Testbed

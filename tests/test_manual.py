@@ -9,7 +9,7 @@ import pytest
 from manual import ROOT, blocks
 
 from pazz.cli import _parser, main
-from pazz.evaluation.config import load_profile
+from pazz.evaluation.plan.profiles import load_profile
 from pazz.network.topology_file import read_topology
 
 (COMMANDS,) = (action.choices for action in _parser()._subparsers._group_actions)

@@ -19,14 +19,13 @@ from pazz.network.frames import Stream, trailer
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Topology
 from pazz.network.tags import shim
+from pazz.switches.ovs_build import find_build
+from pazz.switches.packets import frame_for
 from pazz.testbed.ovs import OpenVSwitch
-from pazz.testbed.ovs_build import find_build
-from pazz.testbed.packets import frame_for
 from pazz.testbed.replay import Replay, Traffic
 from pazz.testbed.seal import run_sealed
-from pazz.testbed.sender import Sender
 from pazz.testbed.testbed import Options, Testbed
-from pazz.testbed.wiring import Wiring
+from pazz.testbed.wiring import Wiring, host_sender
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
 
@@ -61,7 +60,7 @@ def capture(folder):
         tcpdump(hosts[DESTINATION], folder / "sink.pcap"),
         tcpdump("lo", folder / "sflow.pcap", "udp"),
     ]
-    send, tester = Sender.from_test_host(hosts[SOURCE]), Tester(plane, plane.topology, [SOURCE])
+    send, tester = host_sender(hosts[SOURCE]), Tester(plane, plane.topology, [SOURCE])
     for frame in (TRUNCATED, *FRAMES, FORGED):
         send(frame)
         time.sleep(0.05)
@@ -155,4 +154,4 @@ def test_nothing_is_sent_on_an_interface_that_no_trial_made():
     with pytest.raises(PazzError, match="not a host of this testbed"):
         Replay(Traffic("lo", Stream.FUZZ, FRAMES, 1, 1), 1)
     with pytest.raises(PazzError, match="not a host of this testbed"):
-        Sender.from_test_host("lo")
+        host_sender("lo")

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pazz.errors import PazzError
-from pazz.testbed import ovs_build, ovs_source
+from pazz.switches import ovs_build, ovs_source
 
 
 def configure_ac(version):

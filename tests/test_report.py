@@ -7,8 +7,8 @@ import pytest
 from manual import ROOT
 
 from pazz.cli import main
-from pazz.evaluation.reporting.estimates import Estimate, median_seconds, speed_up
-from pazz.evaluation.reporting.verdicts import Claim
+from pazz.evaluation.plot.estimates import Estimate, median_seconds, speed_up
+from pazz.evaluation.plot.verdicts import Claim
 
 REFERENCE = ROOT / "figures" / "reference"
 

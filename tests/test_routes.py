@@ -12,12 +12,12 @@ import pytest
 
 from pazz import InputError, PazzWarning, reach
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.config import load_profile
+from pazz.evaluation.plan.profiles import load_profile
 from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import stanford_statistics, statistics_of, synthetic_tables
 from pazz.evaluation.routes.tables import read_route_table
 from pazz.evaluation.topologies.graphml import graphml
-from pazz.evaluation.translation import load_scenario, save_scenario, translate
+from pazz.evaluation.translate.translation import load_scenario, save_scenario, translate
 from pazz.fuzzer.areas import fuzz_areas
 
 DATA = Path(__file__).parent / "data"

@@ -3,7 +3,7 @@
 import pytest
 
 from pazz import InputError
-from pazz.evaluation.config import load_profile
+from pazz.evaluation.plan.profiles import load_profile
 from pazz.network.topology_file import read_topology
 
 TOPOLOGY = """\

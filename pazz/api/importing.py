@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-import os
 import re
-import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,9 +14,10 @@ from pazz.network.flow_syntax import VERIFY_ACTIONS
 from pazz.network.folder import load_network, require_new_folder, write_folder
 from pazz.network.model import MAX_PORT, Network, Port, Topology
 from pazz.network.topology_file import SWITCH_NAME, format_topology
+from pazz.programs import run
 from pazz.progress import Progress, silent
-from pazz.testbed.ovs_build import build_dir
-from pazz.testbed.programs import run
+from pazz.switches.ovs_build import build_dir
+from pazz.switches.ovs_tools import OvsTools
 from pazz.yaml_file import unknown
 
 Row = dict[str, Any]
@@ -51,13 +50,12 @@ def import_network(
 
 class _RunningSwitch:
     def __init__(self, rundir: Path) -> None:
-        self._rundir = rundir.absolute()
+        self._tools = OvsTools(build_dir(), rundir)
         if not (rundir / "db.sock").exists():
             raise PazzError(f"no Open vSwitch runs in {rundir}: it has no db.sock; try --rundir")
 
     def rows(self, table: str, columns: str) -> dict[str, Row]:
-        options = [f"--db=unix:{self._rundir}/db.sock", "--format=json"]
-        text = self._run("ovs-vsctl", *options, f"--columns=_uuid,{columns}", "list", table)
+        text = self._tools.vsctl("--format=json", f"--columns=_uuid,{columns}", "list", table)
         names = columns.split(",")
         return {
             uuid[1]: dict(zip(names, map(_plain, values), strict=True))
@@ -65,19 +63,10 @@ class _RunningSwitch:
         }
 
     def dump(self, what: str, bridge: str) -> str:
-        options = ["-O", _VERSIONS, "--no-names", "--no-stats"]
-        text = self._run(
-            "ovs-ofctl", *options, f"dump-{what}", f"unix:{self._rundir}/{bridge}.mgmt"
-        )
+        target = f"unix:{self._tools.rundir}/{bridge}.mgmt"
+        text = self._tools.ofctl("--no-stats", f"dump-{what}", target, versions=_VERSIONS)
         lines = (line.strip(" ,") for line in _VERIFY.sub("", text).splitlines())
         return "".join(f"{line}\n" for line in lines if not line.startswith(("OFPST_", "NXST_")))
-
-    def _run(self, name: str, *arguments: str) -> str:
-        # The fork's programs come first, as stock ones cannot print the verify actions.
-        folders = os.pathsep.join((str(build_dir() / "bin"), os.environ.get("PATH", os.defpath)))
-        if not (program := shutil.which(name, path=folders)):
-            raise PazzError(f"{name} is missing: run `pazz doctor --build`")
-        return run(program, "--timeout=120", *arguments)
 
 
 def _plain(value: Any) -> Any:

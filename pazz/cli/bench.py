@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from pazz.evaluation.benchmarks.targets import Bench
-    from pazz.evaluation.steps import describe_host
+    from pazz.evaluation.job.step import describe_host
     from pazz.yaml_file import unknown
 
     for part in args.parts:

@@ -19,7 +19,7 @@ def register(commands: Commands) -> None:
 
 
 def build_fork() -> None:
-    from pazz.testbed import ovs_build
+    from pazz.switches import ovs_build
 
     if not ovs_build.build_dir().is_dir():
         say("Building the Open vSwitch fork, once; it takes about two minutes.")

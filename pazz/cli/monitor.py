@@ -21,7 +21,7 @@ from pazz.errors import InputError
 
 if TYPE_CHECKING:
     from pazz.controlplane.address import Address
-    from pazz.live.monitor import Settings
+    from pazz.monitor.monitor import Settings
 
 
 def register(commands: Commands) -> None:
@@ -54,8 +54,8 @@ def register(commands: Commands) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from pazz.controlplane.service import serve
-    from pazz.live.metrics import serve_metrics
-    from pazz.live.monitor import Monitor
+    from pazz.monitor.metrics import serve_metrics
+    from pazz.monitor.monitor import Monitor
 
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(args.log.open("ab", buffering=0)) if args.log else None
@@ -91,7 +91,7 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    from pazz.live.monitor import Settings
+    from pazz.monitor.monitor import Settings
     from pazz.tester.critical import parse_critical_flow
 
     interfaces = {}

@@ -99,7 +99,7 @@ def _fuzz(args: argparse.Namespace) -> int:
     from pazz.fuzzer.areas import fuzz_headers
     from pazz.network.frames import Stream
     from pazz.network.model import Port
-    from pazz.testbed.packets import frame_for, pcap_stream
+    from pazz.switches.packets import frame_for, pcap_stream
 
     def port(text: str) -> Port:
         switch, _, number = text.rpartition(":")

@@ -33,25 +33,31 @@ def register(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pazz.evaluation import steps
-
     if args.step == "plan":
-        plan = steps.plan(args.profile, args.output)
+        from pazz.evaluation.plan import step
+
+        plan = step.plan(args.profile, args.output)
         say(f"{len(plan['jobs'])} jobs on {plan['data']} tables")
         if cost := plan["config"].get("cost"):
             say(f"This profile takes {cost}. It can be stopped and resumed at any time.")
     elif args.step == "translate":
-        steps.translate_topology(args.plan, args.topology, args.output)
+        from pazz.evaluation.translate.step import translate_topology
+
+        translate_topology(args.plan, args.topology, args.output)
     elif args.step == "calibrate":
-        steps.calibrate(args.plan, args.network, args.output)
+        from pazz.evaluation.calibrate.step import calibrate
+
+        calibrate(args.plan, args.network, args.output)
     elif args.step == "job":
-        steps.run_job(args.plan, args.name, args.network, args.calibration, args.output)
+        from pazz.evaluation.job.step import run_job
+
+        run_job(args.plan, args.name, args.network, args.calibration, args.output)
     elif args.step == "score":
-        from pazz.evaluation.tidy import score
+        from pazz.evaluation.score.tidy import score
 
         score(args.results, args.output)
     else:
-        from pazz.evaluation.reporting.outputs import plot
+        from pazz.evaluation.plot.outputs import plot
 
         plot(args.tidy, args.output)
     return CONSISTENT

@@ -71,10 +71,10 @@ def add_probing_options(parser: argparse.ArgumentParser, probe_rate: int) -> Non
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pazz.live.trial import Trial
     from pazz.network.folder import load_network
     from pazz.testbed.injections import read_injections
     from pazz.tester.critical import parse_critical_flow
+    from pazz.trial.trial import Trial
 
     network = load_network(args.network)
     topology = network.topology

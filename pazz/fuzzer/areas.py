@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import draw
 from pazz.fuzzer.kinds import packet_kinds
+from pazz.network.fields import destination_match
+
+AGGREGATE_LENGTH = 16
 
 
 class FuzzAreas(NamedTuple):
@@ -25,3 +29,10 @@ def fuzz_headers(corpus: Corpus, seed: int) -> Iterator[int]:
     kinds = packet_kinds(corpus)
     for area in fuzz_areas(corpus):
         yield from draw(corpus.space, area, kinds, seed)
+
+
+def nearby_area(plane: ControlPlane) -> HeaderSet:
+    """The /16 around every prefix of that length or more that any switch knows."""
+    _, mask = destination_match(0, AGGREGATE_LENGTH)
+    rules = (rule for switch in plane.topology.dpids for rule in plane.rules(switch))
+    return plane.space.matching_any({r.value & mask for r in rules if r.mask & mask == mask}, mask)

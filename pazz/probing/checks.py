@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
+from pazz.controlplane.header_paths import Passage
 from pazz.network.model import Port
-from pazz.probing.course import Passage
 from pazz.probing.prober import Probe, Prober, Sightings
 from pazz.tester.sflow import ActualReport
 

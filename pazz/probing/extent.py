@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from pazz.controlplane.header_paths import passage
 from pazz.controlplane.plane import ControlPlane
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.probing.checks import SwitchCheck, run_checks
-from pazz.probing.course import passage
 from pazz.probing.prober import Prober
 
 _COPIES = 3

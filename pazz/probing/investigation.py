@@ -11,13 +11,13 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Hop, Query
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
-from pazz.probing.cases import Case, Cases
 from pazz.probing.dumps import Dump
-from pazz.probing.flights import Flights, Suspicion
 from pazz.probing.locator import Locator
+from pazz.probing.outstanding import OutstandingProbes, Suspicion
 from pazz.probing.prober import Probe, Prober
 from pazz.probing.suspects import Suspects
-from pazz.testbed.controller import Controller
+from pazz.probing.triage import Diagnosis, Triage
+from pazz.switches.controller import Controller
 from pazz.tester.collector import Collector
 from pazz.tester.critical import Watchdog
 from pazz.tester.findings import Finding
@@ -50,14 +50,16 @@ class Investigation:
         self.fuzzed = 0
         self.watchdog = Watchdog()
         self.on_hops: Callable[[Iterable[Hop]], None] = lambda _: None
-        self.on_case: Callable[[Case], None] = lambda _: None
+        self.on_diagnosis: Callable[[Diagnosis], None] = lambda _: None
         self.plane = plane  # With the cables as probes have found them to lie.
         self._tester = self._reader = Tester(plane, plane.topology, sources)
         self.prober = Prober(collector, self._reader, senders, controller)
-        self._flights = Flights(plane, self.prober, lambda hops: self.on_hops(hops))
+        self._outstanding = OutstandingProbes(plane, self.prober, lambda hops: self.on_hops(hops))
         self._suspects = Suspects(plane, self._tester)
         self._locator = Locator(plane, self.prober, dump)
-        self._cases = Cases(self._locator, self._suspects, lambda case: self.on_case(case))
+        self._triage = Triage(
+            self._locator, self._suspects, lambda diagnosis: self.on_diagnosis(diagnosis)
+        )
         self._noted: set[ActualReport] = set()
         self._paced_until = time.monotonic()
 
@@ -68,7 +70,7 @@ class Investigation:
     @property
     def is_busy(self) -> bool:
         """Whether a suspicion is waiting to be located, or a fault to be described."""
-        return bool(self._cases.waiting or self._locator.undescribed)
+        return bool(self._triage.waiting or self._locator.undescribed)
 
     def findings(self) -> list[Finding]:
         located = [replace(one.finding, samples=one.samples) for one in self._locator.located]
@@ -83,7 +85,7 @@ class Investigation:
             for flow, finding in self.watchdog.alarms.items()
             if not any(one.covers(flow.match.value) or one.finding.link for one in holes)
         ]
-        return [*located, *self._flights.losses.findings.values(), *suspected, *alarms]
+        return [*located, *self._outstanding.losses.findings.values(), *suspected, *alarms]
 
     def step(self, seconds: float = _STEP_SECONDS) -> bool:
         """Says whether any report came."""
@@ -95,17 +97,17 @@ class Investigation:
         self._note({report for report, _ in samples} - self._noted)
         for suspicion in (
             *map(self._suspicion, mismatches),
-            *self._flights.land(answers),
-            *self._flights.expire(now),
+            *self._outstanding.judge(answers),
+            *self._outstanding.expire(now),
         ):
             self.suspect(suspicion)
-        if lossy := self._flights.losses.examine(self.plane.topology):
+        if lossy := self._outstanding.losses.examine(self.plane.topology):
             finding, since = lossy
             suspicion = Suspicion(
                 self._tester.sources[0], parse_header(finding.header), None, since
             )
-            self.on_case(Case(suspicion, (finding,), time.monotonic() - since))
-        self._cases.work()
+            self.on_diagnosis(Diagnosis(suspicion, (finding,), time.monotonic() - since))
+        self._triage.work()
         if self._locator.plane is not self.plane:
             self._follow_rewiring()
         return bool(samples or answers)
@@ -118,7 +120,7 @@ class Investigation:
 
     def ignore_silence(self) -> None:
         """Hold no missing report up to now against the network."""
-        self._flights.abandon()
+        self._outstanding.abandon()
         self.watchdog.excuse(time.monotonic())
 
     def stop_fuzzing(self) -> None:
@@ -126,15 +128,15 @@ class Investigation:
         self.watchdog.stop()
 
     def suspect(self, suspicion: Suspicion) -> None:
-        (self._cases if self.prober.reaches_anywhere else self._suspects).add(suspicion)
+        (self._triage if self.prober.reaches_anywhere else self._suspects).add(suspicion)
 
     def finish(self) -> None:
         """Stop fuzzing, and see the probes and suspicions at hand through."""
         self.stop_fuzzing()
         deadline = time.monotonic() + _FINISH_SECONDS
-        while (len(self._flights) or self.is_busy) and time.monotonic() < deadline:
+        while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
             self.step()
-        for suspicion in self._cases.waiting:
+        for suspicion in self._triage.waiting:
             self._suspects.add(suspicion)
 
     def _fuzz(self) -> None:
@@ -147,7 +149,7 @@ class Investigation:
         self._paced_until += due / self.rate
         probes = [Probe(*probe) for probe in islice(self.probes, due)]
         self.fuzzed += len(probes)
-        self._flights.launch(probes)
+        self._outstanding.send(probes)
 
     def _suspicion(self, mismatch: Mismatch) -> Suspicion:
         """A report does not name its source, but Verify_Port holds that port's bits."""
@@ -171,13 +173,13 @@ class Investigation:
 
     def _follow_rewiring(self) -> None:
         """Expect what the cables now give, or a miswired link would bury every other fault."""
-        plane = self.plane = self._flights.plane = self._locator.plane
+        plane = self.plane = self._outstanding.plane = self._locator.plane
         self._tester = Tester(plane, plane.topology, self._tester.sources)
         self._tester.counts = self.counts
-        earlier = list(self._cases.waiting)
-        self._cases.waiting.clear()
+        earlier = list(self._triage.waiting)
+        self._triage.waiting.clear()
         for suspicion in earlier:
             start, header, mismatch, _ = suspicion
             (expected,) = plane.expected_reports((start,), [Query(header)])
             if not mismatch or mismatch.report[3:] not in [one[1:3] for one in expected]:
-                self._cases.add(suspicion)
+                self._triage.add(suspicion)

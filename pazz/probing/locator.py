@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.fields import HEADER_BITS, IN_PORT, Match
 from pazz.network.flow_syntax import format_rule, format_rule_key
@@ -13,7 +14,6 @@ from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.probing.behaviour import Behaviour, actual_behaviour
 from pazz.probing.checks import Check, LinkCheck, SwitchCheck, run_checks
-from pazz.probing.course import Course
 from pazz.probing.dumps import Dump, DumpReader, Naming
 from pazz.probing.extent import affected_match
 from pazz.probing.prober import Probe, Prober, Sightings
@@ -62,7 +62,7 @@ class Locator:
     def pin(self, start: Port, header: int, checked: Iterable[Port] = ()) -> list[Located]:
         """Every fault on the header's expected paths, except at the ports already `checked`."""
         found: dict[Located, None] = {}
-        is_uncovered, passed = not Course(self.plane, start, header).is_delivered, set(checked)
+        is_uncovered, passed = not HeaderPaths(self.plane, start, header).is_delivered, set(checked)
         failing, seen = run_checks(self._prober, self._checks(start, header, passed))
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):
@@ -92,14 +92,14 @@ class Locator:
                     onward.affected = located.affected
 
     def _checks(self, start: Port, header: int, checked: set[Port]) -> list[Check]:
-        course, peers = Course(self.plane, start, header), self.plane.topology.peers
+        paths, peers = HeaderPaths(self.plane, start, header), self.plane.topology.peers
         checks: dict[Check, None] = {}
-        for port, passage in course.passages.items():
+        for port, passage in paths.passages.items():
             if port not in checked:
                 checked.add(port)
-                checks[SwitchCheck(port, header, passage, course.loops)] = None
+                checks[SwitchCheck(port, header, passage, paths.loops)] = None
                 for out, _ in passage.departures:
-                    if out in peers and not course.loops:
+                    if out in peers and not paths.loops:
                         checks[LinkCheck(out, header, peers[out])] = None
         return list(checks)
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from pazz.network.frames import Stream, read_trailer, trailer
 from pazz.network.model import Port
 from pazz.network.tags import shim
-from pazz.testbed import openflow
-from pazz.testbed.controller import Controller
-from pazz.testbed.packets import frame_for
+from pazz.switches import openflow
+from pazz.switches.controller import Controller
+from pazz.switches.packets import frame_for
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
 from pazz.tester.sflow import ActualReport

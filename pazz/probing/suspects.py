@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Rule
-from pazz.probing.course import Course
-from pazz.probing.flights import Suspicion
+from pazz.probing.outstanding import Suspicion
 from pazz.tester.findings import MAX_FINDINGS, Finding, Grouping, enclosing, format_span
 from pazz.tester.judge import Tester
 
@@ -32,7 +32,7 @@ class Suspects:
         if mismatch:
             self._grouping.add(mismatch._replace(number=mismatch.number or self._tester.judged))
             return
-        passages = Course(self._plane, start, header).passages
+        passages = HeaderPaths(self._plane, start, header).passages
         rules = {(port.switch, rule) for port, one in passages.items() for rule in one.rules}
         for silence in self._silences:
             if silence.rules & rules:

@@ -1,1 +1,1 @@
-"""A sealed network of forked Open vSwitch bridges, with its controller and its traffic."""
+"""A sealed test network of forked Open vSwitch bridges, and the traffic of its hosts."""

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from pazz.errors import PazzError
-from pazz.testbed import ovs_build, seal
-from pazz.testbed.programs import DEBIAN_PACKAGES, find_program, run
+from pazz.programs import DEBIAN_PACKAGES, find_program, run
+from pazz.switches import ovs_build
+from pazz.testbed import seal
 
 FORK = "Open vSwitch fork"
 

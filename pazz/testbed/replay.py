@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 from pazz.errors import PazzError
 from pazz.network.frames import Stream
-from pazz.testbed.packets import pcap_stream
-from pazz.testbed.programs import find_program
+from pazz.programs import find_program
+from pazz.switches.packets import pcap_stream
 from pazz.testbed.seal import SCRATCH
-from pazz.testbed.wiring import is_test_host
+from pazz.testbed.wiring import require_test_host
 
 MAX_PACKETS = (1 << 31) - 1
 _BURSTS_PER_SECOND = 2000
@@ -49,8 +49,7 @@ class Sent:
 
 class Replay:
     def __init__(self, traffic: Traffic, seconds: float) -> None:
-        if not is_test_host(traffic.interface):
-            raise PazzError(f"{traffic.interface} is not a host of this testbed; nothing was sent")
+        require_test_host(traffic.interface)
         if not (0 < traffic.count <= MAX_PACKETS and 0 < seconds < math.inf):
             raise PazzError("a replay needs a limit on its packets and on its time")
         self.traffic = traffic

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from pazz.errors import PazzError
-from pazz.testbed.programs import find_program, run
+from pazz.programs import find_program, run
 
 SCRATCH = Path("/run/pazz")
 TUN = Path("/dev/net/tun")

@@ -13,12 +13,12 @@ from typing import Literal
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
 from pazz.network.model import Port
-from pazz.testbed.controller import Controller
+from pazz.programs import run
+from pazz.switches.controller import Controller
+from pazz.switches.ovs_build import find_build, has_afxdp
+from pazz.switches.packets import frame_for
 from pazz.testbed.injections import Injection
 from pazz.testbed.ovs import OpenVSwitch
-from pazz.testbed.ovs_build import find_build, has_afxdp
-from pazz.testbed.packets import frame_for
-from pazz.testbed.programs import run
 from pazz.testbed.replay import Replay, Sent, Traffic
 from pazz.testbed.wiring import Wiring
 

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from pazz.errors import PazzError
 from pazz.network.model import Port, Topology
-from pazz.testbed.programs import run
+from pazz.programs import run
+from pazz.switches.sender import Sender
 from pazz.testbed.seal import require_seal
 
 LINK_MTU = 1600  # Room for the shim on a full-size frame.
@@ -19,8 +21,14 @@ _VOID = "void"  # Where a lossy link sends what it loses.
 _test_hosts: set[str] = set()
 
 
-def is_test_host(interface: str) -> bool:
-    return interface in _test_hosts
+def require_test_host(interface: str) -> None:
+    if interface not in _test_hosts:
+        raise PazzError(f"{interface} is not a host of this testbed; nothing was sent")
+
+
+def host_sender(interface: str) -> Sender:
+    require_test_host(interface)
+    return Sender(interface)
 
 
 class Counts(NamedTuple):

@@ -6,8 +6,8 @@ import subprocess
 import sys
 
 from pazz.locations import shipped
-from pazz.testbed.ovs_build import CONFIGURE_FLAGS
-from pazz.testbed.ovs_source import unpack_source
+from pazz.switches.ovs_build import CONFIGURE_FLAGS
+from pazz.switches.ovs_source import unpack_source
 
 PATCHES = sorted((shipped("ovs-fork") / "patches").glob("*.patch"))
 JOBS = f"-j{len(os.sched_getaffinity(0))}"

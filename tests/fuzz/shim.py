@@ -16,7 +16,7 @@ from mutation import arguments, mutate, rounds
 from ovs_tree import PATCHES, Tree
 
 from pazz.locations import cache_dir
-from pazz.testbed.ovs_build import build_dir
+from pazz.switches.ovs_build import build_dir
 from pazz.testbed.seal import SCRATCH, run_sealed
 
 PROGRAMS = (
@@ -63,7 +63,7 @@ def sanitized_build():
 
 def seed_frames():
     from pazz.network.match_syntax import parse_header
-    from pazz.testbed.packets import frame_for
+    from pazz.switches.packets import frame_for
 
     protocols = ("tcp", "udp", "sctp", "icmp", "tcp6", "icmp6", "arp", "mpls", "dl_type=0x20")
     tags = (b"", SHIM, VLAN, SHIM + VLAN, VLAN + SHIM, SHIM * 2, SHIM + VLAN * 3)

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 
 from pazz.errors import PazzError
 from pazz.evaluation.baselines.engines import load_engine
-from pazz.evaluation.memory import peak_megabytes, resident_megabytes
+from pazz.evaluation.benchmarks.memory import peak_megabytes, resident_megabytes
 from pazz.network.model import Network, Port
 
 Task = Literal["reachability", "paths"]

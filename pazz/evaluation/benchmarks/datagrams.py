@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from pazz.network.frames import Stream, trailer
 from pazz.network.tags import shim
-from pazz.testbed.packets import frame_for
+from pazz.switches.packets import frame_for
 from pazz.tester.sflow import EXIT_RECORD, FLOW_SAMPLE, RAW_HEADER, ActualReport
 
 SAMPLES_PER_DATAGRAM = 8  # What fits in the agent's 1,400 bytes, for the shortest frames.

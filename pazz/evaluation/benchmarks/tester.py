@@ -16,8 +16,8 @@ from pazz.evaluation.benchmarks.datagrams import (
     flow_sample,
     tagged_frame,
 )
-from pazz.evaluation.memory import resident_megabytes
-from pazz.evaluation.translation import Scenario
+from pazz.evaluation.benchmarks.memory import resident_megabytes
+from pazz.evaluation.translate.translation import Scenario
 from pazz.network import fields as f
 from pazz.network.match_syntax import parse_header
 from pazz.tester.algorithm3 import localize

@@ -6,16 +6,16 @@ import time
 from collections.abc import Iterator
 
 from pazz.evaluation.experiments.detection import inject_faults
-from pazz.evaluation.fault_plan import PlannedFault
-from pazz.evaluation.jobs import Assignment, Row, Tables
-from pazz.evaluation.rig import Rig
-from pazz.evaluation.rounds import Round
+from pazz.evaluation.job.fault_plan import PlannedFault
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.job.rounds import Round
+from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.network.model import Port
-from pazz.probing.flights import Flights
+from pazz.probing.outstanding import OutstandingProbes
 from pazz.probing.prober import REPORT_RATE, Probe, Prober
-from pazz.testbed.sender import Sender
+from pazz.testbed.wiring import host_sender
 from pazz.tester.judge import Tester
 
 TOPOLOGIES = "each"
@@ -63,10 +63,10 @@ def _in_full(
 ) -> Iterator[Row]:
     """A fault's time is the number of the probe that showed it, over the paper's rate."""
     source, paper_rate = rig.sources[0], rig.traffic["fuzz"]["rate"]
-    sender = Sender.from_test_host(rig.testbed.wiring.hosts[source])
+    sender = host_sender(rig.testbed.wiring.hosts[source])
     tester = Tester(rig.plane, rig.plane.topology, rig.sources)
     prober = Prober(rig.collector, tester, {source: sender}, rig.testbed.controller)
-    flights = Flights(rig.plane, prober, fuzzer.exercise.note)
+    outstanding = OutstandingProbes(rig.plane, prober, fuzzer.exercise.note)
     limit = rig.traffic["time_limit"]["fuzz"] * _SAMPLING
     unseen = [fault for fault, observable in faults.items() if observable]
     numbers: dict[int, int] = {}
@@ -76,15 +76,15 @@ def _in_full(
         due = min(int((time.monotonic() - started) * rate) - sent, 64)
         batch = [Probe(*probe) for _, probe in zip(range(due), probes, strict=False)]
         numbers |= {probe.header: number for number, probe in enumerate(batch, sent + 1)}
-        flights.launch(batch)
+        outstanding.send(batch)
         sent += due
         now = time.monotonic()
-        for suspicion in flights.land(prober.receive(0.001)[1]):
+        for suspicion in outstanding.judge(prober.receive(0.001)[1]):
             for fault in (fault for fault in unseen if fault.covers(suspicion.header)):
                 found.setdefault(
                     fault, (numbers[suspicion.header] / paper_rate, suspicion.since - started)
                 )
-        list(flights.expire(now))
+        list(outstanding.expire(now))
         unseen = [fault for fault in unseen if fault not in found]
     for fault, observable in faults.items():
         outcome = "detected" if fault in found else "censored" if observable else "unobservable"

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from random import Random
 
-from pazz.evaluation.config import Config
-from pazz.evaluation.fault_plan import PlannedFault, inject, plan_faults
-from pazz.evaluation.jobs import Assignment, Tables
-from pazz.evaluation.rig import Rig
-from pazz.evaluation.rounds import Round
+from pazz.evaluation.job.fault_plan import PlannedFault, inject, plan_faults
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.job.rounds import Round
+from pazz.evaluation.plan.jobs import Assignment, Tables
+from pazz.evaluation.plan.profiles import Config
 from pazz.network.model import Port
 
 TOPOLOGIES = "each"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pazz.api.pictures import edge_notes, links_of
 from pazz.api.used_links import ports_entered
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.jobs import Assignment, Tables
+from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "each"
 SEALED = False

@@ -7,7 +7,7 @@ from random import Random
 
 from pazz.evaluation.baselines.capped import Caps, Task, run_capped
 from pazz.evaluation.baselines.engines import is_installed
-from pazz.evaluation.jobs import Assignment, Tables
+from pazz.evaluation.plan.jobs import Assignment, Tables
 from pazz.network.model import Network, Rule
 from pazz.network.table import FlowTable
 

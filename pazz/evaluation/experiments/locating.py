@@ -10,21 +10,21 @@ from functools import cache
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.evaluation.experiments.detection import inject_faults
-from pazz.evaluation.fault_plan import PlannedFault
-from pazz.evaluation.jobs import Assignment, Row, Tables
-from pazz.evaluation.rig import Rig
+from pazz.evaluation.job.fault_plan import PlannedFault
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import format_match
-from pazz.probing.cases import Case
 from pazz.probing.investigation import Investigation
 from pazz.probing.locator import Locator
-from pazz.probing.on_testbed import investigate
 from pazz.probing.prober import REPORT_RATE, Probe
 from pazz.probing.schedule import Schedule
-from pazz.testbed.packets import frame_for
+from pazz.probing.triage import Diagnosis
+from pazz.switches.packets import frame_for
 from pazz.testbed.replay import Replay, Traffic
 from pazz.tester.algorithm3 import localize
 from pazz.tester.findings import Finding
+from pazz.trial.on_testbed import investigate
 
 TOPOLOGIES = "each"
 SEALED = True
@@ -42,7 +42,7 @@ def run(assignment: Assignment) -> Tables:
         rig, config["faults"] | settings.get("faults", {}), config["fault_count"]
     )
     started = time.monotonic()
-    investigation, cases = _search(rig, faults, settings["seconds"])
+    investigation, diagnoses = _search(rig, faults, settings["seconds"])
     seconds, findings = time.monotonic() - started, investigation.findings()
     with_dumps = Locator(investigation.plane, investigation.prober, cache(rig.testbed.dump))
     rows = []
@@ -55,20 +55,20 @@ def run(assignment: Assignment) -> Tables:
             "outcome": "censored" if observable else "unobservable",
             "on_cable": bool(fault.cables),
         }
-        if case := cases.get(fault):
-            own = _own(fault, case.findings)
+        if diagnosis := diagnoses.get(fault):
+            own = _own(fault, diagnosis.findings)
             row |= {
                 "outcome": "detected",
-                "detection_seconds": case.suspicion.since - started,
-                "locating_seconds": case.seconds,
+                "detection_seconds": diagnosis.suspicion.since - started,
+                "locating_seconds": diagnosis.seconds,
                 "kind": own[0].kind if own else None,
                 "pinned": bool(own)
                 and all(one.link or one.switch in fault.switches for one in own),
             }
-            row |= {} if fault.cables else _named_rules(with_dumps, fault, case)
+            row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis)
         # It is given the cables as they really lie, except to judge the cables themselves.
         plane = rig.plane if fault.cables else investigation.plane
-        rows.append(row | _algorithm3(plane, investigation, fault, case))
+        rows.append(row | _algorithm3(plane, investigation, fault, diagnosis))
     false = [one for one in findings if not any(fault.explains(one) for fault in faults)]
     summary = {
         "findings": len(findings),
@@ -83,48 +83,50 @@ def run(assignment: Assignment) -> Tables:
 
 def _search(
     rig: Rig, faults: dict[PlannedFault, bool], seconds: float
-) -> tuple[Investigation, dict[PlannedFault, Case]]:
-    """Flow dumps are withheld. The investigation is stopped once every fault has had its case."""
+) -> tuple[Investigation, dict[PlannedFault, Diagnosis]]:
+    """Flow dumps are withheld. The investigation stops once every fault is diagnosed."""
     scenario, testbed = rig.scenario, rig.testbed
     testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     sides = [(scenario.side_entry, scenario.destination)] if scenario.side_entry else []
     schedule = Schedule(rig.plane, [scenario.pair], rig.seed, sides)
     investigation = investigate(testbed, rig.collector, schedule, _PROBE_RATE, use_dumps=False)
-    cases: dict[PlannedFault, Case] = {}
+    diagnoses: dict[PlannedFault, Diagnosis] = {}
 
-    def on_case(case: Case) -> None:
-        for fault in faults.keys() - cases.keys():
+    def on_diagnosis(diagnosis: Diagnosis) -> None:
+        for fault in faults.keys() - diagnoses.keys():
             # What a cable did to a packet is not yet a sign of a fault in its header's rules.
-            is_sign = _own(fault, case.findings) or (case.suspicion.mismatch and not case.findings)
-            if (fault.covers(case.suspicion.header) and is_sign) or (
-                fault.cables and any(map(fault.explains, case.findings))
+            is_sign = _own(fault, diagnosis.findings) or (
+                diagnosis.suspicion.mismatch and not diagnosis.findings
+            )
+            if (fault.covers(diagnosis.suspicion.header) and is_sign) or (
+                fault.cables and any(map(fault.explains, diagnosis.findings))
             ):
-                cases[fault] = case
+                diagnoses[fault] = diagnosis
 
     def poll(seconds: float, replays: Sequence[Replay]) -> bool:
-        if not replays or all(fault in cases or not seen for fault, seen in faults.items()):
+        if not replays or all(fault in diagnoses or not seen for fault, seen in faults.items()):
             investigation.stop_fuzzing()
             for replay in replays:
                 replay.stop()
         return investigation.step(seconds)
 
-    investigation.on_case = on_case
+    investigation.on_diagnosis = on_diagnosis
     frames = list(map(frame_for, rig.production(rig.sources[0])))
     host, count = testbed.wiring.hosts[rig.sources[0]], math.ceil(_PRODUCTION_RATE * seconds)
     testbed.play([Traffic(host, Stream.PRODUCTION, frames, _PRODUCTION_RATE, count)], seconds, poll)
     investigation.finish()
-    return investigation, cases
+    return investigation, diagnoses
 
 
 def _own(fault: PlannedFault, findings: Sequence[Finding]) -> list[Finding]:
-    """A header's case also names the faulty cables that it crossed."""
+    """A header's diagnosis also names the faulty cables that it crossed."""
     if fault.cables:
         return list(filter(fault.explains, findings))
     return [finding for finding in findings if not finding.link]
 
 
-def _named_rules(with_dumps: Locator, fault: PlannedFault, case: Case) -> Row:
-    located = with_dumps.pin(case.suspicion.start, case.suspicion.header)
+def _named_rules(with_dumps: Locator, fault: PlannedFault, diagnosis: Diagnosis) -> Row:
+    located = with_dumps.pin(diagnosis.suspicion.start, diagnosis.suspicion.header)
     own = _own(fault, [one.finding for one in located])
     return {
         "named_rules": "; ".join(f"{one.switch} {one.faulty_rule}" for one in own),
@@ -133,12 +135,15 @@ def _named_rules(with_dumps: Locator, fault: PlannedFault, case: Case) -> Row:
 
 
 def _algorithm3(
-    plane: ControlPlane, investigation: Investigation, fault: PlannedFault, case: Case | None
+    plane: ControlPlane,
+    investigation: Investigation,
+    fault: PlannedFault,
+    diagnosis: Diagnosis | None,
 ) -> Row:
     """Its verdict on a packet that meets the fault on its way from the source."""
     header = fault.flow
-    if case and case.findings and not (fault.cables or fault.covers(header)):
-        header = case.suspicion.header
+    if diagnosis and diagnosis.findings and not (fault.cables or fault.covers(header)):
+        header = diagnosis.suspicion.header
     probe = Probe(fault.source, header)
     (expected,) = plane.expected_reports((fault.source,), [Query(header)])
     switches = {dpid: switch for switch, dpid in plane.topology.dpids.items()}

@@ -11,15 +11,15 @@ import time
 from collections.abc import Iterator
 
 from pazz.evaluation.faults import TAGGING
-from pazz.evaluation.jobs import Assignment, Row, Tables
+from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.network.frames import TRAILER_BYTES, Stream
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port, Topology
 from pazz.network.tags import shim
+from pazz.programs import run as run_program
+from pazz.switches.ovs_build import ensure_built, find_build
+from pazz.switches.packets import frame_for
 from pazz.testbed.ovs import OpenVSwitch
-from pazz.testbed.ovs_build import ensure_built, find_build
-from pazz.testbed.packets import frame_for
-from pazz.testbed.programs import run as run_program
 from pazz.testbed.replay import MAX_PACKETS, Replay, Traffic
 from pazz.testbed.seal import SCRATCH
 from pazz.testbed.wiring import Wiring, add_hook, interface_counts

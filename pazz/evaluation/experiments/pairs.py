@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pazz.evaluation.experiments import detection
-from pazz.evaluation.jobs import Assignment, Tables
+from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "multi-source"
 SEALED = True

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pazz.evaluation.experiments.detection import inject_faults
-from pazz.evaluation.jobs import Assignment, Tables
-from pazz.evaluation.rig import Rig
-from pazz.evaluation.rounds import Round
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.job.rounds import Round
+from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "named"
 SEALED = True

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from pazz.evaluation.experiments.detection import compare, inject_faults
-from pazz.evaluation.jobs import Assignment, Tables
-from pazz.evaluation.rig import Rig
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "named"
 SEALED = True

@@ -7,8 +7,8 @@ import time
 from random import Random
 
 from pazz.evaluation.benchmarks.control_plane import Build
-from pazz.evaluation.jobs import Assignment, Row, Tables
-from pazz.evaluation.translation import Scenario
+from pazz.evaluation.plan.jobs import Assignment, Row, Tables
+from pazz.evaluation.translate.translation import Scenario
 
 TOPOLOGIES = "each"
 SEALED = False

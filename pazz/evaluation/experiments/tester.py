@@ -6,7 +6,7 @@ from random import Random
 
 from pazz.evaluation.benchmarks.collisions import measure_collisions
 from pazz.evaluation.benchmarks.tester import Workload
-from pazz.evaluation.jobs import Assignment, Tables
+from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "named"
 SEALED = False

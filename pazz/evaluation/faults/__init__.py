@@ -1,6 +1,6 @@
 """The built-in fault types, one to a file."""
 
-from pazz.evaluation.site import Crossing
+from pazz.extensions.site import Crossing
 
 TAGGING = "push_verify,set_verify_port,set_verify_rule,"
 

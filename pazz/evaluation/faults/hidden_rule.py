@@ -1,6 +1,6 @@
-from pazz.evaluation.extensions import fault_type
 from pazz.evaluation.faults import hidden
-from pazz.evaluation.site import Fault, Site
+from pazz.extensions.registry import fault_type
+from pazz.extensions.site import Fault, Site
 
 
 @fault_type("hidden-rule")

@@ -1,5 +1,5 @@
-from pazz.evaluation.extensions import fault_type
-from pazz.evaluation.site import Fault, Site
+from pazz.extensions.registry import fault_type
+from pazz.extensions.site import Fault, Site
 
 
 @fault_type("lossy-link")

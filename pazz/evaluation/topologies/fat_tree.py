@@ -1,6 +1,6 @@
 from pazz.errors import InputError
-from pazz.evaluation.extensions import topology
-from pazz.evaluation.layout import Layout
+from pazz.extensions.layout import Layout
+from pazz.extensions.registry import topology
 
 
 @topology("fat-tree")

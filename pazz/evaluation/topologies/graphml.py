@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from pazz.errors import InputError, PazzWarning
-from pazz.evaluation.extensions import topology
-from pazz.evaluation.layout import Layout
+from pazz.extensions.layout import Layout
+from pazz.extensions.registry import topology
 from pazz.files import read_text
 from pazz.network.topology_file import MAX_SWITCHES
 from pazz.yaml_file import unknown

@@ -1,5 +1,5 @@
-from pazz.evaluation.extensions import topology
-from pazz.evaluation.layout import Layout
+from pazz.extensions.layout import Layout
+from pazz.extensions.registry import topology
 
 
 @topology("grid")

@@ -1,0 +1,1 @@
+"""The `calibrate` stage: the rate that a network carries without loss."""

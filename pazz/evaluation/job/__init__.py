@@ -1,0 +1,1 @@
+"""The `job` stage: one seeded trial or benchmark."""

@@ -1,0 +1,138 @@
+"""Drawing a trial's faults. Each affects headers of its own, as in the paper."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle, islice
+from random import Random
+
+from pazz.errors import InputError
+from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.plan.plugins import FAULT_TYPES
+from pazz.evaluation.plan.profiles import Config, fault_options
+from pazz.extensions.site import Fault, FaultTarget, Site
+from pazz.fuzzer.drawing import draw
+from pazz.fuzzer.kinds import packet_kinds
+from pazz.network.fields import Match
+from pazz.network.flow_syntax import FlowParser
+from pazz.network.match_syntax import parse_header, parse_match, terms
+from pazz.network.model import Port
+from pazz.testbed.injections import Injection, parse_injection
+from pazz.tester.findings import Finding
+
+_ATTEMPTS = 200
+_WITNESSES = 2
+
+
+@dataclass(frozen=True)
+class PlannedFault:
+    name: str  # Its entry in the profile.
+    category: str  # Type-p if production traffic can meet it, else Type-a.
+    matches: tuple[Match, ...]
+    injections: tuple[Injection, ...]
+    cables: frozenset[Port]  # Both ends of each link that it is in.
+    source: Port
+    flow: int  # The production flow that it was placed on.
+
+    @property
+    def switches(self) -> set[str]:
+        return {one.switch for one in self.injections} | {port.switch for port in self.cables}
+
+    def covers(self, header: int) -> bool:
+        return any(match.covers(header) for match in self.matches)
+
+    def explains(self, finding: Finding) -> bool:
+        """Whether a finding blames this fault's link, or one of its switches for its headers."""
+        if finding.link or self.cables:
+            return bool(finding.link) and set(finding.link or ()) <= set(map(str, self.cables))
+        return finding.switch in self.switches and self.covers(parse_header(finding.header))
+
+    def changed(self, switch: str | None, rule: str | None) -> bool:
+        """Whether an injection names the rule with this table, priority and match."""
+        flows = (one.flow for one in self.injections if one.switch == switch and not one.ports)
+        return rule is not None and _key(rule) in map(_key, flows)
+
+
+def _key(flow: str) -> tuple[int, int, int, int]:
+    return FlowParser().rule(f"{flow.partition('actions=')[0]},actions=drop").key
+
+
+def apportion(mix: Mapping[str, Config], count: int, rng: Random) -> list[str]:
+    """`count` names in the shares of `mix`, with the remainders settled by chance."""
+    total, offset = sum(entry["share"] for entry in mix.values()), rng.random()
+    names: list[str] = []
+    reached = 0.0
+    for name, entry in mix.items():
+        reached += count * entry["share"] / total
+        names += [name] * (min(int(reached + offset), count) - len(names))
+    return rng.sample(names, len(names))
+
+
+def plan_faults(rig: Rig, mix: Mapping[str, Config], count: int, rng: Random) -> list[PlannedFault]:
+    """Up to `count` faults: one that finds no room of its own is left out."""
+    planned: list[PlannedFault] = []
+    target = FaultTarget(rig.testbed, rig.scenario.destination, rig.scenario.side_entry)
+    for name, source in zip(apportion(mix, count, rng), cycle(rig.sources)):
+        flows = rig.production(source)
+        for _ in range(_ATTEMPTS if flows else 0):
+            site = Site(target, source, flow := rng.choice(flows), rng)
+            made = site.path and FAULT_TYPES.call(
+                mix[name]["type"], site, **fault_options(mix[name])
+            )
+            if not made:
+                continue
+            fault = _planned(rig, name, made, source, flow)
+            if not any(_collide(fault, other) for other in planned):
+                planned.append(fault)
+                break
+    return planned
+
+
+def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> PlannedFault:
+    topology = rig.plane.topology
+    try:
+        if not isinstance(fault, Fault) or isinstance(fault.commands, str) or not fault.commands:
+            raise InputError("expected Fault(match, [command, ...]) or None")
+        texts = [fault.match] if isinstance(fault.match, str) else fault.match
+        matches = tuple(parse_match(terms(text), {}) for text in texts)
+        injections = tuple(parse_injection(line, topology) for line in fault.commands)
+        source = topology.edge(fault.entry) if fault.entry else source
+    except InputError as error:
+        raise InputError(f"the fault {name!r}: {error}") from None
+    ends = [port for injection in injections for port in injection.ports]
+    cables = frozenset([*ends, *(topology.peers[port] for port in ends)])
+    corpus = rig.plane.corpus(source, rig.scenario.destination)
+    affected = corpus.space.union(corpus.space.matching(*match) for match in matches)
+    category = "Type-p" if cables or (corpus.entry & affected).satisfiable() else "Type-a"
+    return PlannedFault(name, category, matches, injections, cables, source, flow)
+
+
+def _collide(one: PlannedFault, other: PlannedFault) -> bool:
+    overlaps = any(a.overlaps(b) for a in one.matches for b in other.matches)
+    return overlaps or not one.cables.isdisjoint(other.cables)
+
+
+def inject(rig: Rig, faults: list[PlannedFault]) -> dict[PlannedFault, bool]:
+    """Whether each is observable: whether it changes what the switches do with a few of its
+    headers, by Open vSwitch's own trace. Lossy links go last, as a trace cannot cross them."""
+    lossy = [fault for fault in faults if any(one.command == "lose" for one in fault.injections)]
+    swaps = [fault for fault in faults if fault.cables and fault not in lossy]
+    observable = {}
+    for batch in (*([swap] for swap in swaps), [fault for fault in faults if not fault.cables]):
+        before = [_treatment(rig, fault) for fault in batch]
+        rig.testbed.inject(injection for fault in batch for injection in fault.injections)
+        for fault, healthy in zip(batch, before, strict=True):
+            observable[fault] = _treatment(rig, fault) != healthy
+    rig.testbed.inject(injection for fault in lossy for injection in fault.injections)
+    return {fault: observable.get(fault, True) for fault in faults}
+
+
+def _treatment(rig: Rig, fault: PlannedFault) -> list[str]:
+    corpus = rig.plane.corpus(fault.source, rig.scenario.destination)
+    witnesses = [fault.flow] if fault.cables or fault.covers(fault.flow) else []
+    for match in fault.matches:
+        headers = draw(corpus.space, corpus.space.matching(*match), packet_kinds(corpus), 0)
+        witnesses += islice(headers, _WITNESSES)
+    traces = (rig.testbed.trace(fault.source, header) for header in witnesses)
+    return [trace.rpartition("Datapath actions:")[2] for trace in traces]

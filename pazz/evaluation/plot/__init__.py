@@ -1,0 +1,1 @@
+"""The `plot` stage: figures, tables, claims and the report, from the tidy CSV files alone."""

@@ -1,0 +1,123 @@
+"""Table II, and the comparison of reachability engines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import MARKERS, Picture, Table, line, log_scale, panels
+
+# The paper's Table II: rules, paths, path length, reachability (s) and fuzzer (ms).
+PAPER_TABLE_II = {
+    "grid4": (5_000, 24_000, 2, 0.64, 1.0),
+    "grid9": (27_000, 50_000, 4, 0.91, 1.2),
+    "grid16": (60_000, 75_000, 6, 1.13, 3.2),
+    "fat-tree": (100_000, 75_000, 6, 1.15, 7.5),
+}
+_ENGINES = {"pazz": "PAZZ (OxiDD)", "hsa": "HSA", "pyeda": "PAZZ on PyEDA"}
+_MEASURES = {"seconds": "CPU seconds", "megabytes": "peak memory (MB)"}
+_CAPS = " A hollow mark is a run stopped at a cap: its true cost is higher."
+
+
+def table_ii(results: Results) -> Iterator[Table]:
+    runs = results.table("statistics").groupby("topology")
+    means, rows, updates = runs.mean(numeric_only=True), [], []
+    names = ("rules", "paths", "path length", "reachability (s)", "fuzzer (ms)")
+    for size in results.table("sizes").itertuples():
+        mean = means.loc[size.topology]
+        ours = (size.rules, size.paths, size.path_length)
+        times = (mean["reachability_seconds"], mean["fuzzer_seconds"] * 1e3)
+        papers = PAPER_TABLE_II.get(size.topology, [float("nan")] * len(names))
+        row = {"topology": size.topology}
+        for name, value, paper in zip(names, (*ours, *times), papers, strict=True):
+            row |= {name: value, f"paper's {name}": paper}
+        rows.append(row | {"counting paths (s)": size.path_count_seconds})
+        updates.append(
+            {
+                "topology": size.topology,
+                "rules added": round(mean["added_rules"]),
+                "all additions (s)": mean["all_additions_seconds"],
+                "paper's (s)": "< 1",
+                "median addition (ms)": mean["median_addition_seconds"] * 1e3,
+                "slowest fuzzer (ms)": mean["fuzzer_after_addition_seconds"] * 1e3,
+                "paper's (ms)": "≤ 7.5",
+            }
+        )
+    means_of = f"CPU times, means of {runs.size().min()} runs."
+    caption = (
+        f"Table II. {means_of} Reachability goes from rules in memory to the headers that arrive."
+        " Counting the paths is a further step, timed once. A path's length counts its links."
+    )
+    yield Table("table-2", caption, pd.DataFrame(rows))
+    caption = f"Reachability and corpus, renewed after each random rule addition. {means_of}"
+    yield Table("rule-additions", caption, pd.DataFrame(updates))
+
+
+def engines(results: Results) -> Iterator[Picture | Table]:
+    runs = results.table("engines")
+    measured = runs[runs["outcome"] != "not installed"]
+    for task, what in (("reachability", "find the headers that arrive"), ("paths", "list paths")):
+        figure, axes = panels(["time", "memory"], 3.9)
+        for one, measure in zip(axes, _MEASURES, strict=True):
+            rows = measured[measured["task"] == task]
+            _draw(one, results, rows, rows, "rules", measure)
+        figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
+        yield Picture(f"engines-{task}", f"The cost to {what}, against rules.{_CAPS}", figure)
+    yield _by_paths_found(results, measured)
+    caption = (
+        "Reachability engines on one pair. For 100,000 rules the paper has HSA at over 206,000 MB"
+        " for 10 paths, and PAZZ at 1,500 MB for all 75,000."
+    )
+    columns = ["task", "rules", "engine", "outcome", "paths", *_MEASURES]
+    table = runs[columns].sort_values(["task", "rules"], kind="stable")
+    table["paths"] = table["paths"].where(table["task"] == "paths").map(_count)
+    yield Table("engines", caption, table.rename(columns=_MEASURES))
+
+
+def _count(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:,.0f}"
+
+
+def _by_paths_found(results: Results, runs: pd.DataFrame) -> Picture:
+    rules = runs["rules"].max()
+    progress = results.table("engine_progress", rules=rules)
+    ends = runs[(runs["rules"] == rules) & (runs["task"] == "paths")]
+    figure, axes = panels(["time", "memory"], 3.9)
+    for one, measure in zip(axes, _MEASURES, strict=True):
+        _draw(one, results, progress, ends, "paths", measure)
+        one.set_xscale("symlog", linthresh=1, linscale=0.5)  # An engine may find none.
+        one.xaxis.set_major_formatter("{x:,.0f}")
+        one.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 1)))
+    figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
+    caption = f"The cost against paths found, with {rules:,} rules.{_CAPS}"
+    return Picture("engines-by-paths-found", caption, figure)
+
+
+def _draw(
+    axes: Axes, results: Results, points: pd.DataFrame, ends: pd.DataFrame, x: str, y: str
+) -> None:
+    for index, (engine, label) in enumerate(_ENGINES.items()):
+        if not (rows := points[points["engine"] == engine]).empty:
+            style: dict[str, Any] = line(index) | {"marker": MARKERS[index]}
+            axes.plot(rows[x], rows[y], label=label, markersize=4, **style)
+            capped = ends[(ends["engine"] == engine) & (ends["outcome"] != "finished")]
+            hollow: dict[str, Any] = {
+                "linestyle": "",
+                "markerfacecolor": "white",
+                "markeredgewidth": 1.5,
+            }
+            axes.plot(capped[x], capped[y], markersize=11 - 2 * index, zorder=3, **style | hollow)
+    cap = results.setting(f"experiments.engines.{y}")
+    axes.axhline(cap, color="grey", linestyle=":", label="cap")
+    log_scale(axes, "x")
+    log_scale(axes, "y")
+    axes.set(xlabel=x, ylabel=_MEASURES[y])
+
+
+def _keys(axes: Axes) -> list[Line2D]:
+    return [one for one in axes.get_lines() if not str(one.get_label()).startswith("_")]

@@ -1,0 +1,123 @@
+"""Detection-time figures: the paper's panels a to f, and its quartile plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pazz.evaluation.plot.estimates import median_seconds
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import (
+    STRATEGIES,
+    TIME_LABEL,
+    Picture,
+    Table,
+    detection_cdf,
+    legend_below,
+    line,
+    log_scale,
+    panels,
+)
+
+_CENSORING = " A cross marks the time limit of a curve with faults still unseen."
+
+
+def _by_sampling(faults: pd.DataFrame, column: str, labels: dict[str, str] | None = None) -> Figure:
+    samplings = sorted(faults["sampling"].unique())
+    figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.9, sharex=True)
+    for one, sampling in zip(axes, samplings, strict=True):
+        groups = faults[faults["sampling"] == sampling].groupby(column, sort=False)
+        for index, (name, rows) in enumerate(groups):
+            detection_cdf(one, rows, (labels or {}).get(name, name), index)
+    return figure
+
+
+def all_topologies(results: Results) -> Iterator[Picture]:
+    faults = results.table("faults", experiment="detection", strategy="pazz")
+    caption = "Panel a. Time for PAZZ to detect Type-p and Type-a faults." + _CENSORING
+    yield Picture("detection", caption, _by_sampling(faults, "topology"))
+    caption = "The same faults by their entry in the fault model, all topologies together."
+    yield Picture(
+        "detection-by-fault",
+        caption,
+        _by_sampling(faults.sort_values(["category", "name"]), "name"),
+    )
+
+
+def against_baseline(results: Results) -> Iterator[Picture]:
+    for experiment, panel in (
+        ("detection", "Panels b to e"),
+        ("pairs", "Panel f, all sources at once"),
+    ):
+        faults = results.table("faults", experiment=experiment, category="Type-a")
+        for topology, rows in faults.groupby("topology", sort=False):
+            if rows["strategy"].nunique() > 1:
+                caption = (
+                    f"{panel}: Type-a faults in {topology}, with as many flows at the same rate."
+                )
+                name = f"{'baseline' if experiment == 'detection' else 'pairs'}-{topology}"
+                yield Picture(
+                    name, caption + _CENSORING, _by_sampling(rows, "strategy", STRATEGIES)
+                )
+
+
+def quartiles(results: Results) -> Iterator[Picture]:
+    faults = results.table("faults", experiment="detection", category="Type-a")
+    for topology, rows in faults.groupby("topology", sort=False):
+        if rows["repetition"].nunique() < 2:
+            continue
+        samplings = sorted(rows["sampling"].unique())
+        figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.6, sharey=True)
+        for one, sampling in zip(axes, samplings, strict=True):
+            sampled = rows[rows["sampling"] == sampling]
+            for index, (strategy, runs) in enumerate(sampled.groupby("strategy", sort=False)):
+                low, median, high = _quartiles_by_rank(runs)
+                ranks = np.arange(1, len(median) + 1)
+                one.plot(ranks, median, marker=".", label=STRATEGIES[strategy], **line(index))
+                one.fill_between(ranks, low, high, color=line(index)["color"], alpha=0.2)
+            one.axhline(
+                sampled["limit_seconds"].max(), color="grey", ls=":", label="time limit (censored)"
+            )
+            log_scale(one, "y")
+            one.xaxis.set_major_locator(MaxNLocator(integer=True))
+            one.set(xlabel="Type-a faults, in order of detection", ylabel=TIME_LABEL)
+            legend_below(one)
+        runs = rows["repetition"].nunique()
+        caption = f"The n-th detection in {topology}: median and quartiles over {runs} runs."
+        yield Picture(f"quartiles-{topology}", caption, figure)
+
+
+def _quartiles_by_rank(runs: pd.DataFrame) -> np.ndarray:
+    times = [np.sort(rows["seconds"].to_numpy()) for _, rows in runs.groupby("repetition")]
+    shortest = min(map(len, times))
+    return np.asarray(np.percentile([one[:shortest] for one in times], [25, 50, 75], axis=0))
+
+
+def summary_table(results: Results) -> Iterator[Table]:
+    rows = []
+    keys = ["experiment", "topology", "sampling", "strategy", "category"]
+    faults = results.table("faults")
+    for labels, group in faults[faults["experiment"].isin(("detection", "pairs"))].groupby(
+        keys, sort=False
+    ):
+        outcomes = group["outcome"].value_counts()
+        found = group.loc[group["outcome"] == "detected"]
+        rows.append(
+            dict(zip(keys, labels, strict=True))
+            | {"faults": len(group)}
+            | {name: outcomes.get(name, 0) for name in ("detected", "censored", "unobservable")}
+            | {
+                "median (s)": median_seconds(group).value,
+                "last found (s)": found["seconds"].max(),
+                "last found, wall (s)": found["wall_seconds"].max(),
+            }
+        )
+    if rows:
+        caption = (
+            "Detection times at the paper's rates. The median counts unseen faults as infinite."
+        )
+        yield Table("detection-summary", caption, pd.DataFrame(rows))

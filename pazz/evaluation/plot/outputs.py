@@ -1,0 +1,103 @@
+"""Writing a run's figures, tables, report and summary."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from pazz.evaluation.plot import (
+    claims,
+    control_plane,
+    detection,
+    drawings,
+    overhead,
+    probing,
+    related_work,
+    replay,
+    sensitivity,
+    tester,
+)
+from pazz.evaluation.plot.estimates import median_seconds
+from pazz.evaluation.plot.report import latex_table, render_report
+from pazz.evaluation.plot.results import Missing, Results
+from pazz.evaluation.plot.style import Maker, Picture, Table, use_style
+from pazz.evaluation.score.tidy import write_csv
+from pazz.files import replacing
+
+SECTIONS: dict[str, tuple[Maker, ...]] = {
+    "Claims": (claims.table,),
+    "The paper's evaluation": (
+        drawings.topologies,
+        control_plane.table_ii,
+        detection.all_topologies,
+        detection.against_baseline,
+        detection.quartiles,
+        detection.summary_table,
+        sensitivity.by_topology,
+        sensitivity.by_place_and_width,
+        tester.costs,
+        tester.collisions,
+        control_plane.engines,
+        overhead.throughput,
+        related_work.classification,
+    ),
+    "Checks on the method": (replay.data_path, replay.scaled_clock),
+    "Beyond the paper: the probing strategy": (probing.locating, probing.ablation),
+}
+
+
+def plot(tidy: Path, output: Path) -> None:
+    results = Results(tidy)
+    use_style()
+    sections = {title: list(_made(makers, results)) for title, makers in SECTIONS.items()}
+    with replacing(output) as draft:
+        shutil.copytree(tidy, draft / "data", ignore=shutil.ignore_patterns(".*"))
+        for one in chain(*sections.values()):
+            if isinstance(one, Picture):
+                _save_picture(one, draft, results.data)
+            else:
+                write_csv(one.rows.assign(data=results.data), draft / f"{one.name}.csv")
+                (draft / f"{one.name}.tex").write_text(latex_table(one, results.data), "utf-8")
+        summary = "".join(f"{line}\n" for line in _summary(results))
+        (draft / "summary.txt").write_text(summary)
+        (draft / "report.html").write_text(
+            render_report(results, summary, sections, draft), "utf-8"
+        )
+
+
+def _made(makers: Iterable[Maker], results: Results) -> Iterator[Picture | Table]:
+    for maker in makers:
+        with contextlib.suppress(Missing):
+            yield from maker(results)
+
+
+def _save_picture(picture: Picture, folder: Path, data: str) -> None:
+    if data == "synthetic":
+        picture.figure.suptitle("SYNTHETIC route tables", color="#D55E00", weight="bold")
+    picture.figure.savefig(folder / f"{picture.name}.png", dpi=110)
+    picture.figure.savefig(folder / f"{picture.name}.pdf", metadata={"CreationDate": None})
+
+
+def _summary(results: Results) -> Iterator[str]:
+    names = {
+        "stanford": "the Stanford tables",
+        "synthetic": "SYNTHETIC tables",
+        "own": "your tables",
+    }
+    yield f"Profile {results.jobs['profile'].iloc[0]}, on {names[results.data]}."
+    with contextlib.suppress(Missing):
+        faults = results.table("faults", experiment="detection", strategy="pazz")
+        for (topology, sampling), rows in faults.groupby(["topology", "sampling"], sort=False):
+            counts = rows["outcome"].value_counts()
+            unseen = "".join(f", {n} {name}" for name, n in counts.items() if name != "detected")
+            yield (
+                f"{topology} at 1/{sampling}: detected {counts.get('detected', 0)} of {len(rows)}"
+                f" injected faults{unseen}; median {median_seconds(rows).value:.3g} s"
+                " at the paper's rates."
+            )
+        rounds = results.table("rounds")
+        false, samples = rounds[["false_findings", "samples"]].sum()
+        yield f"False findings: {false} in {samples:,} samples."

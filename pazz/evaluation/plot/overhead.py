@@ -1,0 +1,50 @@
+"""What the tags cost a switch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pazz.evaluation.plot.estimates import Estimate, mean
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import Picture, Table, interval_plot, legend_below, panels
+
+
+def cost_percent(pairs: pd.DataFrame) -> Estimate:
+    """The mean over runs of the median pair: a pair in which the machine changed speed is wild."""
+    lost = (1 - pairs["fork_pps"] / pairs["unpatched_pps"]) * 100
+    return mean(lost.groupby(pairs["repetition"]).median())
+
+
+def throughput(results: Results) -> Iterator[Picture | Table]:
+    roles, rows = results.table("overhead").groupby("role", sort=False), []
+    titles = [f"{role} switch" for role, _ in roles]
+    rates, rate_axes = panels(titles, 3.5, sharey=True)
+    costs, cost_axes = panels(titles, 3.5, sharey=True)
+    for (role, pairs), rate, cost in zip(roles, rate_axes, cost_axes, strict=True):
+        sizes = dict(list(pairs.groupby("size")))
+        for index, build in enumerate(("fork", "unpatched")):
+            means = [mean(its[f"{build}_pps"]).times(1e-3) for its in sizes.values()]
+            interval_plot(rate, list(sizes), means, build, index)
+        interval_plot(cost, list(sizes), list(map(cost_percent, sizes.values())), "measured", 0)
+        cost.axhline(0, color="black", linewidth=0.8)
+        cost.axhline(1.1, color="grey", linestyle=":", label="the paper's 1.1%")
+        rate.set(ylabel="thousand packets a second")
+        cost.set(ylabel="throughput lost to tagging (%)")
+        for axes in (rate, cost):
+            axes.set(xlabel="frame size (bytes)", xticks=list(sizes))
+            legend_below(axes)
+        for size, its in (*sizes.items(), ("all", pairs)):
+            row = {"role": role, "bytes": size, "pairs": len(its)}
+            row |= {f"{build} (pps)": its[f"{build}_pps"].mean() for build in ("fork", "unpatched")}
+            row["offered (pps)"] = its["fork_offered_pps"].mean()
+            rows.append(row | cost_percent(its).columns("cost (%)"))
+    rate_axes[0].set_ylim(0, 1.15 * rate_axes[0].get_ylim()[1])
+    method = (
+        " One saturated switch on packet sockets, in interleaved pairs, with 95% intervals."
+        " A run's cost is that of its median pair."
+    )
+    yield Picture("throughput", "The fork and unpatched Open vSwitch." + method, rates)
+    yield Picture("overhead", "The cost of tagging." + method, costs)
+    yield Table("overhead-pairs", "The cost of tagging." + method, pd.DataFrame(rows))

@@ -1,0 +1,99 @@
+"""The probing strategy: how well it locates, and why it finds Type-a faults sooner."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pazz.evaluation.plan.jobs import Row
+from pazz.evaluation.plot.estimates import bootstrap, detection_seconds, median_seconds
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import (
+    Picture,
+    Table,
+    detection_cdf,
+    legend_below,
+    line,
+    log_scale,
+    panels,
+)
+
+_VARIANTS = {
+    ("paper", "sampled"): "the paper's strategy",
+    ("guided", "sampled"): "guided order alone",
+    ("paper", "full"): "full reporting alone",
+    ("guided", "full"): "both: the probing strategy",
+    ("staged", "full"): "both, with the order in strict stages",
+}
+
+
+def locating(results: Results) -> Iterator[Picture | Table]:
+    faults, searches = results.table("located"), results.table("searches")
+    kinds = [{"fault": name} | _scores(its) for name, its in faults.groupby("name")]
+    caption = (
+        "Faults of every kind, many at once. Shares are of the observable faults. The switch or"
+        " link is named with flow dumps withheld, the rule with them. Algorithm 3 is given one"
+        " report of the same fault."
+    )
+    yield Table("locating", caption, pd.DataFrame([*kinds, {"fault": "all"} | _scores(faults)]))
+    rows = [
+        {"topology": name, "trials": len(its)}
+        | _scores(faults[faults["topology"] == name])
+        | {f"false, {how}": its[f"false_{how}"].sum() for how in ("confirmed", "suspected")}
+        for name, its in searches.groupby("topology", sort=False)
+    ]
+    caption = "The same by topology, with the findings that no injected fault explains."
+    yield Table("locating-by-topology", caption, pd.DataFrame(rows))
+
+    figure, (right, seconds) = panels(["the right switch or link", "time to locate"], 4.4)
+    shares = pd.DataFrame(kinds).set_index("fault")[["pinned (%)", "Algorithm 3 right (%)"]]
+    shares.columns = ["probing", "Algorithm 3"]
+    shares.iloc[::-1].plot.barh(ax=right, xlabel="% of observable faults", ylabel="", width=0.8)
+    for index, (name, its) in enumerate(
+        faults.dropna(subset="locating_seconds").groupby("topology")
+    ):
+        seconds.ecdf(its["locating_seconds"], label=name, **line(index))
+    log_scale(seconds, "x")
+    seconds.set(xlabel="wall-clock seconds\nfrom suspicion to finding", ylabel="share of detected")
+    for axes in (right, seconds):
+        legend_below(axes)
+    yield Picture("locating-time", "Locating by probes, with flow dumps withheld.", figure)
+
+
+def _scores(faults: pd.DataFrame) -> Row:
+    observable = faults[faults["outcome"] != "unobservable"]
+    in_rules = observable[~observable["on_cable"]]
+    return {
+        "injected": len(faults),
+        "observable": len(observable),
+        "detected": (faults["outcome"] == "detected").sum(),
+        "pinned (%)": observable["pinned"].eq(True).mean() * 100,
+        "right rule (%)": in_rules["right_rule"].eq(True).mean() * 100,
+        "median time to locate (s)": observable["locating_seconds"].median(),
+        "Algorithm 3 right (%)": observable["algorithm3"].eq("right").mean() * 100,
+        "Algorithm 3 wrong (%)": observable["algorithm3"].eq("wrong").mean() * 100,
+    }
+
+
+def ablation(results: Results) -> Iterator[Picture | Table]:
+    faults, rows = results.table("ablation"), []
+    variants = faults.groupby(["order", "reporting"])
+    paper = detection_seconds(variants.get_group(("paper", "sampled")))
+    figure, (axes,) = panels([""], 4.4)
+    for index, (key, label) in enumerate(_VARIANTS.items()):
+        its = variants.get_group(key)
+        detection_cdf(axes, its, label, index)
+        ratio = bootstrap(lambda a, b: np.median(a) / np.median(b), paper, detection_seconds(its))
+        row = {"variant": label, "faults": len(its), "found": (its["outcome"] == "detected").sum()}
+        row |= median_seconds(its).columns("median (s)") | ratio.columns("speed-up")
+        for name, of_name in its.groupby("name"):
+            row[f"median, {name} faults (s)"] = np.median(detection_seconds(of_name))
+        rows.append(row)
+    caption = (
+        "The same Type-a faults, all topologies together, at the paper's probe rate. Probes are"
+        " sampled at 1/100 unless reported in full."
+    )
+    yield Picture("ablation", caption, figure)
+    yield Table("ablation-medians", f"{caption} Intervals are 95%.", pd.DataFrame(rows))

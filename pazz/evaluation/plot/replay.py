@@ -1,0 +1,66 @@
+"""Whether the replay can be trusted: its rates, its losses and its scaled clock."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pazz.evaluation.plot.estimates import mean, median_seconds
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import (
+    Picture,
+    Table,
+    detection_cdf,
+    legend_below,
+    line,
+    panels,
+)
+
+
+def data_path(results: Results) -> Iterator[Table]:
+    rounds, rows = results.table("rounds").groupby("topology", sort=False), []
+    for topology, its in rounds:
+        job = results.table("jobs", topology=topology).dropna(subset="loss_free_pps").iloc[0]
+        rows.append(
+            {
+                "topology": topology,
+                "data path": job["data_path"],
+                "loss-free rate (pps)": job["loss_free_pps"],
+                "tcpreplay alone (pps)": job["tcpreplay_alone_pps"],
+                "replays": len(its),
+                "redone slower": (its["attempts"] > 1).sum(),
+                "worst loss (%)": its["loss"].max() * 100,
+                "samples": its["samples"].sum(),
+                "false findings": its["false_findings"].sum(),
+            }
+        )
+    yield Table("data-path", "The calibrated rates, and all replays.", pd.DataFrame(rows))
+
+
+def scaled_clock(results: Results) -> Iterator[Picture | Table]:
+    faults = results.table("faults", experiment="scaling")
+    sampling = faults["sampling"].iloc[0]
+    predicted, rows = stats.geom(1 / sampling), []
+    figure, (times, chances) = panels(["detection time", "against the prediction"], 3.9)
+    for index, (replay, its) in enumerate(faults.groupby("replay")):
+        hits = its["hits"].dropna()
+        detection_cdf(times, its, f"{replay} rate", index)
+        chances.ecdf(hits, label=f"{replay} rate", **line(index))
+        rows.append(
+            {"replay": replay, "faults": len(its), "found": len(hits)}
+            | median_seconds(its).columns("median (s)")
+            | {"median on the wall clock (s)": its["wall_seconds"].median()}
+            | mean(hits).columns("mean probes through the fault")
+            | {"predicted": sampling, "p, geometric": stats.kstest(hits, predicted.cdf).pvalue}
+        )
+    counts = np.arange(6 * sampling)
+    chances.plot(counts, predicted.cdf(counts), label=f"geometric, 1/{sampling}", **line(3))
+    chances.set(xlabel="probes through the fault until one is sampled", ylabel="share of faults")
+    legend_below(chances)
+    caption = "The same faults with fuzz traffic at the paper's literal rate and at the scaled one."
+    yield Picture("scaling", caption, figure)
+    caption += " Intervals are 95%; p is from a Kolmogorov-Smirnov test."
+    yield Table("scaling-check", caption, pd.DataFrame(rows))

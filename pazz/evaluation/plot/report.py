@@ -1,0 +1,82 @@
+"""The self-contained HTML report, and tables in LaTeX."""
+
+from __future__ import annotations
+
+import math
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.style import Picture, Table
+
+_LATEX = str.maketrans(
+    {char: f"\\{char}" for char in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}"}
+    | {"×": r"$\times$", "µ": r"$\mu$", "≥": r"$\geq$", "≤": r"$\leq$"}  # noqa: RUF001
+)
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        if math.isnan(value):
+            return ""
+        return (
+            "censored"
+            if math.isinf(value)
+            else f"{value:,.0f}"
+            if abs(value) >= 1000
+            else f"{value:.3g}"
+        )
+    return (
+        f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value or "")
+    )
+
+
+def _cells(table: Table) -> list[list[str]]:
+    return [list(map(cell_text, row)) for row in table.rows.astype(object).to_numpy().tolist()]
+
+
+def latex_table(table: Table, data: str) -> str:
+    def row(cells: Sequence[str]) -> str:
+        return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+
+    caption = table.caption + " Synthetic route tables." * (data == "synthetic")
+    lines = [
+        r"\begin{table}",
+        rf"\caption{{{caption.translate(_LATEX)}}}",
+        rf"\begin{{tabular}}{{{'l' * len(table.rows.columns)}}}",
+        r"\hline",
+        row(list(table.rows.columns)),
+        r"\hline",
+        *map(row, _cells(table)),
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def render_report(
+    results: Results, summary: str, sections: Mapping[str, Sequence[Picture | Table]], folder: Path
+) -> str:
+    def part(one: Picture | Table) -> dict[str, Any]:
+        heading = {"name": one.name, "caption": one.caption}
+        if isinstance(one, Table):
+            return heading | {"columns": list(one.rows.columns), "rows": _cells(one)}
+        return heading | {"png": b64encode((folder / f"{one.name}.png").read_bytes()).decode()}
+
+    parts = {title: list(map(part, made)) for title, made in sections.items() if made}
+    template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    about = {
+        key: ", ".join(results.jobs[key].unique()) for key in ("profile", "commit", "host", "data")
+    }
+    page: jinja2.Template = jinja2.Template(template, autoescape=True)
+    return page.render(
+        about=about, summary=summary, sections=parts, config=results.table("config").to_numpy()
+    )

@@ -1,1 +1,0 @@
-"""Figures, tables, claims and the report, all from the tidy CSV files alone."""

@@ -1,0 +1,1 @@
+"""The `score` stage: from the jobs' results to tidy CSV files."""

@@ -1,0 +1,1 @@
+"""The `translate` stage: a network folder for each topology."""

@@ -1,0 +1,1 @@
+"""What a new topology or fault type is written against."""

@@ -1,0 +1,92 @@
+"""Topologies and fault types by name. The built-in ones register as a user's file does."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pazz.errors import InputError, PazzError
+from pazz.yaml_file import unknown
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Registry:
+    def __init__(self, what: str) -> None:
+        self._what = what
+        self._functions: dict[str, Callable[..., Any]] = {}
+
+    def register(self, name: str) -> Callable[[F], F]:
+        if not isinstance(name, str):
+            raise InputError(f'give the {self._what} a name, as in @decorator("name")')
+
+        def add(function: F) -> F:
+            known = self._functions.setdefault(name, function)
+            if known.__module__ != function.__module__:
+                raise InputError(f"there is already a {self._what} named {name!r}")
+            self._functions[name] = function
+            return function
+
+        return add
+
+    def names(self) -> list[str]:
+        return sorted(self._functions)
+
+    def check(self, name: str, *args: Any, **options: Any) -> None:
+        if name not in self.names():
+            raise InputError(unknown(self._what, name, self.names()))
+        try:
+            inspect.signature(self._functions[name]).bind(*args, **options)
+        except TypeError as error:
+            raise InputError(f"{self._what} {name!r}: {error}") from None
+
+    def call(self, name: str, /, *args: Any, **options: Any) -> Any:
+        if name not in self._functions:
+            self.check(name, *args, **options)
+        function = self._functions[name]
+        with _blaming(function.__code__.co_filename):
+            return function(*args, **options)
+
+
+TOPOLOGIES = Registry("topology")
+FAULT_TYPES = Registry("fault type")
+
+
+def topology(name: str) -> Callable[[F], F]:
+    """Register a function that takes its options from the config and returns a `Layout`."""
+    return TOPOLOGIES.register(name)
+
+
+def fault_type(name: str) -> Callable[[F], F]:
+    """Register a function that takes a `Site` and its options, and returns a `Fault` or None."""
+    return FAULT_TYPES.register(name)
+
+
+def load_plugins(sources: Mapping[str, str]) -> None:
+    """Run users' Python files, given by name and text."""
+    for filename, source in sources.items():
+        module = types.ModuleType(f"pazz_plugin:{filename}")
+        sys.modules[module.__name__] = module  # Dataclasses look their module up there.
+        with _blaming(filename):
+            exec(compile(source, filename, "exec"), module.__dict__)
+
+
+@contextmanager
+def _blaming(filename: str) -> Iterator[None]:
+    """Turn whatever an extension raises into an error that names its file and line."""
+    try:
+        yield
+    except SyntaxError as error:
+        raise InputError(error.msg, error.filename, error.lineno) from None
+    except Exception as error:
+        if isinstance(error, InputError) and error.path:
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        line = next((one.lineno for one in reversed(frames) if one.filename == filename), None)
+        cause = str(error) if isinstance(error, PazzError) else f"{type(error).__name__}: {error}"
+        raise InputError(cause, filename, line) from None

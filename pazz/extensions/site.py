@@ -1,0 +1,176 @@
+"""What a fault type gets and returns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from random import Random
+from typing import NamedTuple
+
+from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.plane import ControlPlane
+from pazz.errors import InputError
+from pazz.fuzzer.areas import fuzz_areas, nearby_area
+from pazz.fuzzer.drawing import Ranking
+from pazz.fuzzer.kinds import packet_kinds
+from pazz.network import fields as f
+from pazz.network.flow_syntax import format_actions, format_rule_key
+from pazz.network.match_syntax import format_header, format_match
+from pazz.network.model import Port, Rule
+from pazz.testbed.testbed import Testbed
+from pazz.yaml_file import unknown
+
+
+class FaultTarget(NamedTuple):
+    """The network that faults are placed in."""
+
+    testbed: Testbed
+    destination: Port
+    side_entry: Port | None
+
+    @property
+    def plane(self) -> ControlPlane:
+        return self.testbed.plane
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One fault: the match or matches that it affects, and the inject-file lines that make it.
+
+    A fault in a cable has no match. `entry` is the edge port where its packets come in, if that
+    is not the pair's source.
+    """
+
+    match: str | Sequence[str]
+    commands: Sequence[str]
+    entry: str | None = None
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A packet's way through one healthy switch. Its texts are in `ovs-ofctl` syntax."""
+
+    switch: str
+    in_port: int
+    out_port: int
+    _rule: Rule = field(repr=False)
+
+    @property
+    def match(self) -> str:
+        return format_match(self._rule.match)
+
+    @property
+    def actions(self) -> str:
+        return format_actions(self._rule.actions)
+
+    @property
+    def priority(self) -> int:
+        return self._rule.priority
+
+    @property
+    def cookie(self) -> int:
+        return self._rule.cookie
+
+    @property
+    def rule(self) -> str:
+        """Table, priority and match, as `--strict` commands want them."""
+        return format_rule_key(self._rule)
+
+
+class Site:
+    """A random production flow, and the path that it takes through the healthy switches."""
+
+    def __init__(self, target: FaultTarget, source: Port, header: int, random: Random) -> None:
+        self._target, self._source, self._header = target, source, header
+        self.random = random
+        self.header = format_header(header)
+        self.path = self._path(source, header)
+
+    @property
+    def side_path(self) -> list[Crossing]:
+        """The flow's path from the edge port in the middle of the network."""
+        entry = self._target.side_entry
+        return self._path(entry, self._header) if entry else []
+
+    def behind(self, crossing: Crossing) -> Crossing | None:
+        """The crossing by the wider rule that would match if this one's were gone."""
+        rule = crossing._rule
+        rivals = self._lookup(crossing).rules.contenders(rule.value, rule.mask, floor=0)
+        wider = [r for r in rivals if r.priority < rule.priority and r.mask & rule.mask == r.mask]
+        return replace(crossing, _rule=max(wider, key=lambda r: r.priority)) if wider else None
+
+    def flipped_match(self, crossing: Crossing) -> str | None:
+        """The rule's match with a random bit of its destination flipped, unless a rule has that."""
+        _, priority, value, mask, _, _ = crossing._rule
+        value ^= 1 << self.random.choice([bit for bit in range(32) if mask >> bit & 1] or [0])
+        is_taken = self._lookup(crossing).rules.find(priority, value, mask)
+        return None if is_taken or value & ~mask else format_match(f.Match(value, mask))
+
+    def other_ports(self, crossing: Crossing) -> list[int]:
+        """The ports of a switch that the flow neither comes in by nor may leave by."""
+        used = (crossing.in_port, *self._lookup(crossing).after(crossing._rule.actions).outputs)
+        return [n for n in self._target.plane.topology.ports[crossing.switch] if n not in used]
+
+    def incoming_links(self, crossing: Crossing) -> list[int]:
+        """The link ports of a switch that none of its rules sends to."""
+        plane, switch = self._target.plane, crossing.switch
+        lookup = plane.forwarding.entry(Port(switch, crossing.in_port))
+        lists = {rule.actions for rule in plane.rules(switch)}
+        outgoing = {port for actions in lists for port in lookup.after(actions).outputs}
+        linked = (n for n in plane.topology.ports[switch] if (switch, n) in plane.topology.peers)
+        return [number for number in linked if number not in outgoing]
+
+    def detours(self, crossing: Crossing) -> list[int]:
+        """The other ports of a switch from which the flow still gets to its destination."""
+        topology = self._target.plane.topology
+        ports = []
+        for number in topology.ports[crossing.switch]:
+            peer = topology.peers.get(Port(crossing.switch, number))
+            if peer and number not in (crossing.in_port, crossing.out_port):
+                onward = self._path(peer, self._header)
+                if onward and all(step.switch != crossing.switch for step in onward):
+                    ports.append(number)
+        return ports
+
+    def uncovered_prefix(self, area: str, length: int) -> str | None:
+        """The match of a random prefix in the `sweep`, `nearby` or `residual` area."""
+        corpus = self._target.plane.corpus(self._source, self._target.destination)
+        sweep, residual = fuzz_areas(corpus)
+        areas = {"sweep": lambda: sweep, "residual": lambda: residual}
+        areas["nearby"] = lambda: residual & nearby_area(self._target.plane)
+        if area not in areas:
+            raise InputError(unknown("area", area, areas))
+        # A prefix fits if none of its addresses lies outside the area.
+        outside = minus(corpus.space.well_formed, headers := areas[area]())
+        fitting: HeaderSet = minus(headers, corpus.space.ignoring(outside, (1 << 32 - length) - 1))
+        ranking = Ranking(corpus.space, fitting, packet_kinds(corpus)[0])
+        if not ranking.size:
+            return None
+        address = f.NW_DST.of(ranking[self.random.randrange(ranking.size)])
+        return format_match(f.destination_match(address, length))
+
+    def _lookup(self, crossing: Crossing) -> Lookup:
+        return self._target.plane.forwarding.entry(Port(crossing.switch, crossing.in_port))
+
+    def _path(self, start: Port, header: int) -> list[Crossing]:
+        """Empty unless the packet gets to the destination."""
+        target = self._target
+        switches = {bridge: switch for switch, bridge in target.testbed.wiring.bridges.items()}
+        parts = re.split(r'bridge\("(\w+)"\)', target.testbed.trace(start, header))
+        path: list[Crossing] = []
+        port: Port | None = start
+        for bridge, text in zip(parts[1::2], parts[2::2], strict=True):
+            outputs = re.findall(
+                r"^\s+output:(\d+)$", text.partition("Final flow")[0], re.MULTILINE
+            )
+            if not (port and outputs and switches[bridge] == port.switch) or "skipping" in text:
+                return []
+            rules = target.plane.forwarding.entry(port).rules.lookup(
+                header | f.IN_PORT.at(port.number)
+            )
+            path.append(Crossing(port.switch, port.number, int(outputs[0]), rules[0]))
+            port = target.plane.topology.peers.get(Port(port.switch, int(outputs[0])))
+        ends_well = path and (path[-1].switch, path[-1].out_port) == target.destination
+        return path if ends_well else []

@@ -1,0 +1,1 @@
+"""`pazz monitor`: PAZZ on switches that are already running."""

@@ -1,0 +1,115 @@
+"""Deciding which suspicion to probe next, so that one wide fault cannot hide the others."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+from pazz.network.match_syntax import parse_header
+from pazz.probing.locator import Located, Locator
+from pazz.probing.outstanding import Suspicion
+from pazz.probing.suspects import Suspects
+from pazz.tester.findings import Finding
+
+_MAX_WAITING = 4096
+_MAX_SYMPTOMS = 1 << 16
+_MAX_RECHECKS = 32
+_RECHECK_SHARE = 0.1  # Of the time, at most.
+
+
+class Diagnosis(NamedTuple):
+    """A suspicion, the faults that it was put down to, and how long that took."""
+
+    suspicion: Suspicion
+    findings: tuple[Finding, ...]
+    seconds: float
+
+
+class Triage:
+    """A header inside a known fault's extent is probed only if its symptom is new, and later."""
+
+    def __init__(
+        self, locator: Locator, suspects: Suspects, closed: Callable[[Diagnosis], None]
+    ) -> None:
+        self._locator, self._suspects, self._closed = locator, suspects, closed
+        self.waiting: deque[Suspicion] = deque(maxlen=_MAX_WAITING)
+        self._rechecks: dict[Located, deque[Suspicion]] = {}
+        self._times_rechecked: Counter[Located] = Counter()
+        self._next_recheck = 0.0
+        self._symptoms: dict[tuple[Located, Hashable], list[Located]] = {}
+        self._cleared: set[Hashable] = set()
+
+    def add(self, suspicion: Suspicion) -> None:
+        if not self._settle(suspicion):
+            self.waiting.append(suspicion)
+
+    def work(self) -> None:
+        started, known = time.monotonic(), len(self._locator.located)
+        self._probe()
+        # Describing a fault can turn up another further on, which no suspicion stands for.
+        for located in self._locator.located[known:]:
+            header = parse_header(located.finding.header)
+            suspicion = Suspicion(located.port, header, None, started)
+            self._closed(Diagnosis(suspicion, (located.finding,), time.monotonic() - started))
+
+    def _probe(self) -> None:
+        """Pin a new suspicion; or else describe a fault; or else recheck one, if that is due."""
+        while self.waiting:
+            if not self._settle(suspicion := self.waiting.popleft()):
+                self._locate(suspicion)
+                return
+        if undescribed := next(iter(self._locator.undescribed), None):
+            self._locator.describe(undescribed)
+            return
+        pending = [located for located, waiting in self._rechecks.items() if waiting]
+        if pending and (started := time.monotonic()) > self._next_recheck:
+            located = min(pending, key=self._times_rechecked.__getitem__)
+            self._times_rechecked[located] += 1
+            self._locate(self._rechecks[located].pop())
+            self._next_recheck = started + (time.monotonic() - started) / _RECHECK_SHARE
+
+    def _settle(self, suspicion: Suspicion) -> bool:
+        """Deal with a suspicion that needs no probes now."""
+        symptom = _symptom(suspicion)
+        if (suspicion.header, symptom) in self._cleared:
+            self._close(suspicion, [])
+            return True
+        covering = [one for one in self._locator.located if one.covers(suspicion.header)]
+        for located in covering:
+            if known := self._symptoms.get((located, symptom)):
+                self._close(suspicion, known)
+                return True
+        for located in covering[:1]:
+            located.samples += suspicion.mismatch is not None
+            self._rechecks.setdefault(located, deque(maxlen=_MAX_RECHECKS)).append(suspicion)
+        return bool(covering)
+
+    def _locate(self, suspicion: Suspicion) -> None:
+        found, symptom = self._locator.pin(suspicion.start, suspicion.header), _symptom(suspicion)
+        if len(self._symptoms) + len(self._cleared) > _MAX_SYMPTOMS:
+            self._symptoms.clear()
+            self._cleared.clear()
+        for located in found:
+            self._symptoms[located, symptom] = found
+            if suspicion.mismatch and not located.finding.algorithm3_switch:
+                suspect = suspicion.mismatch.verdict.suspect
+                located.finding = replace(located.finding, algorithm3_switch=suspect)
+        if not found and suspicion.mismatch:
+            self._cleared.add((suspicion.header, symptom))
+        self._close(suspicion, found)
+
+    def _close(self, suspicion: Suspicion, found: list[Located]) -> None:
+        for located in found:
+            located.samples += suspicion.mismatch is not None
+        # Silence that probes cannot repeat was a loss. Wrong tags stay a suspected fault.
+        if not found and suspicion.mismatch:
+            self._suspects.add(suspicion)
+        findings = tuple(located.finding for located in found)
+        self._closed(Diagnosis(suspicion, findings, time.monotonic() - suspicion.since))
+
+
+def _symptom(suspicion: Suspicion) -> Hashable:
+    return suspicion.mismatch and suspicion.mismatch.report._replace(header=0)

@@ -1,0 +1,179 @@
+"""The os-ken (Ryu) application that installs the rules and keeps the control plane informed."""
+
+from __future__ import annotations
+
+import logging
+import socket
+import threading
+from typing import Any
+
+from os_ken.base import app_manager
+from os_ken.controller import ofp_event, ofp_handler
+from os_ken.controller.controller import Datapath
+from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.ofproto import ofproto_v1_5
+
+from pazz.controlplane.plane import ControlPlane
+from pazz.errors import PazzError
+from pazz.network.model import Rule
+from pazz.switches import openflow
+
+_MESSAGES_PER_WRITE = 1000
+_TIMEOUT = 300
+
+logger = logging.getLogger(__name__)
+
+
+class _Connection(Datapath):  # type: ignore[misc]
+    """os-ken's own, on native threads, notices a lost switch only when it next sends to it."""
+
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            self.close()
+            self.send(b"", close_socket=True)  # Ends the sending thread.
+
+
+class Controller(app_manager.OSKenApp):  # type: ignore[misc]
+    """Gives each switch that connects the rules of the control plane, and nothing else."""
+
+    OFP_VERSIONS = (ofproto_v1_5.OFP_VERSION,)
+
+    def __init__(self, plane: ControlPlane, listener: socket.socket) -> None:
+        super().__init__()
+        self.port: int = listener.getsockname()[1]
+        self.installs = 0
+        self._plane = plane
+        topology = plane.topology
+        self._switches = {dpid: switch for switch, dpid in topology.dpids.items()}
+        self._encoders = {
+            switch: openflow.SwitchEncoder(
+                dpid, {edge.number for edge in topology.edges if edge.switch == switch}
+            )
+            for switch, dpid in topology.dpids.items()
+        }
+        self._datapaths: dict[str, Any] = {}
+        self._barriers: dict[str, int] = {}  # The barrier that each busy switch has yet to answer.
+        self._installing: set[str] = set()
+        self._errors: list[str] = []
+        self._changed = threading.Condition()
+
+    @classmethod
+    def listen(cls, plane: ControlPlane, host: str = "127.0.0.1", port: int = 0) -> Controller:
+        """Start the controller. os-ken allows one in a process, and it lasts as long."""
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listener = socket.create_server((host, port), family=family, backlog=1024)
+        except OSError as error:
+            raise PazzError(f"cannot listen for switches on {host}:{port}: {error}") from None
+        manager = app_manager.AppManager.get_instance()
+        handshakes = manager.instantiate(ofp_handler.OFPHandler)
+        controller: Controller = manager.instantiate(cls, plane, listener)
+
+        def serve() -> None:
+            # os-ken's threads start from here and so are daemons too.
+            app_manager.OSKenApp.start(handshakes)
+            controller.start()
+            while True:
+                threading.Thread(target=_Connection(*listener.accept()).serve).start()
+
+        threading.Thread(target=serve, daemon=True).start()
+        return controller
+
+    def absent(self) -> list[str]:
+        """The switches that are not connected, or do not hold their rules yet."""
+        with self._changed:
+            return [s for s in self._encoders if s not in self._datapaths or s in self._installing]
+
+    def is_installing(self) -> bool:
+        """Whether some switch holds only part of its rules."""
+        with self._changed:
+            return bool(self._installing)
+
+    def wait_until_installed(self, timeout: float = _TIMEOUT) -> None:
+        """Wait for every switch to answer a barrier behind all that was sent to it."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._errors or not (self.absent() or self._barriers), timeout
+            )
+            if errors := self.take_errors():
+                raise PazzError(errors[0])
+            if late := self.absent() or list(self._barriers):
+                raise PazzError(f"no answer within {timeout:g} s from {', '.join(late)}")
+
+    def take_errors(self) -> list[str]:
+        with self._changed:
+            errors, self._errors = self._errors, []
+            return errors
+
+    def add_rule(self, switch: str, rule: Rule) -> Rule:
+        """The control plane hears first, so no packet meets a rule that it does not know."""
+        with self._changed:
+            rule = self._plane.add_rule(switch, rule)
+            self._send(switch, [self._encoders[switch].flow_mod(rule)])
+        return rule
+
+    def delete_rule(self, switch: str, rule: Rule) -> None:
+        with self._changed:
+            self._plane.delete_rule(switch, rule)
+            self._send(switch, [self._encoders[switch].flow_mod(rule, openflow.DELETE_STRICT)])
+
+    def send(self, switch: str, messages: list[bytes]) -> None:
+        """Packed OpenFlow messages, and a barrier behind them."""
+        with self._changed:
+            self._send(switch, messages)
+
+    def reinstall(self, switch: str) -> None:
+        """Replace whatever the switch holds with the control plane's groups and rules."""
+        with self._changed:
+            encoder = self._encoders[switch]
+            groups = map(encoder.group_mod, self._plane.forwarding.groups[switch].values())
+            self._installing.add(switch)
+            self.installs += 1
+            self._send(
+                switch,
+                [encoder.clear(), *groups, *map(encoder.flow_mod, self._plane.rules(switch))],
+            )
+
+    def _send(self, switch: str, messages: list[bytes]) -> None:
+        if not (datapath := self._datapaths.get(switch)):
+            return  # It gets the current rules when it connects.
+        for first in range(0, len(messages), _MESSAGES_PER_WRITE):
+            datapath.send(b"".join(messages[first : first + _MESSAGES_PER_WRITE]))
+        barrier = datapath.ofproto_parser.OFPBarrierRequest(datapath)
+        self._barriers[switch] = datapath.set_xid(barrier)
+        datapath.send_msg(barrier)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
+    def _on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        with self._changed:
+            switch = self._switches.get(datapath.id)
+            if switch and event.state == MAIN_DISPATCHER:
+                self._datapaths[switch] = datapath
+                self.reinstall(switch)
+            elif switch and self._datapaths.get(switch) is datapath:
+                del self._datapaths[switch]
+            elif event.state == MAIN_DISPATCHER:
+                logger.warning("dpid %#x is not in the topology; it is left alone", datapath.id)
+            self._changed.notify_all()
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_barrier(self, event: Any) -> None:
+        with self._changed:
+            switch = self._switches.get(event.msg.datapath.id, "")
+            if self._barriers.get(switch) == event.msg.xid:
+                del self._barriers[switch]
+                self._installing.discard(switch)
+                self._changed.notify_all()
+
+    @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_error(self, event: Any) -> None:
+        message, protocol = event.msg, event.msg.datapath.ofproto
+        cause = protocol.ofp_error_code_to_str(message.type, getattr(message, "code", 0))
+        with self._changed:
+            if len(self._errors) < 100:
+                switch = self._switches.get(message.datapath.id)
+                self._errors.append(f"{switch} refused a message from the controller: {cause}")
+            self._changed.notify_all()

@@ -1,0 +1,1 @@
+"""`pazz trial`: a user's network on a testbed of its own."""
