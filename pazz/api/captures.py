@@ -14,7 +14,8 @@ from pazz.errors import InputError, PazzWarning, locate
 from pazz.network.folder import NetworkOrFolder, as_network
 from pazz.progress import Progress, silent
 from pazz.tester.capture import Capture, CaptureCounts
-from pazz.tester.findings import Evidence, Finding, group_findings
+from pazz.tester.findings import Finding
+from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Counts, Tester
 
 _DATAGRAMS_PER_BATCH = 256
@@ -89,7 +90,12 @@ def _gaps(capture: CaptureCounts, tester: Counts) -> Iterator[str]:
             " Open vSwitch fork (other_config:verify-exit=true) report tags",
         ),
         (
-            tester.unjudged,
+            tester.looping,
+            "samples are not judged, as the controller's own rules send them round a loop;"
+            " `pazz validate` shows it",
+        ),
+        (
+            tester.unjudged - tester.looping,
             "samples come from a dpid and port that is no edge in topology.yaml,"
             " or end inside their headers",
         ),

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import graphlib
 import warnings
 from dataclasses import dataclass
 from itertools import islice
 
-from pazz.controlplane.forwarding import Forwarding, Lookup
-from pazz.controlplane.loops import Loop
+from pazz.controlplane.header_paths import HeaderPaths
+from pazz.controlplane.loops import Loop, running_tables
+from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, Visit, current_outcomes, walk
+from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
 from pazz.errors import InputError, PazzWarning
 from pazz.network.flow_syntax import format_rule
 from pazz.network.folder import NetworkOrFolder, as_network
@@ -72,12 +72,13 @@ def expect(network: NetworkOrFolder, source: str, header: str) -> Expectation:
     """The paths and tags of a packet, such as `tcp,nw_dst=198.18.0.9`, that enters at `source`."""
     packet = read_header(header)
     network = as_network(network)
-    start = Forwarding(network).entry(network.topology.edge(source))
-    reports = list(islice(walk([Visit(start)], packet), MAX_PATHS + 1))
+    plane, start = ControlPlane(network), network.topology.edge(source)
+    packets = entering([plane.forwarding.entry(start)], packet)
+    reports = list(islice(walk(packets, Pipeline()), MAX_PATHS + 1))
     if len(reports) > MAX_PATHS:
         warnings.warn(f"only the first {MAX_PATHS:,} paths are given", PazzWarning, stacklevel=2)
     paths = tuple(map(_path, dict.fromkeys(reports[:MAX_PATHS])))
-    return Expectation(paths, _loops(start, packet))
+    return Expectation(paths, _loops(HeaderPaths(plane, start, packet), packet))
 
 
 def reach(
@@ -109,27 +110,11 @@ def _hop(port: Port, rule: Rule) -> Hop:
     return Hop(port.switch, port.number, format_rule(rule))
 
 
-def _loops(start: Lookup, header: int) -> tuple[Loop, ...]:
+def _loops(paths: HeaderPaths, header: int) -> tuple[Loop, ...]:
     """The loops inside switches that one header meets, and one loop between switches."""
-    rounds = []
-    following: dict[Lookup, list[Lookup]] = {}
-    pending = [start]
-    while pending:
-        if (lookup := pending.pop()) in following:
-            continue
-        following[lookup] = []
-        for rule in current_outcomes(lookup, header | lookup.port_value):
-            moves = lookup.after(rule.actions if rule else ())
-            following[lookup] += moves.lookups
-            if moves.reentered:
-                tables = [*(table for table, _ in lookup.callers), lookup.table]
-                rounds.append(tuple(f"{lookup.port.switch} table {table}" for table in tables))
-        pending += following[lookup]
-    try:
-        graphlib.TopologicalSorter(following).prepare()
-    except graphlib.CycleError as error:
-        ports = [str(lookup.port) for lookup in error.args[1][:0:-1] if lookup.is_entry]
-        rounds.append((*ports, ports[0]))
+    reentries = (visit for here in paths.treatments.values() for visit in here.reentries)
+    rounds = [running_tables(visit.lookup) for visit in reentries]
+    rounds += [tuple(map(str, paths.cycle))] * bool(paths.cycle)
     return tuple(Loop(format_header(header), through) for through in dict.fromkeys(rounds))
 
 

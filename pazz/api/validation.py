@@ -5,11 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
-from pazz.controlplane.loops import Loop, circling_headers, find_loops
-from pazz.controlplane.plane import MAX_LOOPS_SHOWN, ControlPlane
+from pazz.controlplane.loops import Loop
+from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzWarning
 from pazz.network.fields import IN_PORT
 from pazz.network.flow_syntax import format_rule_key
@@ -49,15 +48,11 @@ def validate(folder: Path, progress: Progress = silent) -> Validation:
         doubts += _doubts(network, switch)
     progress("following every header from every edge port")
     # One graph for all edge ports, or the time would grow with their number too.
-    graph = plane.graph(*topology.edges)
-    edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
-    loops: dict[frozenset[str], Loop] = {}
-    for loop in islice(find_loops(graph, edges, circling_headers(graph, edges)), 1000):
-        loops.setdefault(frozenset(loop.through), loop)
-    reached = {lookup.port.switch for lookup in edges}
+    loops = plane.loops(*topology.edges)
+    reached = {lookup.port.switch for lookup in plane.graph(*topology.edges).arriving}
     doubts += [f"{name}: no packet gets here" for name in topology.dpids if name not in reached]
     sizes = len(topology.dpids), len(topology.links), len(topology.edges), network.rule_count
-    return Validation(*sizes, tuple(loops.values())[:MAX_LOOPS_SHOWN], tuple(doubts))
+    return Validation(*sizes, loops, tuple(doubts))
 
 
 def _doubts(network: Network, switch: str) -> Iterator[str]:

@@ -126,7 +126,7 @@ def _status_line(status: Mapping[str, int | None]) -> str:
     from pazz.fuzzer.guided import Coverage
 
     always = ("findings", "samples", "probes")
-    if_any = ("switches_absent", "untagged", "lost_datagrams", "malformed_datagrams")
+    if_any = ("switches_absent", "unjudged", "untagged", "lost_datagrams", "malformed_datagrams")
     keys = [*always, *(key for key in if_any if status.get(key))]
     line = ", ".join(f"{key.replace('_', ' ')} {status.get(key) or 0:,}" for key in keys)
     if "rules" not in status:

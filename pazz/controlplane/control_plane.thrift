@@ -42,6 +42,8 @@ struct Query {
   1: required binary header
   2: required i64 verify_port  // Paths that set a bit outside this filter are left out.
   3: required bool recent      // Add what the rules changed during the grace would have done.
+  4: optional bool with_loops  // Add a report, with exit port 0, for each branch that loops.
+  5: optional list<binary> other_readings  // Other headers that a switch may read in the frame.
 }
 
 // Answers hold for as long as both numbers stay the same.

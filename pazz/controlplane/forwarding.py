@@ -1,12 +1,15 @@
-"""How action lists lead from one table lookup to the next, whatever the header.
+"""What each list of actions does, up to the next table lookup.
 
-No action in the model changes a header, so this can be worked out once and shared by everything
-that follows packets: the reachability graph, path counting and expected reports.
+It is worked out once, as steps that single packets (`pipeline.py`) and header sets (`graph.py`)
+both take. An action that rewrites a header belongs in those steps too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 from pazz.network.fields import IN_PORT
@@ -16,6 +19,28 @@ from pazz.network.tags import port_bits
 
 # The tables whose rules are still running, outermost first, with the actions each has left.
 _Callers = tuple[tuple[int, Actions], ...]
+_MAX_DEPTH = 64  # Open vSwitch gives a packet up here, as it does one that loops.
+
+
+class Output(NamedTuple):
+    port: Port
+    onward: Lookup | None  # The first lookup behind a link. None at an edge.
+
+
+class Reentry(NamedTuple):
+    """A table is entered again while it runs: a loop inside the switch."""
+
+    table: int
+
+
+@dataclass(frozen=True, eq=False)
+class OneOf:
+    """The buckets of a select group."""
+
+    alternatives: tuple[Steps, ...]
+
+
+Steps = tuple["Output | Lookup | Reentry | OneOf", ...]
 
 
 class Moves(NamedTuple):
@@ -24,7 +49,8 @@ class Moves(NamedTuple):
     outputs: tuple[int, ...]  # Every port of this switch that the packet leaves by.
     exits: tuple[Port, ...]
     lookups: tuple[Lookup, ...]
-    reentered: tuple[int, ...]  # Tables entered again while they run: a loop inside the switch.
+    reentered: tuple[int, ...]
+    steps: Steps = ()  # The same, in order and with its choices.
 
 
 class Lookup:
@@ -90,42 +116,59 @@ class Forwarding:
         """The first lookup of a packet that arrives at `port`."""
         return self._lookup(port, 0, ())
 
+    def ports_in(self, verify_port: int, ports: Iterable[Port]) -> list[Port]:
+        """Those of `ports` that the Bloom filter holds."""
+        return [port for port in ports if not self.entry(port).port_bits & ~verify_port]
+
     def run(self, port: Port, callers: _Callers) -> Moves:
-        outputs: dict[int, None] = {}
-        lookups: dict[Lookup, None] = {}
-        reentered: dict[int, None] = {}
-        pending, started = [callers], {callers}
-        while pending:
-            stack = pending.pop()
-            while stack:
-                table, actions = stack[-1]
-                if not actions:
-                    stack = stack[:-1]
-                    continue
-                verb, target = actions[0]
-                stack = (*stack[:-1], (table, actions[1:]))
-                if verb is Verb.IN_PORT or (verb is Verb.OUTPUT and target != port.number):
-                    outputs[target or port.number] = None
-                elif verb is Verb.GROUP:
-                    # A bucket works on a copy of the packet and does not return to the rule.
-                    finished = tuple((number, ()) for number, _ in stack[:-1])
-                    for bucket in _usable_buckets(self.groups[port.switch][target]):
-                        if (branch := (*finished, (table, bucket))) not in started:
-                            started.add(branch)
-                            pending.append(branch)
-                elif verb is Verb.TABLE:
-                    if any(number == target for number, _ in stack):
-                        reentered[target] = None
-                    else:
-                        lookups[self._lookup(port, target, stack)] = None
-                    break
-        exits = []
-        for number in sorted(outputs):
-            if peer := self.topology.peers.get(near := Port(port.switch, number)):
-                lookups[self.entry(peer)] = None
-            else:
-                exits.append(near)
-        return Moves(tuple(sorted(outputs)), tuple(exits), tuple(lookups), tuple(reentered))
+        known: dict[_Callers, Steps] = {}
+        steps = self._steps(port, callers, known, 0)
+        possible = dict.fromkeys(step for branch in known.values() for step in branch)
+        outputs = sorted((step for step in possible if isinstance(step, Output)), key=itemgetter(0))
+        lookups = [step for step in possible if isinstance(step, Lookup)]
+        return Moves(
+            tuple(output.port.number for output in outputs),
+            tuple(output.port for output in outputs if not output.onward),
+            (*lookups, *(output.onward for output in outputs if output.onward)),
+            tuple(step.table for step in possible if isinstance(step, Reentry)),
+            steps,
+        )
+
+    def _steps(
+        self, port: Port, callers: _Callers, known: dict[_Callers, Steps], depth: int
+    ) -> Steps:
+        if callers in known:
+            return known[callers]
+        steps: list[Output | Lookup | Reentry | OneOf] = []
+        stack = callers
+        while stack:
+            table, actions = stack[-1]
+            if not actions:
+                stack = stack[:-1]
+                continue
+            verb, target = actions[0]
+            stack = (*stack[:-1], (table, actions[1:]))
+            if verb is Verb.IN_PORT or (verb is Verb.OUTPUT and target != port.number):
+                peer = self.topology.peers.get(near := Port(port.switch, target or port.number))
+                steps.append(Output(near, self.entry(peer) if peer else None))
+            elif verb is Verb.GROUP and depth >= _MAX_DEPTH:
+                steps.append(Reentry(table))
+            elif verb is Verb.GROUP:
+                # A bucket works on a copy of the packet and does not return to the rule.
+                finished = tuple((number, ()) for number, _ in stack[:-1])
+                group = self.groups[port.switch][target]
+                branches = dict.fromkeys(
+                    self._steps(port, (*finished, (table, bucket)), known, depth + 1)
+                    for bucket in _usable_buckets(group)
+                )
+                is_choice = group.kind == "select" and len(branches) > 1
+                steps += [OneOf(tuple(branches))] if is_choice else chain(*branches)
+            elif verb is Verb.TABLE:
+                is_running = any(number == target for number, _ in stack)
+                steps.append(Reentry(target) if is_running else self._lookup(port, target, stack))
+                break
+        known[callers] = tuple(dict.fromkeys(steps))
+        return known[callers]
 
     def _lookup(self, port: Port, table: int, callers: _Callers) -> Lookup:
         if (lookup := self._lookups.get((port, table, callers))) is None:

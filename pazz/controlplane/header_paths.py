@@ -1,110 +1,94 @@
-"""What each switch on a header's way should do with it."""
+"""What each switch on a header's way should do with it, taken one switch at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+import graphlib
+from collections.abc import Container
+from dataclasses import dataclass
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.pipeline import Departure, Pipeline, Result, Visit, departures, is_met
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import current_outcomes
-from pazz.network.model import Actions, Group, Port, Rule, Verb
-from pazz.network.tags import INITIAL_VERIFY_RULE, chain_rule
+from pazz.network.model import Port, Rule
+
+Arrival = tuple[Port, int]  # A header at an in-port.
 
 
-class Departure(NamedTuple):
-    """An untagged packet as it should leave a switch."""
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """What a switch should do with a packet that comes in untagged."""
 
-    port: Port
-    tags: tuple[int, int]
-
-
-class Passage(NamedTuple):
-    departures: tuple[Departure, ...]
+    result: Result
+    departures: list[Departure]
     rules: tuple[Rule, ...]
     lookups: tuple[Lookup, ...]
-    has_choice: bool  # A select group or a tie of priorities picks among the departures.
-    may_drop: bool  # That choice might be none of them.
-    loops: bool
+    reentries: list[Visit]  # With any, the switch may give the whole packet up.
 
 
-def passage(plane: ControlPlane, port: Port, header: int) -> Passage:
-    departures: dict[Departure, None] = {}
-    rules: list[Rule] = []
-    lookups: list[Lookup] = []
-    choices: list[Actions] = []
-    loops = False
+def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
+    visits: list[Visit] = []
+    pipeline = Pipeline(visits=visits)
     with plane.lock:
-        groups = plane.forwarding.groups[port.switch]
-        pending = [(plane.forwarding.entry(port), INITIAL_VERIFY_RULE)]
-        while pending:
-            lookup, before = pending.pop()
-            lookups.append(lookup)
-            winners = lookup.rules.lookup(packet := header | lookup.port_value)
-            rules += winners
-            choices += [rule.actions for rule in winners] if len(winners) > 1 else []
-            for rule in current_outcomes(lookup, packet):
-                tag = chain_rule(before, lookup.dpid, rule) if rule else before
-                moves = lookup.after(rule.actions if rule else ())
-                choices += _buckets_to_choose_from(groups, rule.actions if rule else ())
-                loops = loops or bool(moves.reentered)
-                for number in moves.outputs:
-                    departures[Departure(Port(port.switch, number), (lookup.port_bits, tag))] = None
-                pending += [(onward, tag) for onward in moves.lookups if not onward.is_entry]
-    may_drop = not all(
-        any(verb is Verb.OUTPUT and target != port.number for verb, target in actions)
-        for actions in choices
-    )
-    return Passage(tuple(departures), tuple(rules), tuple(lookups), bool(choices), may_drop, loops)
-
-
-def _buckets_to_choose_from(groups: Mapping[int, Group], actions: Actions) -> Iterator[Actions]:
-    for verb, target in actions:
-        for bucket in groups[target].buckets if verb is Verb.GROUP else ():
-            if groups[target].kind == "select":
-                yield bucket.actions
-            yield from _buckets_to_choose_from(groups, bucket.actions)
+        result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
+        rules = tuple(
+            rule
+            for at in visits
+            for rule in at.lookup.rules.lookup(at.header | at.lookup.port_value)
+        )
+    lookups = tuple(visit.lookup for visit in visits)
+    return Treatment(result, departures(result), rules, lookups, pipeline.reentries)
 
 
 class HeaderPaths:
-    """The passages of one header from `start`, over every branch."""
+    """The treatments of one packet from `start`, over every branch."""
 
     def __init__(self, plane: ControlPlane, start: Port, header: int) -> None:
-        self.passages: dict[Port, Passage] = {}
-        self.loops = False
-        self._plane, self._header = plane, header
-        self._certain: dict[Port, list[frozenset[Port]]] = {}
-        certain = self._follow(start)
-        # A switch that meets a loop may drop every copy, so nothing is certain then.
-        self._needed = [] if self.loops else certain
+        self.treatments: dict[Arrival, Treatment] = {}
+        following: dict[Arrival, list[Arrival]] = {}
+        pending = [(start, header)]
+        while pending:
+            if (arrival := pending.pop()) not in following:
+                here = self.treatments[arrival] = treatment(plane, *arrival)
+                onward = [(one.onward.port, one.header) for one in here.departures if one.onward]
+                following[arrival] = onward
+                pending += reversed(onward)
+        self.cycle: list[Port] = []  # One loop between switches, from a port back to it.
+        try:
+            self._last_first = list(graphlib.TopologicalSorter(following).static_order())
+        except graphlib.CycleError as error:
+            self.cycle = [port for port, _ in reversed(error.args[1])]
+        self.loops = bool(self.cycle) or any(one.reentries for one in self.treatments.values())
+
+    @property
+    def switches(self) -> set[str]:
+        return {port.switch for port, _ in self.treatments}
 
     @property
     def is_delivered(self) -> bool:
         """Whether some branch gets to an exit."""
-        ports = (port for one in self.passages.values() for port, _ in one.departures)
-        return any(port not in self._plane.topology.peers for port in ports)
+        return any(not one.onward for here in self.treatments.values() for one in here.departures)
 
-    def lacks(self, exits: set[Port]) -> bool:
-        """Whether a packet that left by only these exits has lost a copy, or itself."""
-        return any(not needed & exits for needed in self._needed)
+    @property
+    def length(self) -> int:
+        """The switches on the longest path. There must be no loop."""
+        lengths: dict[Arrival, int] = {}
+        for arrival in self._last_first:
+            onward = self.treatments[arrival].departures
+            rest = (lengths[one.onward.port, one.header] for one in onward if one.onward)
+            lengths[arrival] = 1 + max(rest, default=0)
+        return lengths[self._last_first[-1]]
 
-    def _follow(self, port: Port) -> list[frozenset[Port]]:
-        """Sets of exits, such that the packet must leave by at least one of each."""
-        if port in self.passages:
-            self.loops = self.loops or port not in self._certain
-            return self._certain.get(port, [])
-        here = self.passages[port] = passage(self._plane, port, self._header)
-        self.loops = self.loops or here.loops
-        peers = self._plane.topology.peers
-        branches = [
-            self._follow(peers[out]) if out in peers else [frozenset([out])]
-            for out, _ in here.departures
-        ]
-        if not here.has_choice:
-            certain = list(dict.fromkeys(needed for branch in branches for needed in branch))
-        elif branches and all(branches) and not here.may_drop:
-            certain = [frozenset().union(*(branch[0] for branch in branches))]
-        else:
-            certain = []
-        self._certain[port] = certain
-        return certain
+    def lacks(self, ends: Container[Port]) -> bool:
+        """Whether a copy of the packet is missing, if those that left by `ends` are known."""
+        if self.loops:  # A switch that meets a loop may drop every copy.
+            return False
+        whole: dict[Arrival, bool] = {}
+
+        def is_known(one: Departure) -> bool:
+            return one.port in ends or (
+                one.onward is not None and whole[one.onward.port, one.header]
+            )
+
+        for arrival in self._last_first:
+            whole[arrival] = is_met(self.treatments[arrival].result, is_known)
+        return not whole[self._last_first[-1]]

@@ -80,6 +80,9 @@ class HeaderSpace:
             result |= headers
         return result
 
+    def holds(self, headers: HeaderSet, header: int) -> bool:
+        return headers.satisfiable() and (headers & self.matching(header, -1)).satisfiable()
+
     def ignoring(self, headers: HeaderSet, bits: int) -> HeaderSet:
         """The headers that equal one of `headers` except in `bits`."""
         return headers.exists(self.matching(bits, bits))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
@@ -38,11 +38,12 @@ class History:
         while self._changes and self._changes[0].time < oldest:
             self._changes.popleft()
 
-    def outcomes(self, lookup: Lookup, packet: int) -> Iterable[Rule | None]:
+    def winners(self, lookup: Lookup, header: int) -> list[Rule | None]:
         """Whatever a table could answer with each recent change either made or not.
 
         Switches apply updates at their own pace, so a packet can meet any mix of old and new.
         """
+        packet = header | lookup.port_value
         changed = {
             rule: None
             for _, table, removed, added in self._changes

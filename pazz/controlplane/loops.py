@@ -26,6 +26,11 @@ class Loop:
         return f"{self.header} loops through {' -> '.join(self.through)}"
 
 
+def running_tables(lookup: Lookup) -> tuple[str, ...]:
+    tables = [*(table for table, _ in lookup.callers), lookup.table]
+    return tuple(f"{lookup.port.switch} table {table}" for table in tables)
+
+
 def circling_headers(graph: ReachabilityGraph, edges: Edges) -> dict[Lookup, HeaderSet]:
     """For each lookup, the headers that can go on from it without end."""
     try:
@@ -50,9 +55,7 @@ def find_loops(
     space = graph.space
     for lookup in edges:
         if (headers := graph.reentering(lookup) & space.well_formed).satisfiable():
-            tables = [*(table for table, _ in lookup.callers), lookup.table]
-            through = tuple(f"{lookup.port.switch} table {table}" for table in tables)
-            yield Loop(format_header(space.example(headers)), through)
+            yield Loop(format_header(space.example(headers)), running_tables(lookup))
     for start in graph.starts:
         unexplained = endless.get(start, space.nothing)
         while unexplained.satisfiable():

@@ -17,14 +17,15 @@ from pazz.controlplane.header_space import HeaderSet, HeaderSpace
 from pazz.controlplane.history import History
 from pazz.controlplane.loops import Loop, circling_headers, find_loops
 from pazz.controlplane.paths import Paths, Step
+from pazz.controlplane.pipeline import Pipeline, current_winners
 from pazz.controlplane.predicates import Compiler, PredicateCache, compile_rules
 from pazz.controlplane.reports import (
     MAX_PATHS,
     ExpectedReport,
     Query,
-    Visit,
-    current_outcomes,
+    entering,
     walk,
+    with_readings,
 )
 from pazz.errors import InputError
 from pazz.network.cookies import with_cookie
@@ -78,6 +79,7 @@ class ControlPlane:
         self._predicates = PredicateCache(self.space, compiler)
         self._history = history or History()
         self._graphs: dict[tuple[tuple[Port, ...], bool], ReachabilityGraph] = {}
+        self._looping: dict[Port, HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
         self._version = 0
@@ -123,8 +125,24 @@ class ControlPlane:
         return iter(self._paths_and_loops(source, destination)[0])
 
     @_locked
-    def loops(self, source: Port) -> tuple[Loop, ...]:
-        return tuple(islice(self._paths_and_loops(source, source)[1], MAX_LOOPS_SHOWN))
+    def loops(self, *sources: Port) -> tuple[Loop, ...]:
+        """Each round once, however many sources lead into it."""
+        graph = self.graph(*sources)
+        edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
+        rounds: dict[frozenset[str], Loop] = {}
+        for loop in islice(find_loops(graph, edges, circling_headers(graph, edges)), 1000):
+            rounds.setdefault(frozenset(loop.through), loop)
+        return tuple(rounds.values())[:MAX_LOOPS_SHOWN]
+
+    @_locked
+    def looping(self, source: Port) -> HeaderSet:
+        """The headers that may get from `source` into a loop."""
+        if (known := self._looping.get(source)) is None:
+            graph = self.graph(source)
+            edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
+            sets = [*circling_headers(graph, edges).values(), *map(graph.reentering, edges)]
+            known = self._looping[source] = self.space.union(sets)
+        return known
 
     def _paths_and_loops(self, source: Port, destination: Port) -> tuple[Paths, Iterator[Loop]]:
         graph = self.graph(source)
@@ -152,12 +170,16 @@ class ControlPlane:
     def expected_reports(
         self, sources: tuple[Port, ...], queries: list[Query]
     ) -> list[list[ExpectedReport]]:
-        starts = [Visit(self.forwarding.entry(source)) for source in sources]
+        starts = list(map(self.forwarding.entry, sources))
         self._history.expire()
         answers = []
-        for header, verify_port, recent in queries:
-            outcomes = self._history.outcomes if recent else current_outcomes
-            answers.append(list(islice(walk(starts, header, verify_port, outcomes), MAX_PATHS)))
+        for header, verify_port, recent, with_loops, other_readings in queries:
+            winners = self._history.winners if recent else current_winners
+            pipeline = Pipeline(
+                with_readings(winners, other_readings) if other_readings else winners
+            )
+            reports = walk(entering(starts, header), pipeline, verify_port, with_loops)
+            answers.append(list(islice(reports, MAX_PATHS)))
         return answers
 
     @_locked
@@ -197,6 +219,7 @@ class ControlPlane:
                 match = rule.match
         self._history.record(table, old, new)
         self._version += 1
+        self._looping.clear()
         region = self.space.matching(*match)
         if self._predicates.refresh(table, match, region):
             for graph in self._graphs.values():

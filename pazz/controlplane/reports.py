@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.pipeline import Departure, Hop, Pipeline, Winners, departures
 from pazz.errors import PazzError
 from pazz.network.model import Port, Rule
-from pazz.network.tags import EVERY_PORT_BIT, INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE, chain_rule
+from pazz.network.tags import EVERY_PORT_BIT, INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE
 
 # With this many paths for one header, every value of Verify_Rule is about to be expected.
 MAX_PATHS = 1 << 16
-
-
-class Hop(NamedTuple):
-    """One matched rule and the tags after it."""
-
-    port: Port
-    rule: Rule
-    verify_port: int
-    verify_rule: int
+# A header with this many loops is followed no further: in a mesh, its paths are too many.
+MAX_LOOPS = 64
+LOOP = 0  # The number of the exit in a report that stands for a loop.
 
 
 class ExpectedReport(NamedTuple):
@@ -29,6 +24,10 @@ class ExpectedReport(NamedTuple):
     verify_rule: int
     hops: tuple[Hop, ...]
 
+    @property
+    def is_loop(self) -> bool:
+        return self.exit.number == LOOP
+
 
 class Query(NamedTuple):
     header: int
@@ -36,6 +35,10 @@ class Query(NamedTuple):
     verify_port: int = EVERY_PORT_BIT
     # Also accept what rules changed in the last few seconds would have done.
     recent: bool = False
+    # Add a report for each branch that ends in a loop.
+    with_loops: bool = False
+    # How a switch with other settings reads the same frame. Each switch may take any reading.
+    other_readings: tuple[int, ...] = ()
 
 
 class Unavailable(PazzError):
@@ -53,54 +56,48 @@ class ReportSource(Protocol):
     ) -> list[list[ExpectedReport]]: ...
 
 
-# The rules that may win a lookup for a packet. None stands for a miss.
-Outcomes = Callable[[Lookup, int], Iterable[Rule | None]]
+def with_readings(winners: Winners, other_readings: Sequence[int]) -> Winners:
+    def of_any_reading(lookup: Lookup, header: int) -> Sequence[Rule | None]:
+        readings = (header, *other_readings)
+        return list(dict.fromkeys(rule for one in readings for rule in winners(lookup, one)))
+
+    return of_any_reading
 
 
-class Visit(NamedTuple):
-    """A packet about to be looked up, with the hops behind it."""
-
-    lookup: Lookup
-    verify_port: int = INITIAL_VERIFY_PORT
-    verify_rule: int = INITIAL_VERIFY_RULE
-    hops: tuple[Hop, ...] = ()
-
-
-def current_outcomes(lookup: Lookup, packet: int) -> Iterable[Rule | None]:
-    return lookup.rules.lookup(packet) or (None,)
+def entering(lookups: Iterable[Lookup], header: int) -> list[Departure]:
+    """An untagged packet on its way in to each of these."""
+    tags = INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE
+    return [Departure(lookup.port, lookup, header, *tags, ()) for lookup in lookups]
 
 
 def walk(
-    starts: Iterable[Visit],
-    header: int,
+    packets: Sequence[Departure],
+    pipeline: Pipeline,
     allowed_bits: int = EVERY_PORT_BIT,
-    outcomes: Outcomes = current_outcomes,
-    visits: list[Visit] | None = None,
+    with_loops: bool = False,
+    barred: list[Departure] | None = None,
 ) -> Iterator[ExpectedReport]:
-    """Follow one header over every branch. A branch ends where it would enter a port again.
+    """Follow packets from switch to switch. A branch ends where it would enter a port again.
 
-    Each lookup on the way is added to `visits`.
+    It also ends where it would set a bit that is not allowed, and is then added to `barred`.
     """
-    pending: list[tuple[Lookup, int, int, tuple[Hop, ...]]] = list(starts)
-    pending.reverse()
-    while pending:
-        lookup, verify_port, verify_rule, hops = visit = pending.pop()
-        port, port_bits = lookup.port, lookup.port_bits
-        if lookup.is_entry:
-            if verify_port & port_bits == port_bits and any(hop.port == port for hop in hops):
-                continue
-            verify_port |= port_bits
-        if visits is not None:
-            visits.append(Visit(*visit))
-        if verify_port & ~allowed_bits:
+    pending, loops = list(reversed(packets)), 0
+    while pending and loops < MAX_LOOPS:
+        port, lookup, header, verify_port, verify_rule, hops = packet = pending.pop()
+        if not lookup:
+            yield ExpectedReport(port, verify_port, verify_rule, hops)
             continue
-        for rule in outcomes(lookup, header | lookup.port_value):
-            if rule is None:
-                moves, tag, path = lookup.after(()), verify_rule, hops
-            else:
-                moves, tag = lookup.after(rule.actions), chain_rule(verify_rule, lookup.dpid, rule)
-                path = (*hops, Hop(port, rule, verify_port, tag))
-            for exit_port in moves.exits:
-                yield ExpectedReport(exit_port, verify_port, tag, path)
-            for following in reversed(moves.lookups):
-                pending.append((following, verify_port, tag, path))
+        bits, port = lookup.port_bits, lookup.port
+        if (verify_port | bits) & ~allowed_bits:
+            if barred is not None:
+                barred.append(packet)
+            continue
+        if verify_port & bits != bits or not any(hop.port == port for hop in hops):
+            result = pipeline.look_up(lookup, header, verify_port, verify_rule, hops)
+            pending += reversed(departures(result))
+            if not pipeline.reentries:
+                continue
+            pipeline.reentries.clear()
+        if with_loops:
+            loops += 1
+            yield ExpectedReport(Port(port.switch, LOOP), verify_port | bits, verify_rule, hops)

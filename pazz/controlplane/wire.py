@@ -11,7 +11,8 @@ import thriftpy2.transport
 
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.header_space import VARIABLE_BITS, HeaderSet, HeaderSpace
-from pazz.controlplane.reports import ExpectedReport, Hop, Query
+from pazz.controlplane.pipeline import Hop
+from pazz.controlplane.reports import ExpectedReport, Query
 from pazz.network.model import Action, Port, Rule, Verb
 
 idl: Any = thriftpy2.load(
@@ -39,11 +40,12 @@ def unpack_port(port: Any) -> Port:
 
 
 def pack_query(query: Query) -> Any:
-    return idl.Query(_binary(query.header), query.verify_port, query.recent)
+    return idl.Query(_binary(query.header), *query[1:4], list(map(_binary, query.other_readings)))
 
 
 def unpack_query(query: Any) -> Query:
-    return Query(int.from_bytes(query.header), query.verify_port, query.recent)
+    header, *others = map(int.from_bytes, (query.header, *(query.other_readings or ())))
+    return Query(header, query.verify_port, query.recent, bool(query.with_loops), tuple(others))
 
 
 def pack_report(report: ExpectedReport) -> Any:

@@ -7,8 +7,8 @@ from random import Random
 
 from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.pipeline import Hop
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Hop
 from pazz.fuzzer.drawing import draw
 from pazz.fuzzer.kinds import PacketKind
 from pazz.network import fields as f
@@ -30,6 +30,12 @@ def headers_matched(plane: ControlPlane, lookup: Lookup, rule: Rule) -> HeaderSe
     return minus(space.matching(rule.value, rule.mask), hidden)
 
 
+def arriving_without_loops(plane: ControlPlane, source: Port) -> dict[Lookup, HeaderSet]:
+    """A packet in a loop may circle for ever and multiply, so none is ever sent."""
+    looping = plane.looping(source)
+    return {at: minus(headers, looping) for at, headers in plane.graph(source).arriving.items()}
+
+
 class Exercise:
     """The rules that traffic from one source can meet, and which of them it has met."""
 
@@ -37,7 +43,7 @@ class Exercise:
         self, plane: ControlPlane, source: Port, kinds: Sequence[PacketKind], bits: int, rng: Random
     ) -> None:
         self._plane, self._kinds, self._bits, self._rng = plane, kinds, bits, rng
-        self._arriving = dict(plane.graph(source).arriving)
+        self._arriving = arriving_without_loops(plane, source)
         self._lookups: dict[tuple[str, int], list[Lookup]] = {}
         for lookup in self._arriving:
             self._lookups.setdefault((lookup.port.switch, lookup.table), []).append(lookup)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from random import Random
 
-from pazz.controlplane.header_space import HeaderSet
+from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.areas import fuzz_areas
 from pazz.fuzzer.drawing import Ranking, in_turns
@@ -45,7 +45,7 @@ class GuidedFuzzer:
     def __init__(self, plane: ControlPlane, source: Port, destination: Port, seed: int) -> None:
         self._source, self._seed, self._rng = source, seed, Random(seed)
         self._corpus = corpus = plane.corpus(source, destination)
-        self._kinds = packet_kinds(corpus)
+        self._kinds, self._looping = packet_kinds(corpus), plane.looping(source)
         self.exercise = Exercise(plane, source, self._kinds, corpus.bits, self._rng)
         self._sweep, self._residual = map(self._levels, fuzz_areas(corpus))
         tables = dict.fromkeys(lookup.rules for lookup in plane.graph(source).arriving)
@@ -56,6 +56,8 @@ class GuidedFuzzer:
         self._covered_edges: list[int] = []
         self._uncovered_edges: list[int] = []
         for header in dict.fromkeys(edge_headers(map(f.Match._make, matches), fillers)):
+            if corpus.space.holds(self._looping, header):
+                continue
             is_covered = (corpus.space.matching(header, corpus.bits) & corpus.entry).satisfiable()
             (self._covered_edges if is_covered else self._uncovered_edges).append(header)
 
@@ -90,6 +92,7 @@ class GuidedFuzzer:
         return Coverage(*rules, length(f.NW_DST), length(f.IPV6_DST))
 
     def _levels(self, area: HeaderSet) -> list[CoarseToFine]:
+        area = minus(area, self._looping)
         return [CoarseToFine(self._corpus.space, area, kind, self._seed) for kind in self._kinds]
 
     def _filler(self, kind: PacketKind, delivered: HeaderSet) -> int:

@@ -9,7 +9,7 @@ from itertools import cycle, islice
 from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import draw, in_turns
-from pazz.fuzzer.exercise import headers_matched
+from pazz.fuzzer.exercise import arriving_without_loops, headers_matched
 from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule
@@ -22,7 +22,7 @@ def production_headers(
     corpus = plane.corpus(source, destination)
     kinds = packet_kinds(corpus)
     rng = random.Random(seed)
-    arriving = plane.graph(source).arriving
+    arriving = arriving_without_loops(plane, source)
 
     def hitting(index: int, lookup: Lookup, rule: Rule) -> Iterator[int]:
         headers = headers_matched(plane, lookup, rule) & arriving[lookup] & corpus.entry

@@ -15,6 +15,7 @@ _COUNTERS = {
     "samples": "Tagged sFlow samples received, probes included",
     "inconsistent": "Samples of other traffic that equal no expected report",
     "unjudged": "Samples that could not be judged",
+    "looping": "Those of them that the controller's own rules send round a loop",
     "untagged": "Samples without tags",
     "malformed_datagrams": "sFlow datagrams that could not be decoded",
     "lost_datagrams": "sFlow datagrams missing from their agent's sequence",

@@ -12,6 +12,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
 from pazz.monitor.metrics import Status
 from pazz.monitor.rule_watch import RuleWatch
+from pazz.monitor.settling import Settling
 from pazz.network.folder import load_network
 from pazz.network.model import Port
 from pazz.probing.investigation import Investigation
@@ -23,7 +24,6 @@ from pazz.tester.critical import CriticalFlow, Watchdog
 from pazz.tester.findings import Finding
 
 _CHORES_SECONDS = 0.25
-_SETTLE_SECONDS = 1.0  # For reports from a half-filled table, and for cached flows to catch up.
 _REPLAN_SECONDS = 10  # After a rule change, but no more often than this.
 
 
@@ -53,32 +53,32 @@ class Monitor:
         chosen = settings.destination and topology.edge(settings.destination)
         self._pairs: list[Pair] = [(port, chosen or self._far_edge(port)) for port in senders]
         collector = Collector(settings.sflow.host, settings.sflow.port or 0)
-        self._investigation = Investigation(plane, topology.edges, collector, senders)
-        self._investigation.watchdog = Watchdog(settings.critical, settings.sampling)
         address = settings.controller
         self._controller = Controller.listen(plane, address.host, address.port or 0)
+        self._settling = Settling(plane, self._controller)
+        self._investigation = Investigation(
+            plane, topology.edges, collector, senders, self._controller, packet_outs=False
+        )
+        self._investigation.watchdog = Watchdog(settings.critical, settings.sampling)
+        self._investigation.on_suspicion = self._settling.hold
         self._schedule: Schedule | None = None
         self._planned_at, self._planned_version = -float("inf"), -1
         self._reported: set[tuple[str, str, object]] = set()
-        self._installs, self._settled_at = 0, 0.0
         self.status: Status = {}
 
     def run_briefly(self) -> Iterator[Finding | str]:
         """A moment's work. Yields new findings, and warnings."""
         until = time.monotonic() + _CHORES_SECONDS
         while (now := time.monotonic()) < until:
-            if self._controller.is_installing() or self._controller.installs != self._installs:
-                self._installs, self._settled_at = self._controller.installs, now + _SETTLE_SECONDS
-            if now < self._settled_at:
-                self._investigation.idle(until - now)
-                continue
-            # An absent switch may still forward, so tags are judged; silence is not.
-            if is_whole := not self._controller.absent():
+            # Where the other switches carry a packet, its tags are judged; silence is not.
+            if is_whole := self._settling.is_settled:
                 self._plan_probes(now)
             else:
                 self._investigation.ignore_silence()
             self._investigation.rate = is_whole * self._probe_rate(now)
             self._investigation.step(until - now)
+            for suspicion in self._settling.release(self._investigation.heard_until):
+                self._investigation.suspect(suspicion)
         yield from self._follow_rules()
         yield from self._controller.take_errors()
         for finding in self._investigation.findings():
@@ -119,8 +119,11 @@ class Monitor:
         return max(self.plane.topology.edges, key=lambda edge: (edge != source, destinations(edge)))
 
     def _update_status(self) -> None:
+        counts = self._investigation.counts
         self.status = {
-            **asdict(self._investigation.counts),
+            **asdict(counts),
+            "inconsistent": counts.inconsistent - self._settling.withheld,
+            "unjudged": counts.unjudged + self._settling.excused,
             "probes": self._investigation.prober.sent,
             "rule_changes": self.plane.version(),
             "switch_connections": self._controller.installs,

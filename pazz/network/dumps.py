@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from pazz.errors import InputError
+from pazz.errors import InputError, PazzWarning, locate
 from pazz.files import content_lines
 
 T = TypeVar("T")
@@ -19,25 +20,84 @@ _PROMPT = re.compile(
     r"|\w*sh-[\d.]+|[$%](?: |$)"  # A bare shell
     r"|(?:PS )?[\w:\\.-]+>(?: |$))"  # Mininet and Windows
 )
-_DUMP_COMMAND = re.compile(r"\b(?:ovs-ofctl|dpctl) .*\bdump-(?:flows|groups)\b")
+_DUMP_COMMAND = re.compile(r"\b(?:ovs-ofctl|ovs-appctl|dpctl) .*\bdump-(?:flows|groups)\b(.*)")
+_OPTION = re.compile(r"(?<!\S)(?:-O\s*\S+|-\S+)|\|.*")
 _CONTENT = re.compile(r"actions?=|priority=|group_id=|bucket=|\b(?:add|del|mod)-(?:flow|group)")
+_TABLE = re.compile(r"\btable(?:_id)?=(\d+)")
+# `ovs-appctl bridge/dump-flows` also shows the switch's own rules, which no controller can see.
+_INTERNAL_TABLE = "table_id=254,"
+_IN_BAND = re.compile(r"duration=\d+s, .*\bpriority=18\d{4},")
 
 
 def parse_dump(path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]:
     """Each line's number and value."""
-    switches = set()
+    dump, in_band = _OneDump(path), []
     for number, line in content_lines(path):
+        if line.startswith(_INTERNAL_TABLE):
+            dump.has_ended = True
+            continue
         try:
-            yield number, parse(line)
+            value = parse(line)
         except InputError as error:
-            if header := _MININET_HEADER.fullmatch(line):
-                switches.add(header[1])
-                if len(switches) > 1:
-                    cause = f"the dump of {header[1][:60]} starts here; give each switch a file"
-                    raise InputError(cause, path, number) from None
-            elif _PROMPT.match(line) or _DUMP_COMMAND.search(line):
+            if _IN_BAND.match(line):
+                in_band.append(number)
+            elif _MININET_HEADER.fullmatch(line):
+                dump.begin(number, [line.split()[1]])
+            elif (command := _DUMP_COMMAND.search(line)) or _PROMPT.match(line):
                 if _CONTENT.search(line):
                     cause = "a prompt or command stands before the rule; keep only the rule"
                     raise InputError(cause, path, number) from None
-            elif not _REPLY_HEADER.fullmatch(line):
+                if command and (arguments := _OPTION.sub("", command[1]).split()):
+                    dump.begin(number, arguments)
+            elif _REPLY_HEADER.fullmatch(line):
+                dump.reply(number, is_last_part=not line.endswith("[more]"))
+            else:
                 raise InputError(error.cause, path, number) from None
+        else:
+            dump.entry(number, line)
+            yield number, value
+    if in_band:
+        cause = f"{len(in_band)} rules of in-band control are left out; they forward without tags"
+        warnings.warn(locate(cause, path, in_band[0]), PazzWarning, stacklevel=2)
+
+
+class _OneDump:
+    """Refuses a file in which a second dump begins. One switch may be dumped table by table."""
+
+    def __init__(self, path: Path) -> None:
+        self.has_ended = False
+        self._path = path
+        self._commands: list[list[str]] = []  # Each as the bridge and what narrows its dump.
+        self._has_entries = self._had_last_part = False
+        self._reply_line: int | None = None
+        self._second: int | None = None  # Where one began that has had no entry yet.
+        self._lines: dict[tuple[str, str], int] = {}
+
+    def begin(self, number: int, arguments: list[str]) -> None:
+        is_other_bridge = any(earlier[0] != arguments[0] for earlier in self._commands)
+        is_new_part = arguments[1:] and all(one[1:] and one != arguments for one in self._commands)
+        if is_other_bridge or (self._has_entries and not (self._commands and is_new_part)):
+            self._second = self._second or number
+        self._commands.append(arguments)
+        self._had_last_part, self._reply_line = False, None
+
+    def reply(self, number: int, is_last_part: bool) -> None:
+        """A long reply comes in parts, of which all but the last say that more follow."""
+        if self._had_last_part:
+            self._reply_line = self._reply_line or number
+            if is_last_part:
+                self._second = self._second or self._reply_line
+        self._had_last_part |= is_last_part
+
+    def entry(self, number: int, line: str) -> None:
+        self._has_entries = True
+        if self._second or self.has_ended:
+            cause = "a second dump starts here; give each switch a file, with one dump in it"
+            raise InputError(cause, self._path, self._second or number)
+        if "duration=" in line:  # Not typed but dumped, and a switch has no rule twice.
+            head = line.partition("actions=")[0]
+            table = _TABLE.search(head)
+            key = table[1] if table else "0", head.rstrip(" ,").rpartition(" ")[2]
+            if key[1].startswith("priority=") and self._lines.setdefault(key, number) != number:
+                cause = f"line {self._lines[key]} has the same rule, so this is a second dump"
+                raise InputError(f"{cause}; give each switch a file", self._path, number)

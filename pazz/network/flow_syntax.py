@@ -17,7 +17,7 @@ from pazz.network.model import (
     Rule,
     Verb,
 )
-from pazz.network.values import PortNames, parse_number, parse_port
+from pazz.network.values import PortNames, parse_number, parse_port, ports_named
 
 VERIFY_ACTIONS = ("push_verify", "set_verify_port", "set_verify_rule", "pop_verify")
 MAX_GROUP = 0xFFFFFF00
@@ -51,6 +51,7 @@ class FlowParser:
         match_terms = []
         for term in terms(parts[0].removeprefix("add ")):
             name, _, text = term.partition("=" if "=" in term else ":")
+            name = "table" if name == "table_id" else name  # As `ovs-appctl` prints it.
             if name in _LIMITS:
                 number = parse_number(name, text, _LIMITS[name])
                 if settings.setdefault(name, number) != number:
@@ -132,7 +133,7 @@ class FlowParser:
             return Action(Verb.TABLE, parse_number(name, resubmit[1], MAX_TABLE))
         if verb == "drop":
             raise InputError("drop cannot stand beside other actions")
-        if term.isdigit() or term.strip('"') in self.port_names or term.startswith('"'):
+        if term.isdigit() or ports_named(term, self.port_names) or term.startswith('"'):
             return Action(Verb.OUTPUT, parse_port(term, self.port_names))
         raise InputError(
             f"the action {term[:60]!r} is unknown or outside the model, which has"

@@ -186,6 +186,13 @@ def format_match(match: Match) -> str:
     return ",".join(parts)
 
 
+def format_value(field: Field, header: int) -> tuple[str, str]:
+    """The field's name in a header of this protocol, and its value."""
+    names = _names_for(f.DL_TYPE.of(header), f.NW_PROTO.of(header))
+    text = _CODECS.get(field, _NUMBER)[1](field.of(header), field.of(field.mask), field.width)
+    return names.get(field, field.name), f"{int(text):#06x}" if field is f.DL_TYPE else text
+
+
 def _names_for(dl_type: int | None, nw_proto: int | None) -> dict[Field, str]:
     if dl_type in (f.ARP, f.RARP):
         return {f.NW_SRC: "arp_spa", f.NW_DST: "arp_tpa", f.NW_PROTO: "arp_op"}

@@ -96,6 +96,12 @@ class Topology:
             numbers[port.switch].append(port.number)
         return numbers
 
+    @cached_property
+    def by_dpid(self) -> dict[tuple[int, int], Port]:
+        """Each port by the dpid and number that a sample gives."""
+        ports = (*self.peers, *self.edges)
+        return {(self.dpids[port.switch], port.number): port for port in ports}
+
     def edge(self, port: Port | str) -> Port:
         """The edge port that a user wrote as `switch:port`."""
         switch, _, name = str(port).partition(":")

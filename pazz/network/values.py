@@ -14,6 +14,7 @@ PortNames = Mapping[str, int]
 
 _NUMBER = re.compile(r"0|[1-9][0-9]{0,19}|0[xX][0-9a-fA-F]{1,16}")
 _MAC = re.compile(r"[0-9a-fA-F]{1,2}(:[0-9a-fA-F]{1,2}){5}")
+_PORT_NAME_BYTES = 15
 _RESERVED_PORTS = ("LOCAL", "NORMAL", "FLOOD", "ALL", "TABLE", "NONE", "ANY", "CONTROLLER")
 
 
@@ -26,14 +27,26 @@ def parse_number(name: str, text: str, maximum: int) -> int:
     return number
 
 
+def ports_named(name: str, names: PortNames) -> list[str]:
+    """OpenFlow has room for only the start of a long name."""
+    if name in names:
+        return [name]
+    return [whole for whole in names if whole.encode()[:_PORT_NAME_BYTES] == name.encode()]
+
+
 def parse_port(text: str, names: PortNames) -> int:
     name = text.strip('"')
     if text.isascii() and text.isdigit():
         if len(text) > 5 or not 1 <= int(text) <= MAX_PORT:
             raise InputError(f"port {text[:60]} is outside 1 to {MAX_PORT}")
         return int(text)
-    if name in names:
-        return names[name]
+    if len(fitting := ports_named(name, names)) == 1:
+        return names[fitting[0]]
+    if fitting:
+        raise InputError(
+            f"the port name {name!r} was cut short and fits {' and '.join(fitting[:2])};"
+            " dump the flows with --no-names"
+        )
     if name.upper() in _RESERVED_PORTS:
         raise InputError(f"the reserved port {name.upper()} is outside the model")
     raise InputError(

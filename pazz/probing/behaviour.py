@@ -20,19 +20,18 @@ _COPIES = 8
 class Behaviour(NamedTuple):
     port: Port  # Where the packet left the switch.
     verify_rule: int | None  # Its tag there. None if the rule has no verify actions.
+    header: int  # As it left.
     rule: Rule | None  # The controller's rule that gives this tag, if one does.
 
 
 def actual_behaviour(
     plane: ControlPlane, prober: Prober, check: SwitchCheck, report: ActualReport
 ) -> Behaviour | None:
-    """Find the port, and the tags on it, from which the same report comes."""
-    switch, bits = check.port.switch, check.passage.lookups[0].port_bits
+    """Find the port, and the header and tags on it, from which the same report comes."""
+    switch, bits = check.port.switch, check.treatment.lookups[0].port_bits
     ways = [
-        [
-            Probe(Port(switch, n), check.header, True, start)
-            for start in (None, (bits, 0), (bits, 1))
-        ]
+        [Probe(Port(switch, n), header, True, start) for start in (None, (bits, 0), (bits, 1))]
+        for header in dict.fromkeys((check.header, report.header))
         for n in plane.topology.ports[switch]
     ]
     seen = prober.observe((probe for way in ways for probe in way), _COPIES)
@@ -40,9 +39,12 @@ def actual_behaviour(
     found = []
     for untagged, zero, one in ways:
         if report in seen[untagged]:
-            return Behaviour(untagged.port, None, None)
+            return Behaviour(untagged.port, None, untagged.header, None)
         for pair in product(seen[zero], seen[one]):
-            found += [Behaviour(zero.port, tag, known.get(tag)) for tag in _solve(report, *pair)]
+            found += [
+                Behaviour(zero.port, tag, zero.header, known.get(tag))
+                for tag in _solve(report, *pair)
+            ]
     # Two ways on can fill the Bloom filter alike. A tag that a known rule gives decides.
     return max(found, key=lambda behaviour: behaviour.rule is not None, default=None)
 
@@ -61,7 +63,7 @@ def _solve(report: ActualReport, from_zero: ActualReport, from_one: ActualReport
 def _known_tags(plane: ControlPlane, check: SwitchCheck) -> dict[int, Rule]:
     """The tag that the switch would leave if it stopped at each rule that covers the header."""
     known, before = {}, tags.INITIAL_VERIFY_RULE
-    for lookup in check.passage.lookups:
+    for lookup in check.treatment.lookups:
         packet = check.header | lookup.port_value
         for rule in lookup.rules.contenders(packet, -1, floor=0):
             known[tags.chain_rule(before, lookup.dpid, rule)] = rule

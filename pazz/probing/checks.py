@@ -7,16 +7,20 @@ switch is at fault. A link is tested alike, from its two ends.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from pazz.controlplane.header_paths import Passage
+from pazz.controlplane.header_paths import Treatment
+from pazz.controlplane.pipeline import Departure, is_met
 from pazz.network.model import Port
 from pazz.probing.prober import Probe, Prober, Sightings
 from pazz.tester.sflow import ActualReport
 
-# Behind links that lose three packets in four, this many are all lost once in 10,000 times.
-CONFIRMING_COPIES = 32
+# Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
+# other none, less than once in a million times, whatever the loss.
+_CONVINCING = 20
+_CONFIRMING_COPIES = (32, 256)
 _CONFIRMING_PATIENCE = 3
 _COPIES_FOR_SILENCE = 8
 
@@ -24,8 +28,7 @@ _COPIES_FOR_SILENCE = 8
 class SwitchCheck(NamedTuple):
     port: Port
     header: int
-    passage: Passage
-    may_vanish: bool = False  # In a loop, silence proves nothing.
+    treatment: Treatment
 
     @property
     def before(self) -> Probe:
@@ -33,21 +36,34 @@ class SwitchCheck(NamedTuple):
 
     @property
     def behind(self) -> list[Probe]:
-        return [Probe(port, self.header, True, tags) for port, tags in self.passage.departures]
+        return list(map(_behind, self.treatment.departures))
 
-    def unexpected(self, seen: Sightings) -> list[ActualReport]:
+    def unexpected(self, seen: Sightings, least: int = 1) -> list[ActualReport]:
+        """The commonest first, and loops last."""
         behind = [seen[probe] for probe in self.behind]
-        return [report for report in seen[self.before] if not any(report in s for s in behind)]
+        actual = (report for report, count in seen[self.before].most_common() if count >= least)
+        return sorted((r for r in actual if not any(r in s for s in behind)), key=seen.is_loop)
 
-    def holds(self, seen: Sightings) -> bool:
-        if self.unexpected(seen):
+    def holds(self, seen: Sightings, least: int = 1) -> bool:
+        """A report counts against the switch once it has come `least` times."""
+        if seen.laps(self.before) and any(map(seen.laps, self.behind)):
+            return True  # How many laps get through depends on the queues.
+        if self.unexpected(seen, least):
             return False
-        actual, behind = seen[self.before], [seen[probe] for probe in self.behind]
-        if self.may_vanish:
-            return True
-        if self.passage.has_choice:
-            return bool(actual) or self.passage.may_drop or not (behind and all(behind))
-        return all(report in actual for reports in behind for report in reports)
+        actual = seen[self.before]
+        return bool(self.treatment.reentries) or is_met(
+            self.treatment.result, lambda one: not _lacks(actual, seen[_behind(one)], least)
+        )
+
+
+def _behind(departure: Departure) -> Probe:
+    tags = departure.verify_port, departure.verify_rule
+    return Probe(departure.port, departure.header, True, tags)
+
+
+def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int) -> bool:
+    """One report in common shows that the packet took this way. Others may be lost further on."""
+    return max(due.values(), default=0) >= least and actual.keys().isdisjoint(due)
 
 
 class LinkCheck(NamedTuple):
@@ -63,8 +79,12 @@ class LinkCheck(NamedTuple):
     def behind(self) -> list[Probe]:
         return [Probe(self.peer, self.header)]
 
-    def holds(self, seen: Sightings) -> bool:
-        return seen[self.before].keys() == seen[self.behind[0]].keys()
+    def holds(self, seen: Sightings, least: int = 1) -> bool:
+        (behind,) = self.behind
+        if seen.loops(self.before) and seen.loops(behind):
+            return True  # The two go round from different ports, and so end at different ones.
+        over, beyond = seen[self.before], seen[behind]
+        return not (_lacks(over, beyond, least) or _lacks(beyond, over, least))
 
 
 Check = SwitchCheck | LinkCheck
@@ -72,9 +92,9 @@ C = TypeVar("C", bound=Check)
 
 
 def run_checks(
-    prober: Prober, checks: Sequence[C], copies: int = CONFIRMING_COPIES
+    prober: Prober, checks: Sequence[C], rounds: Sequence[int] = _CONFIRMING_COPIES
 ) -> tuple[list[C], Sightings]:
-    """The checks that fail. All are tried at once; those in doubt again, with many copies."""
+    """The checks that fail. All are tried at once; those in doubt again, with more copies."""
     seen = prober.observe(probe for one in checks for probe in (one.before, *one.behind))
 
     def repeat(probes: Iterable[Probe], copies: int, patience: int = 1) -> None:
@@ -82,8 +102,12 @@ def run_checks(
             seen[probe] += reports
 
     # A probe lost by chance would pass for one rightly dropped, and so clear a faulty switch.
-    repeat([probe for probe in seen if not seen[probe]], min(copies, _COPIES_FOR_SILENCE))
+    repeat([probe for probe in seen if not seen[probe]], min(rounds[0], _COPIES_FOR_SILENCE))
+    least = _CONVINCING if rounds[0] >= _CONVINCING else 1
     doubtful = [one for one in checks if not one.holds(seen)]
-    probes = (probe for one in doubtful for probe in (one.before, *one.behind))
-    repeat(probes, copies, _CONFIRMING_PATIENCE)
-    return [one for one in doubtful if not one.holds(seen)], seen
+    unsettled = doubtful
+    for copies in rounds:
+        probes = (probe for one in unsettled for probe in (one.before, *one.behind))
+        repeat(probes, copies, _CONFIRMING_PATIENCE)
+        unsettled = [one for one in unsettled if one.holds(seen, least) and not one.holds(seen)]
+    return [one for one in doubtful if not one.holds(seen, least)], seen

@@ -44,7 +44,7 @@ class DumpReader:
         expected = {rule.key: rule for rule in plane.rules(switch)}
         added = [entry.rule for key, entry in dumped.items() if key not in expected]
         missing = [rule for key, rule in expected.items() if key not in dumped]
-        for lookup in check.passage.lookups:
+        for lookup in check.treatment.lookups:
             packet = check.header | lookup.port_value
             rules = (entry.rule for entry in dumped.values() if entry.rule.table == lookup.table)
             winners = FlowTable(r for r in rules if packet & r.mask == r.value).lookup(packet)

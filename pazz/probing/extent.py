@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from pazz.controlplane.header_paths import passage
+from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.plane import ControlPlane
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
@@ -75,13 +75,15 @@ def _affected(
     checks = {}
     for flip in flips:
         header = failed.header ^ flip
-        checks[flip] = failed._replace(header=header, passage=passage(plane, failed.port, header))
-    failing, seen = run_checks(prober, list(checks.values()), _COPIES)
+        checks[flip] = failed._replace(
+            header=header, treatment=treatment(plane, failed.port, header)
+        )
+    failing, seen = run_checks(prober, list(checks.values()), [_COPIES])
     failing_headers = {check.header for check in failing}
-    beaten = failed.passage.rules[0].priority if failed.passage.rules else None
+    beaten = failed.treatment.rules[0].priority if failed.treatment.rules else None
     verdicts: dict[int, bool | None] = {}
     for flip, check in checks.items():
-        rules = check.passage.rules
+        rules = check.treatment.rules
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten
         is_unseen = bool(check.behind) and not seen[check.before]
         is_affected = check.header in failing_headers

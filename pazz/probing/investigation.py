@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
+from pazz.controlplane.pipeline import Hop
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Hop, Query
+from pazz.controlplane.reports import Query
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
 from pazz.probing.dumps import Dump
@@ -21,17 +22,18 @@ from pazz.switches.controller import Controller
 from pazz.tester.collector import Collector
 from pazz.tester.critical import Watchdog
 from pazz.tester.findings import Finding
-from pazz.tester.judge import Counts, Mismatch, Tester
+from pazz.tester.judge import Counts, Mismatch, Tester, narrow_query
 from pazz.tester.sflow import ActualReport
 
 _MAX_BURST = 64
 _MAX_NOTED = 1 << 14
 _STEP_SECONDS = 0.01
-_FINISH_SECONDS = 30
+_LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
+_FINISH_SECONDS = 15
 
 
 class Investigation:
-    """With a `controller`, faults are located by packet-outs. Without, they stay suspected.
+    """With `packet_outs`, faults are located by them. Without, they stay suspected.
 
     Set `probes` and `rate` to fuzz, and call `step` over and over.
     """
@@ -42,7 +44,8 @@ class Investigation:
         sources: tuple[Port, ...],
         collector: Collector,
         senders: Mapping[Port, Callable[[bytes], object]],
-        controller: Controller | None = None,
+        controller: Controller,
+        packet_outs: bool,
         dump: Dump | None = None,
     ) -> None:
         self.probes: Iterator[tuple[Port, int]] = iter(())
@@ -51,15 +54,22 @@ class Investigation:
         self.watchdog = Watchdog()
         self.on_hops: Callable[[Iterable[Hop]], None] = lambda _: None
         self.on_diagnosis: Callable[[Diagnosis], None] = lambda _: None
+        self.on_suspicion: Callable[[Suspicion], None] = self.suspect
+        # The header with which a sampled frame entered the network, if that is known.
+        self.sent_header: Callable[[Mismatch], int | None] = lambda _: None
+        self.heard_until = 0.0  # What the switches had reported by then has been read.
+        self.unexamined = 0  # Suspicions that were still waiting at the end.
+        self._controller = controller
         self.plane = plane  # With the cables as probes have found them to lie.
         self._tester = self._reader = Tester(plane, plane.topology, sources)
-        self.prober = Prober(collector, self._reader, senders, controller)
-        self._outstanding = OutstandingProbes(plane, self.prober, lambda hops: self.on_hops(hops))
+        self.prober = Prober(collector, self._reader, senders, controller if packet_outs else None)
+        self._outstanding = OutstandingProbes(plane, self.prober, self._note_hops)
         self._suspects = Suspects(plane, self._tester)
         self._locator = Locator(plane, self.prober, dump)
         self._triage = Triage(
             self._locator, self._suspects, lambda diagnosis: self.on_diagnosis(diagnosis)
         )
+        self._outstanding.dead_ends = self._locator.dead_ends
         self._noted: set[ActualReport] = set()
         self._paced_until = time.monotonic()
 
@@ -74,10 +84,23 @@ class Investigation:
 
     def findings(self) -> list[Finding]:
         located = [replace(one.finding, samples=one.samples) for one in self._locator.located]
-        suspected = self._suspects.findings()
+        suspected = self._suspects.mismatches(exact_only=self.prober.reaches_anywhere)
         if self.prober.reaches_anywhere:
-            doubt = "; probes found no fault, so it comes and goes, or the frame had a forged shim"
-            suspected = [replace(one, evidence=one.evidence + doubt) for one in suspected]
+            doubt = (
+                "; probes did not repeat it, so it comes and goes, depends on more than the header,"
+                " or the frame had a forged shim"
+            )
+            # A sample of unknown origin may have come from a fault that changes headers or loops.
+            blamed = {one.switch for one in located}
+            is_misleading = any(one.changed or one.loops for one in located)
+            suspected = [
+                replace(one, evidence=one.evidence + doubt)
+                for one in suspected
+                if not is_misleading and (one.switch is None or one.switch not in blamed)
+            ]
+        links = [set(one.link) for one in located if one.link]
+        losses = self._outstanding.losses.findings.values()
+        lossy = [one for one in losses if set(one.link or ()) not in links]
         # A located blackhole is the better account of a critical flow's alarm.
         holes = [one for one in self._locator.located if one.finding.kind == "blackhole"]
         alarms = [
@@ -85,12 +108,12 @@ class Investigation:
             for flow, finding in self.watchdog.alarms.items()
             if not any(one.covers(flow.match.value) or one.finding.link for one in holes)
         ]
-        return [*located, *self._outstanding.losses.findings.values(), *suspected, *alarms]
+        return [*located, *lossy, *suspected, *self._suspects.silences(), *alarms]
 
     def step(self, seconds: float = _STEP_SECONDS) -> bool:
         """Says whether any report came."""
         self._fuzz()
-        now = time.monotonic()
+        now, self.heard_until = time.monotonic(), self._controller.heard_until()
         samples, answers = self.prober.receive(min(seconds, _STEP_SECONDS))
         mismatches = self._tester.judge(samples)
         self.watchdog.observe((report.header for report, _ in samples), now)
@@ -98,9 +121,11 @@ class Investigation:
         for suspicion in (
             *map(self._suspicion, mismatches),
             *self._outstanding.judge(answers),
-            *self._outstanding.expire(now),
+            *self._outstanding.expire(now, self.heard_until),
         ):
-            self.suspect(suspicion)
+            self.on_suspicion(suspicion)
+        if self._outstanding.next_due < now:
+            self._controller.ask(self._outstanding.next_due)
         if lossy := self._outstanding.losses.examine(self.plane.topology):
             finding, since = lossy
             suspicion = Suspicion(
@@ -111,12 +136,6 @@ class Investigation:
         if self._locator.plane is not self.plane:
             self._follow_rewiring()
         return bool(samples or answers)
-
-    def idle(self, seconds: float) -> None:
-        """Judge nothing, as when a switch is being given its rules."""
-        samples, answers = self.prober.receive(seconds)
-        self.counts.unjudged += len(samples) + len(answers)
-        self.ignore_silence()
 
     def ignore_silence(self) -> None:
         """Hold no missing report up to now against the network."""
@@ -136,12 +155,14 @@ class Investigation:
         deadline = time.monotonic() + _FINISH_SECONDS
         while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
             self.step()
-        for suspicion in self._triage.waiting:
-            self._suspects.add(suspicion)
+        self.unexamined = len(self._triage.waiting)
+        if not self.findings():  # Beside a known fault, they are most likely more of it.
+            for suspicion in self._triage.waiting:
+                self._suspects.add(suspicion)
 
     def _fuzz(self) -> None:
         now = time.monotonic()
-        if not self.rate or self.is_busy:
+        if not self.rate or self.is_busy or self._outstanding.next_due < now - _LAG_SECONDS:
             self._paced_until = now
             return
         self._paced_until = max(self._paced_until, now - _MAX_BURST / self.rate)
@@ -153,10 +174,10 @@ class Investigation:
 
     def _suspicion(self, mismatch: Mismatch) -> Suspicion:
         """A report does not name its source, but Verify_Port holds that port's bits."""
-        report, sources = mismatch.report, self._tester.sources
-        bits = {source: self.plane.forwarding.entry(source).port_bits for source in sources}
-        start = next((s for s in sources if bits[s] & report.verify_port == bits[s]), sources[0])
-        return Suspicion(start, report.header, mismatch, time.monotonic())
+        report, sources, sent = mismatch.report, self._tester.sources, self.sent_header(mismatch)
+        start = (self.plane.forwarding.ports_in(report.verify_port, sources) or sources)[0]
+        header = report.header if sent is None else sent
+        return Suspicion(start, header, mismatch._replace(sent=sent), time.monotonic())
 
     def _note(self, reports: set[ActualReport]) -> None:
         """Tell the fuzzer which rules production traffic has exercised."""
@@ -164,12 +185,16 @@ class Investigation:
             self._noted.clear()
         new = list(islice(reports, _MAX_BURST))
         self._noted.update(new)
-        queries = [Query(report.header, report.verify_port) for report in new]
+        queries = list(map(narrow_query, new))
         answers = self.plane.expected_reports(self._tester.sources, queries)
         for report, expected in zip(new, answers, strict=True):
             for one in expected:
-                if (one.verify_port, one.verify_rule) == report[3:]:
-                    self.on_hops(one.hops)
+                if (one.verify_port, one.verify_rule) == report.tags:
+                    self._note_hops(one.hops)
+
+    def _note_hops(self, hops: Iterable[Hop]) -> None:
+        self._suspects.note(hops)
+        self.on_hops(hops)
 
     def _follow_rewiring(self) -> None:
         """Expect what the cables now give, or a miswired link would bury every other fault."""
@@ -179,7 +204,7 @@ class Investigation:
         earlier = list(self._triage.waiting)
         self._triage.waiting.clear()
         for suspicion in earlier:
-            start, header, mismatch, _ = suspicion
-            (expected,) = plane.expected_reports((start,), [Query(header)])
-            if not mismatch or mismatch.report[3:] not in [one[1:3] for one in expected]:
+            start, header, mismatch = suspicion[:3]
+            (expected,) = plane.expected_reports((start,), [Query(header, with_loops=True)])
+            if not mismatch or mismatch.report.tags not in [one[1:3] for one in expected]:
                 self._triage.add(suspicion)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
+from pazz.network.changes import changes
 from pazz.network.fields import HEADER_BITS, IN_PORT, Match
 from pazz.network.flow_syntax import format_rule, format_rule_key
 from pazz.network.match_syntax import format_header, format_match
@@ -55,6 +56,7 @@ class Locator:
         self.plane = plane
         self.located: list[Located] = []
         self.undescribed: dict[Located, _Undescribed] = {}
+        self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
         self._prober = prober
         self._dumps = DumpReader(dump) if dump else None
         self._by_identity: dict[Hashable, Located] = {}
@@ -62,11 +64,11 @@ class Locator:
     def pin(self, start: Port, header: int, checked: Iterable[Port] = ()) -> list[Located]:
         """Every fault on the header's expected paths, except at the ports already `checked`."""
         found: dict[Located, None] = {}
-        is_uncovered, passed = not HeaderPaths(self.plane, start, header).is_delivered, set(checked)
-        failing, seen = run_checks(self._prober, self._checks(start, header, passed))
+        paths, passed = HeaderPaths(self.plane, start, header), set(checked)
+        failing, seen = run_checks(self._prober, self._checks(paths, passed))
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):
-                found[self._blame_switch(check, seen, is_uncovered, passed)] = None
+                found[self._blame_switch(check, seen, not paths.is_delivered, passed)] = None
                 continue
             plane = self.plane
             found[self._blame_link(check, seen)] = None
@@ -83,24 +85,25 @@ class Locator:
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         evidence = _evidence(check, bool(report), behaviour)
         finding = replace(located.finding, affected=affected, evidence=evidence)
+        if behaviour:
+            finding = replace(finding, changed=changes(check.header, behaviour.header))
         located.finding = _with_cause(finding, check, behaviour, naming)
         if behaviour and (peer := self.plane.topology.peers.get(behaviour.port)):
-            for onward in self.pin(peer, check.header, checked):
+            for onward in self.pin(peer, behaviour.header, checked):
                 # One hidden route shows only for the headers that all its switches pass on.
                 is_route = onward.finding.kind == finding.kind == "type-a"
                 if is_route and onward.lacks_extent:
                     onward.affected = located.affected
 
-    def _checks(self, start: Port, header: int, checked: set[Port]) -> list[Check]:
-        paths, peers = HeaderPaths(self.plane, start, header), self.plane.topology.peers
+    def _checks(self, paths: HeaderPaths, checked: set[Port]) -> list[Check]:
         checks: dict[Check, None] = {}
-        for port, passage in paths.passages.items():
+        for (port, header), treatment in paths.treatments.items():
             if port not in checked:
                 checked.add(port)
-                checks[SwitchCheck(port, header, passage, paths.loops)] = None
-                for out, _ in passage.departures:
-                    if out in peers and not paths.loops:
-                        checks[LinkCheck(out, header, peers[out])] = None
+                checks[SwitchCheck(port, header, treatment)] = None
+                for out in treatment.departures:
+                    if out.onward:
+                        checks[LinkCheck(out.port, out.header, out.onward.port)] = None
         return list(checks)
 
     def _blame_switch(
@@ -110,17 +113,23 @@ class Locator:
         report = next(iter(check.unexpected(seen)), None)
         naming = self._dumps.name(self.plane, check) if self._dumps else None
         identity = (switch, naming.faulty.key) if naming else None
+        loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
         if known := self._by_identity.get(identity) if identity else self._covering(switch, header):
+            known.finding = replace(known.finding, loops=known.finding.loops or loops)
             return known
         kind = "type-a" if is_uncovered else "type-p-match"
+        vanishes = not report or (not is_uncovered and all(map(seen.is_loop, seen[check.before])))
+        usual = {header, *(one.header for probe in check.behind for one in seen[probe])}
         finding = Finding(
-            kind if report else "blackhole",
+            "blackhole" if vanishes else kind,
             switch,
             format_header(header),
-            self._exit_name(*report[:2]) if report else None,
+            self._exit_name(*report[:2]) if report and not seen.is_loop(report) else None,
             confirmed=True,
-            expected_rule="; ".join(map(format_rule, check.passage.rules)) or None,
+            expected_rule="; ".join(map(format_rule, check.treatment.rules)) or None,
             evidence=_evidence(check, bool(report), None),
+            changed=changes(header, report.header) if report and report.header not in usual else (),
+            loops=loops,
         )
         affected = [Match(header, HEADER_BITS)]
         if naming:
@@ -139,14 +148,19 @@ class Locator:
         return None
 
     def _blame_link(self, check: LinkCheck, seen: Sightings) -> Located:
-        if known := self._by_identity.get(check.port):
-            return known
         arrived, far_end = seen[check.before].keys(), None
+        if not arrived:
+            self.dead_ends.add(check.port)
+        if known := self._by_identity.get(link := frozenset((check.port, check.peer))):
+            return known
         evidence = f"probes sent out of {check.port} vanish; sent in at {check.peer}, they arrive"
         if arrived:
+            at_exits = _at_exits(seen, check.before)
             probes = [Probe(port, check.header) for port in self.plane.topology.peers]
             alike = self._prober.observe(probes, _MISWIRE_COPIES)
-            far_end = next((one.port for one in probes if alike[one].keys() == arrived), None)
+            far_end = next(
+                (one.port for one in probes if at_exits and _at_exits(alike, one) == at_exits), None
+            )
             evidence = f"probes sent out of {check.port} come in at {far_end or 'another port'}"
             evidence += f", not at {check.peer}"
         if far_end and far_end not in (check.port, check.peer):
@@ -157,9 +171,10 @@ class Locator:
             format_header(check.header),
             confirmed=True,
             link=(str(check.port), str(check.peer)),
+            loops=seen.loops(check.before),
             evidence=evidence,
         )
-        return self._add(Located(finding, check.port), check.port)
+        return self._add(Located(finding, check.port), link)
 
     def _add(self, located: Located, identity: Hashable | None) -> Located:
         self.located.append(located)
@@ -172,6 +187,10 @@ class Locator:
         return f"{switch}:{number}"
 
 
+def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:
+    return {report for report in seen[probe] if not seen.is_loop(report)}
+
+
 def _with_cause(
     finding: Finding, check: SwitchCheck, behaviour: Behaviour | None, naming: Naming | None
 ) -> Finding:
@@ -180,7 +199,7 @@ def _with_cause(
         finding = replace(
             finding, cause=naming.cause, faulty_rule=faulty, actual_rule=naming.actual
         )
-    elif behaviour and behaviour.rule in check.passage.rules:
+    elif behaviour and behaviour.rule in check.treatment.rules:
         faulty = format_rule_key(behaviour.rule)
         finding = replace(finding, cause="action-flip", faulty_rule=faulty)
     elif behaviour and behaviour.rule:
@@ -190,7 +209,7 @@ def _with_cause(
 
 
 def _evidence(check: SwitchCheck, is_seen: bool, behaviour: Behaviour | None) -> str:
-    due = " or ".join(dict.fromkeys(str(port) for port, _ in check.passage.departures))
+    due = " or ".join(dict.fromkeys(str(one.port) for one in check.treatment.departures))
     should = f"should leave by {due}" if due else "should be dropped"
     if not is_seen:
         did = "is lost; one sent in behind the switch arrives"

@@ -8,7 +8,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
-from pazz.controlplane.reports import Hop
+from pazz.controlplane.pipeline import Hop
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Topology
 from pazz.probing.checks import LinkCheck
@@ -17,6 +17,7 @@ from pazz.tester.findings import Finding
 
 _ENOUGH_LOSSES = 16
 _REMEMBERED_CROSSINGS = 20_000
+_REMEMBERED_ARRIVALS = 4096
 _LEAST_LOSS_SUSPECTED = 0.05
 _COPIES = 256
 _SIGMAS = 5
@@ -49,13 +50,24 @@ class Losses:
         self._prober = prober
         self._losses: deque[_Loss] = deque(maxlen=4 * _ENOUGH_LOSSES)
         self._crossings: Counter[Port] = Counter()
+        self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)
+        self._last_lost = -1
 
-    def note(self, header: int, hops: Sequence[Hop], was_lost: bool) -> None:
+    def note(self, header: int, hops: Sequence[Hop], place: int, was_lost: bool) -> None:
+        """`place` is the probe's in the order of sending."""
         links = tuple(dict.fromkeys(hop.port for hop in hops))[1:]
+        if not was_lost:
+            self._arrived.append(place)
         if self.findings.keys().isdisjoint(links):
             self._crossings.update(links)
-            if was_lost and links:
+            # A switch that stalls loses a run of probes from its queue. That counts once.
+            is_in_run = was_lost and not self._prober.reaches_anywhere and self._extends_run(place)
+            if was_lost and links and not is_in_run:
                 self._losses.append(_Loss(header, links, time.monotonic()))
+
+    def _extends_run(self, place: int) -> bool:
+        previous, self._last_lost = self._last_lost, place
+        return not any(previous < other < place for other in self._arrived)
 
     def examine(self, topology: Topology) -> tuple[Finding, float] | None:
         """A new lossy link, if enough probes were lost, and when the first of them was."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from pazz.network.frames import Stream, read_trailer, trailer
-from pazz.network.model import Port
+from pazz.network.model import Port, Topology
 from pazz.network.tags import shim
 from pazz.switches import openflow
 from pazz.switches.controller import Controller
@@ -23,7 +24,9 @@ REPORT_RATE = 100_000
 
 _NUMBERS = 1 << 32
 _BATCH = 256
-_BARRIER_SECONDS = 10
+_BARRIER_SECONDS = 60
+_WAIT_SECONDS = 10
+_LAPS = 8
 _QUIET_SECONDS = 0.015
 
 
@@ -36,7 +39,23 @@ class Probe(NamedTuple):
     tags: tuple[int, int] | None = None  # Verify_Port and Verify_Rule, if it starts with a shim.
 
 
-Sightings = dict[Probe, Counter[ActualReport]]
+class Sightings(dict[Probe, Counter[ActualReport]]):
+    """For each probe, how many of its copies gave each report."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+
+    def is_loop(self, report: ActualReport) -> bool:
+        """A testbed's patch link reports the packet that comes round to it again."""
+        return self._topology.by_dpid.get(report[:2]) in self._topology.peers
+
+    def laps(self, probe: Probe) -> bool:
+        """On a wire, a loop shows as a copy on each lap: by the same ports, with other rules."""
+        ways = Counter((*report[:2], report.verify_port) for report in self[probe])
+        return max(ways.values(), default=0) >= _LAPS
+
+    def loops(self, probe: Probe) -> bool:
+        return any(map(self.is_loop, self[probe])) or self.laps(probe)
 
 
 class Prober:
@@ -51,6 +70,7 @@ class Prober:
     ) -> None:
         self.senders = senders
         self.sent = 0
+        self.turns = 2  # Of a switch, that a probe may take to get to an exit.
         self._collector, self._tester, self._controller = collector, tester, controller
         self._first_number = secrets.randbelow(_NUMBERS)  # Apart from any earlier prober's.
         self._numbered = 0
@@ -61,20 +81,19 @@ class Prober:
     def reaches_anywhere(self) -> bool:
         return self._controller is not None
 
-    def send(self, probes: Iterable[Probe], copies: int = 1) -> dict[int, Probe]:
-        """The probes by the numbers that their reports will carry."""
-        numbered = self._number(probes)
-        by_packet_out = {}
-        for number, probe in numbered.items():
+    def send(self, probes: Sequence[Probe], copies: int = 1) -> list[list[int]]:
+        """For each probe, the numbers that the reports of its copies will carry."""
+        numbers = [self._number(copies) for _ in probes]
+        by_packet_out = []
+        for probe, its_numbers in zip(probes, numbers, strict=True):
             if sender := self.senders.get(probe.port):
-                frame = _frame(probe, number)
-                for _ in range(copies):
+                for frame in _frames(probe, its_numbers):
                     sender(frame)
                 self.sent += copies
             else:
-                by_packet_out[number] = probe
-        self._packet_out(by_packet_out, copies)
-        return numbered
+                by_packet_out.append((probe, its_numbers))
+        self._packet_out(by_packet_out)
+        return numbers
 
     def receive(
         self, seconds: float
@@ -88,47 +107,53 @@ class Prober:
     def observe(self, probes: Iterable[Probe], copies: int = 1, patience: int = 1) -> Sightings:
         """Send by packet-out, and wait until no more reports come."""
         assert self._controller
-        numbered = self._number(dict.fromkeys(probes))
-        seen: Sightings = {probe: Counter() for probe in numbered.values()}
-        numbers, batch = list(numbered), max(_BATCH // copies, 1)
-        for first in range(0, len(numbers), batch):
-            self._packet_out({n: numbered[n] for n in numbers[first : first + batch]}, copies)
+        numbered = [(probe, self._number(copies)) for probe in dict.fromkeys(probes)]
+        owners = {number: probe for probe, numbers in numbered for number in numbers}
+        batch = max(_BATCH // copies, 1)
+        for first in range(0, len(numbered), batch):
+            self._packet_out(numbered[first : first + batch])
             self._controller.wait_until_installed(_BARRIER_SECONDS)
             self._read(0)
+        answers: dict[tuple[int, ActualReport], None] = {}
         quiet_since = started = time.monotonic()
-        while numbered and (now := time.monotonic()) < started + _BARRIER_SECONDS:
+        quiet_turns = 0
+        while numbered and (now := time.monotonic()) < started + _WAIT_SECONDS:
             # A barrier shows that the switch has had its turn, however busy the machine is.
-            self._controller.send(numbered[numbers[0]].port.switch, [])
+            self._controller.send(numbered[0][0].port.switch, [])
             self._controller.wait_until_installed(_BARRIER_SECONDS)
             self._read(_QUIET_SECONDS / 3)
-            others = []
-            for number, report in self._answers:
-                if number not in numbered:
-                    others.append((number, report))
-                elif seen[numbered[number]][report] < copies:
-                    seen[numbered[number]][report] += 1
-                    quiet_since = time.monotonic()
-            self._answers = others
-            if now > quiet_since + patience * _QUIET_SECONDS:
+            known, quiet_turns = len(answers), quiet_turns + 1
+            answers |= dict.fromkeys(answer for answer in self._answers if answer[0] in owners)
+            self._answers = [answer for answer in self._answers if answer[0] not in owners]
+            if len(answers) > known:
+                quiet_since, quiet_turns = time.monotonic(), 0
+            if (
+                now > quiet_since + patience * _QUIET_SECONDS
+                and quiet_turns >= patience * self.turns
+            ):
                 break
+        seen = Sightings(self._tester.topology)
+        seen.update((probe, Counter()) for probe, _ in numbered)
+        for number, report in answers:
+            seen[owners[number]][report] += 1
         return seen
 
-    def _number(self, probes: Iterable[Probe]) -> dict[int, Probe]:
+    def _number(self, copies: int) -> list[int]:
         first = self._first_number + self._numbered
-        numbered = {(first + at) % _NUMBERS: probe for at, probe in enumerate(probes)}
-        self._numbered += len(numbered)
-        return numbered
+        self._numbered += copies
+        return [number % _NUMBERS for number in range(first, first + copies)]
 
-    def _packet_out(self, numbered: dict[int, Probe], copies: int) -> None:
-        messages: dict[str, list[bytes]] = {}
-        for number, probe in numbered.items():
+    def _packet_out(self, numbered: Iterable[tuple[Probe, list[int]]]) -> None:
+        """The copies of a switch's probes take turns, so that a burst of loss hits all alike."""
+        messages: dict[str, list[list[bytes]]] = {}
+        for probe, numbers in numbered:
             encode = openflow.packet_out_of if probe.outward else openflow.packet_out
-            message = encode(probe.port.number, _frame(probe, number))
-            messages.setdefault(probe.port.switch, []).append(message)
+            copies = [encode(probe.port.number, frame) for frame in _frames(probe, numbers)]
+            messages.setdefault(probe.port.switch, []).append(copies)
+            self.sent += len(copies)
         for switch, of_switch in messages.items():
             assert self._controller
-            self._controller.send(switch, of_switch * copies)
-        self.sent += copies * len(numbered)
+            self._controller.send(switch, list(chain(*zip(*of_switch, strict=True))))
 
     def _read(self, seconds: float) -> None:
         datagrams = self._collector.receive(seconds) + self._collector.drain()
@@ -141,6 +166,8 @@ class Prober:
                 self._samples.append((report, frame))
 
 
-def _frame(probe: Probe, number: int) -> bytes:
-    frame = frame_for(probe.header) + trailer(Stream.MARKED, number)
-    return frame[:12] + shim(*probe.tags) + frame[12:] if probe.tags else frame
+def _frames(probe: Probe, numbers: list[int]) -> list[bytes]:
+    frame = frame_for(probe.header)
+    if probe.tags:
+        frame = frame[:12] + shim(*probe.tags) + frame[12:]
+    return [frame + trailer(Stream.MARKED, number) for number in numbers]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
+from pazz.controlplane.pipeline import Hop
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Hop
 from pazz.fuzzer.drawing import in_turns
 from pazz.fuzzer.guided import Coverage, GuidedFuzzer
 from pazz.network.model import Port

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import parse_header
 from pazz.probing.locator import Located, Locator
 from pazz.probing.outstanding import Suspicion
@@ -77,6 +78,8 @@ class Triage:
         if (suspicion.header, symptom) in self._cleared:
             self._close(suspicion, [])
             return True
+        if not suspicion.mismatch and self._is_lost_on_dead_link(suspicion):
+            return True
         covering = [one for one in self._locator.located if one.covers(suspicion.header)]
         for located in covering:
             if known := self._symptoms.get((located, symptom)):
@@ -86,6 +89,12 @@ class Triage:
             located.samples += suspicion.mismatch is not None
             self._rechecks.setdefault(located, deque(maxlen=_MAX_RECHECKS)).append(suspicion)
         return bool(covering)
+
+    def _is_lost_on_dead_link(self, suspicion: Suspicion) -> bool:
+        if not (dead_ends := self._locator.dead_ends):
+            return False
+        paths = HeaderPaths(self._locator.plane, suspicion.start, suspicion.header)
+        return not paths.lacks(suspicion.exits | dead_ends)
 
     def _locate(self, suspicion: Suspicion) -> None:
         found, symptom = self._locator.pin(suspicion.start, suspicion.header), _symptom(suspicion)
@@ -112,4 +121,4 @@ class Triage:
 
 
 def _symptom(suspicion: Suspicion) -> Hashable:
-    return suspicion.mismatch and suspicion.mismatch.report._replace(header=0)
+    return suspicion.mismatch and suspicion.mismatch.report.symptom

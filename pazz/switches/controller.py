@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import socket
 import threading
+import time
+from dataclasses import dataclass, field
 from typing import Any
 
 from os_ken.base import app_manager
@@ -20,6 +22,7 @@ from pazz.switches import openflow
 
 _MESSAGES_PER_WRITE = 1000
 _TIMEOUT = 300
+_ANSWER_SECONDS = 10
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +36,23 @@ class _Connection(Datapath):  # type: ignore[misc]
         finally:
             self.close()
             self.send(b"", close_socket=True)  # Ends the sending thread.
+
+
+@dataclass
+class _Session:
+    """One connection of one switch."""
+
+    datapath: Any
+    barriers: dict[int, float] = field(default_factory=dict)  # When each open one was sent.
+    heard_until: float = 0.0  # When the last one that it answered was sent.
+    install_barrier: int | None = None
+    installed_at: float | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        asked_at = next(iter(self.barriers.values()), None)
+        is_mute = asked_at is not None and time.monotonic() > asked_at + _ANSWER_SECONDS
+        return self.installed_at is not None and not is_mute
 
 
 class Controller(app_manager.OSKenApp):  # type: ignore[misc]
@@ -53,9 +73,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             )
             for switch, dpid in topology.dpids.items()
         }
-        self._datapaths: dict[str, Any] = {}
-        self._barriers: dict[str, int] = {}  # The barrier that each busy switch has yet to answer.
-        self._installing: set[str] = set()
+        self._sessions: dict[str, _Session] = {}
         self._errors: list[str] = []
         self._changed = threading.Condition()
 
@@ -81,26 +99,45 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         threading.Thread(target=serve, daemon=True).start()
         return controller
 
-    def absent(self) -> list[str]:
-        """The switches that are not connected, or do not hold their rules yet."""
+    def installed_at(self) -> dict[str, float]:
+        """When each switch confirmed its rules, if it is still connected and answers."""
         with self._changed:
-            return [s for s in self._encoders if s not in self._datapaths or s in self._installing]
+            ready = ((switch, one) for switch, one in self._sessions.items() if one.is_ready)
+            return {switch: session.installed_at or 0.0 for switch, session in ready}
 
-    def is_installing(self) -> bool:
-        """Whether some switch holds only part of its rules."""
+    def absent(self) -> list[str]:
+        present = self.installed_at()
+        return [switch for switch in self._encoders if switch not in present]
+
+    def heard_until(self) -> float:
+        """Each switch that is present has answered a barrier sent at this time or later.
+
+        So it had not restarted by then, and has since had its turn, however busy its machine is.
+        """
         with self._changed:
-            return bool(self._installing)
+            times = (one.heard_until for one in self._sessions.values() if one.is_ready)
+            return min(times, default=time.monotonic())
+
+    def ask(self, since: float) -> None:
+        """Have `heard_until` come up to `since`."""
+        with self._changed:
+            for switch, session in self._sessions.items():
+                if session.heard_until < since <= time.monotonic() and not session.barriers:
+                    self._send(switch, [])
 
     def wait_until_installed(self, timeout: float = _TIMEOUT) -> None:
         """Wait for every switch to answer a barrier behind all that was sent to it."""
+
+        def late() -> list[str]:
+            sessions = self._sessions
+            return [s for s in self._encoders if s not in sessions or sessions[s].barriers]
+
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._errors or not (self.absent() or self._barriers), timeout
-            )
+            self._changed.wait_for(lambda: self._errors or not late(), timeout)
             if errors := self.take_errors():
                 raise PazzError(errors[0])
-            if late := self.absent() or list(self._barriers):
-                raise PazzError(f"no answer within {timeout:g} s from {', '.join(late)}")
+            if switches := late():
+                raise PazzError(f"no answer within {timeout:g} s from {', '.join(switches)}")
 
     def take_errors(self) -> list[str]:
         with self._changed:
@@ -125,25 +162,32 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             self._send(switch, messages)
 
     def reinstall(self, switch: str) -> None:
-        """Replace whatever the switch holds with the control plane's groups and rules."""
+        """Replace whatever the switch holds with the control plane's groups and rules.
+
+        It is one step, so no packet meets a table that is half filled.
+        """
         with self._changed:
             encoder = self._encoders[switch]
             groups = map(encoder.group_mod, self._plane.forwarding.groups[switch].values())
-            self._installing.add(switch)
+            changes = [*encoder.clear(), *groups, *map(encoder.flow_mod, self._plane.rules(switch))]
+            session = self._sessions[switch]
             self.installs += 1
-            self._send(
-                switch,
-                [encoder.clear(), *groups, *map(encoder.flow_mod, self._plane.rules(switch))],
-            )
+            self._send(switch, [openflow.NO_PACKET_INS, *openflow.bundle(changes)])
+            session.installed_at, session.install_barrier = None, next(reversed(session.barriers))
 
     def _send(self, switch: str, messages: list[bytes]) -> None:
-        if not (datapath := self._datapaths.get(switch)):
+        if not (session := self._sessions.get(switch)):
             return  # It gets the current rules when it connects.
+        datapath = session.datapath
         for first in range(0, len(messages), _MESSAGES_PER_WRITE):
             datapath.send(b"".join(messages[first : first + _MESSAGES_PER_WRITE]))
         barrier = datapath.ofproto_parser.OFPBarrierRequest(datapath)
-        self._barriers[switch] = datapath.set_xid(barrier)
+        session.barriers[datapath.set_xid(barrier)] = time.monotonic()
         datapath.send_msg(barrier)
+
+    def _session_of(self, datapath: Any) -> _Session | None:
+        session = self._sessions.get(self._switches.get(datapath.id, ""))
+        return session if session and session.datapath is datapath else None
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_state(self, event: Any) -> None:
@@ -151,10 +195,10 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         with self._changed:
             switch = self._switches.get(datapath.id)
             if switch and event.state == MAIN_DISPATCHER:
-                self._datapaths[switch] = datapath
+                self._sessions[switch] = _Session(datapath)
                 self.reinstall(switch)
-            elif switch and self._datapaths.get(switch) is datapath:
-                del self._datapaths[switch]
+            elif switch and self._session_of(datapath):
+                del self._sessions[switch]
             elif event.state == MAIN_DISPATCHER:
                 logger.warning("dpid %#x is not in the topology; it is left alone", datapath.id)
             self._changed.notify_all()
@@ -162,15 +206,18 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_barrier(self, event: Any) -> None:
         with self._changed:
-            switch = self._switches.get(event.msg.datapath.id, "")
-            if self._barriers.get(switch) == event.msg.xid:
-                del self._barriers[switch]
-                self._installing.discard(switch)
+            session = self._session_of(event.msg.datapath)
+            if session and event.msg.xid in session.barriers:
+                session.heard_until = session.barriers.pop(event.msg.xid)
+                if event.msg.xid == session.install_barrier:
+                    session.installed_at = time.monotonic()
                 self._changed.notify_all()
 
     @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
         message, protocol = event.msg, event.msg.datapath.ofproto
+        if openflow.is_packet_out(bytes(message.data or b"")):
+            return  # The rules gave the packet up, as in a loop. For a probe, that is an answer.
         cause = protocol.ofp_error_code_to_str(message.type, getattr(message, "code", 0))
         with self._changed:
             if len(self._errors) < 100:

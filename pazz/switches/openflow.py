@@ -19,6 +19,8 @@ ADD, DELETE, DELETE_STRICT = 0, 3, 4
 
 _VERSION = 6
 _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _SET_ASYNC = 13, 14, 15, 28
+_BUNDLE_CONTROL, _BUNDLE_ADD = 33, 34
+_OPEN, _COMMIT, _ATOMIC_AND_ORDERED = 0, 4, 3
 _NONE = 0xFFFFFFFF
 _IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
 _ALL_TABLES, _ALL_GROUPS, _DELETE_GROUP = 0xFF, 0xFFFFFFFC, 2
@@ -79,6 +81,22 @@ def _message(kind: int, body: bytes) -> bytes:
     return struct.pack(">BBHI", _VERSION, kind, 8 + len(body), 0) + body
 
 
+NO_PACKET_INS = _message(_SET_ASYNC, struct.pack(">HHI", 1, 8, 0))
+
+
+def bundle(messages: list[bytes]) -> list[bytes]:
+    """The messages as one change, which a packet meets whole or not at all."""
+    opening, commit = (
+        struct.pack(">IHH", 1, step, _ATOMIC_AND_ORDERED) for step in (_OPEN, _COMMIT)
+    )
+    added = (_message(_BUNDLE_ADD, opening + message) for message in messages)
+    return [_message(_BUNDLE_CONTROL, opening), *added, _message(_BUNDLE_CONTROL, commit)]
+
+
+def is_packet_out(message: bytes) -> bool:
+    return message[:2] == bytes((_VERSION, _PACKET_OUT))
+
+
 def _output(port: int) -> bytes:
     return struct.pack(">HHIH6x", 0, 16, port, 0xFFFF if port == _CONTROLLER else 0)
 
@@ -132,15 +150,10 @@ class SwitchEncoder:
         )
         return _message(_GROUP_MOD, head + buckets + (by_hash if group.kind == "select" else b""))
 
-    def clear(self) -> bytes:
-        """Delete every rule and group, and ask for no packet-ins."""
-        return (
-            self.flow_mod(Rule(_ALL_TABLES, 0, 0, 0, ()), DELETE)
-            + _message(
-                _GROUP_MOD, struct.pack(">HBxIH2xI", _DELETE_GROUP, 0, _ALL_GROUPS, 0, _NONE)
-            )
-            + _message(_SET_ASYNC, struct.pack(">HHI", 1, 8, 0))
-        )
+    def clear(self) -> list[bytes]:
+        """Delete every rule and group."""
+        groups = struct.pack(">HBxIH2xI", _DELETE_GROUP, 0, _ALL_GROUPS, 0, _NONE)
+        return [self.flow_mod(Rule(_ALL_TABLES, 0, 0, 0, ()), DELETE), _message(_GROUP_MOD, groups)]
 
     def _instructions(self, table: int, actions: Actions) -> bytes:
         goto = b""

@@ -93,7 +93,9 @@ class Testbed:
             f'--id=@sflow create sFlow agent=127.0.0.1 target="127.0.0.1:{collector_port}"'
             f" header=128 sampling={sampling} polling=1"
         )
-        for switch in {edge.switch for edge in self.wiring.hosts}:
+        # Patch links report loops. A switch with neither those nor exits would sample on reception.
+        ports = self.wiring.hosts if self.wiring.veth_links else self.wiring.interfaces
+        for switch in {port.switch for port in ports}:
             command += f" -- set Bridge {self.wiring.bridges[switch]} sflow=@sflow"
             command += f" other_config:verify-probe-rate={probe_rate}"
         self.ovs.vsctl(*command.split())

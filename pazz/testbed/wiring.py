@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pazz.errors import PazzError
+from pazz.network.frames import TRAILER_BYTES
 from pazz.network.model import Port, Topology
 from pazz.programs import run
 from pazz.switches.sender import Sender
@@ -18,6 +19,9 @@ from pazz.testbed.seal import require_seal
 LINK_MTU = 1600  # Room for the shim on a full-size frame.
 
 _VOID = "void"  # Where a lossy link sends what it loses.
+_CABLE = "other_config:verify-cable=true"
+_MAX_LAPS = 12
+_SHORT_FRAMES = range(60, 128)  # All that a trial sends.
 _test_hosts: set[str] = set()
 
 
@@ -53,9 +57,16 @@ def create_veths(pairs: Iterable[tuple[str, str, int]]) -> None:
 
 def add_hook(interface: str, direction: str, statement: str) -> None:
     """Apply an nftables statement to the interface's `ingress` or `egress`."""
+    _add_chains(_hook(interface, direction, statement))
+
+
+def _hook(interface: str, direction: str, statement: str) -> str:
     hook = f'type filter hook {direction} device "{interface}" priority 0'
-    table = f"table netdev pazz {{\nchain {interface} {{\n{hook}\n{statement}\n}}\n}}\n"
-    run("nft", "-f", "-", stdin=table)
+    return f"chain {interface} {{\n{hook}\n{statement}\n}}"
+
+
+def _add_chains(*lines: str) -> None:
+    run("nft", "-f", "-", stdin="\n".join(("table netdev pazz {", *lines, "}\n")))
 
 
 class Wiring:
@@ -103,14 +114,39 @@ class Wiring:
         if is_patch:  # A patch port is only a jump inside the switch, with nothing to lose on.
             create_veths([(ends[0], ends[1], LINK_MTU)])
             self._made_veths.add(near[:-1])
-        # A plain drop would fail the send, and the switch would give up the rest of its batch.
-        if _VOID not in self._made_veths:
-            create_veths([(_VOID, f"{_VOID}-end", LINK_MTU)])
-            self._made_veths.add(_VOID)
-        rule = f'numgen random mod 100 <= {percent - 1} fwd to "{_VOID}"' if percent else ""
+        rule = f'numgen random mod 100 <= {percent - 1} fwd to "{self._void()}"' if percent else ""
         add_hook(near, "egress", rule)
         settings = (f"-- set Interface {end} type=system options={{}}" for end in ends)
         return [word for setting in settings for word in setting.split()]
+
+    def limit_laps(self) -> None:
+        """Drop a frame that keeps coming back to a veth link, where it would circle for ever.
+
+        Its trailer tells it from other frames. A patch link ends a loop by itself.
+        """
+        links = (name for name in self.interfaces.values() if name.startswith("link"))
+        if not (veths := [one for one in links if self.veth_links or one[:-1] in self._made_veths]):
+            return
+        key = "meta oif . @ll,{},48".format
+        lines = [
+            f"set seen {{ typeof {key(0)}; flags dynamic, timeout; timeout 1s; size 1000000; }}"
+        ]
+        for size in _SHORT_FRAMES:
+            limit = f"limit rate over 1/hour burst {_MAX_LAPS} packets"
+            entry = f"{key(8 * (size - TRAILER_BYTES))} {limit}"
+            lines.append(
+                f'chain size{size} {{ update @seen {{ {entry} }} fwd to "{self._void()}"; }}'
+            )
+        sizes = ", ".join(f"{size}: goto size{size}" for size in _SHORT_FRAMES)
+        lines.append(f"chain laps {{ meta length vmap {{ {sizes} }}; }}")
+        _add_chains(*lines, *(_hook(veth, "egress", "jump laps") for veth in veths))
+
+    def _void(self) -> str:
+        """A plain drop would fail the send, and the switch would give up the rest of its batch."""
+        if _VOID not in self._made_veths:
+            create_veths([(_VOID, f"{_VOID}-end", LINK_MTU)])
+            self._made_veths.add(_VOID)
+        return _VOID
 
     def vsctl_commands(self, controller_port: int, afxdp: bool) -> Iterator[str]:
         for switch, bridge in self.bridges.items():
@@ -132,4 +168,4 @@ class Wiring:
         if port in self.hosts:
             return "other_config:verify-exit=true" + " type=afxdp" * afxdp
         peer = self.interfaces[self.topology.peers[port]]
-        return "" if self.veth_links else f"type=patch options:peer={peer}"
+        return "" if self.veth_links else f"type=patch options:peer={peer} {_CABLE}"

@@ -1,6 +1,6 @@
 """Which single wrong rule would explain a mismatch.
 
-Verify_Rule is linear. So for each place where the packet may have left its expected course, and
+Verify_Rule is linear. So for each place where the packet may have left its expected path, and
 each way on from there that fits Verify_Port, the digest of the rule that really matched can be
 solved for. Mismatches that one rule caused share such a cause, whatever their headers.
 """
@@ -12,13 +12,16 @@ from itertools import islice
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.pipeline import Departure, Pipeline, Visit, departures
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import ExpectedReport, Visit, walk
+from pazz.controlplane.reports import ExpectedReport, entering, walk
 from pazz.network import tags
+from pazz.network.fields import HEADER_FIELDS, PROTOCOL_BITS
 from pazz.network.model import Action, Actions, Port, Verb, output
 from pazz.tester.judge import Mismatch
 
 _MAX_PATHS_TRIED = 256
+_MAX_HEADERS_TRIED = 32  # Each is another chance of an exact fit by accident.
 
 
 class Cause(NamedTuple):
@@ -32,27 +35,60 @@ class Cause(NamedTuple):
 
 
 def causes_of(plane: ControlPlane, sources: tuple[Port, ...], mismatch: Mismatch) -> set[Cause]:
-    report = mismatch.report
-    visits: list[Visit] = []
-    found: set[Cause] = set()
+    """The rule may also have changed the header, if the one that was sent is known to differ."""
+    sent = mismatch.report.header if mismatch.sent is None else mismatch.sent
     with plane.lock:
-        starts = [Visit(plane.forwarding.entry(source)) for source in sources]
-        list(
-            islice(walk(starts, report.header, report.verify_port, visits=visits), _MAX_PATHS_TRIED)
-        )
-        for visit in visits[:_MAX_PATHS_TRIED]:
-            found.update(_causes_at(plane, visit, mismatch))
+        visits = _visits(plane, sources, sent, mismatch.report.verify_port)
+        found = {cause for visit in visits for cause in _causes_at(plane, visit, mismatch)}
     return {cause for cause in found if cause.is_exact} or found
+
+
+def rewritten_from(plane: ControlPlane, sources: tuple[Port, ...], mismatch: Mismatch) -> list[int]:
+    """Headers that differ in one field, and that one rule could have turned into this report.
+
+    A sample shows the header as it left. Judged by that, healthy switches before one that changed
+    it would seem to be at fault.
+    """
+    header, headers = mismatch.report.header, {}
+    with plane.lock:
+        for visit in _visits(plane, sources, header, mismatch.report.verify_port):
+            rules, packet = visit.lookup.rules, header | visit.lookup.port_value
+            for field in HEADER_FIELDS:
+                if field.mask & rules.bits & ~PROTOCOL_BITS:
+                    for rule in rules.contenders(packet & ~field.mask, ~field.mask, floor=0):
+                        bits = rule.mask & field.mask
+                        headers[header & ~bits | rule.value & bits] = rule.priority
+    headers.pop(header, None)
+    return [
+        sent
+        for sent in islice(headers, _MAX_HEADERS_TRIED)
+        if any(cause.is_exact for cause in causes_of(plane, sources, mismatch._replace(sent=sent)))
+    ]
+
+
+def _visits(
+    plane: ControlPlane, sources: tuple[Port, ...], header: int, verify_port: int
+) -> list[Visit]:
+    """The lookups on the paths that fit Verify_Port, and the first beyond each."""
+    visits: list[Visit] = []
+    barred: list[Departure] = []
+    packets = entering(map(plane.forwarding.entry, sources), header)
+    reports = walk(packets, Pipeline(visits=visits), verify_port, True, barred)
+    list(islice(reports, _MAX_PATHS_TRIED))
+    visits += [Visit(one.onward, *one[2:]) for one in barred if one.onward]
+    return visits[:_MAX_PATHS_TRIED]
 
 
 def _causes_at(plane: ControlPlane, visit: Visit, mismatch: Mismatch) -> Iterator[Cause]:
     lookup, report = visit.lookup, mismatch.report
-    packet = report.header | lookup.port_value
+    packet = visit.header | lookup.port_value
     expected = {tags.rule_digest(lookup.dpid, rule) for rule in lookup.rules.lookup(packet)}
     known = {tags.rule_digest(lookup.dpid, rule) for rule in lookup.rules.contenders(packet, -1, 0)}
-    tagged = Visit(lookup, visit.verify_port | lookup.port_bits, tags.shift(visit.verify_rule))
+    untagged = Visit(lookup, report.header, visit.verify_port, visit.verify_rule)
+    bits, shifted = visit.verify_port | lookup.port_bits, tags.shift(visit.verify_rule)
+    tagged = Visit(lookup, report.header, bits, shifted)
     for actions in _possible_actions(plane, lookup):
-        for ending in _endings(visit._replace(hops=()), actions, mismatch):
+        for ending in _endings(untagged, actions, mismatch):
             if ending.verify_rule == report.verify_rule:
                 yield Cause(lookup.port.switch, lookup.table, None, True, False)
         for ending in _endings(tagged, actions, mismatch):
@@ -72,10 +108,7 @@ def _possible_actions(plane: ControlPlane, lookup: Lookup) -> Iterator[Actions]:
 
 def _endings(after: Visit, actions: Actions, mismatch: Mismatch) -> Iterator[ExpectedReport]:
     """The ways from these actions to the mismatch's exit that give its Verify_Port."""
-    moves, report = after.lookup.after(actions), mismatch.report
-    onward = [after._replace(lookup=lookup) for lookup in moves.lookups]
-    endings = [
-        ExpectedReport(port, after.verify_port, after.verify_rule, ()) for port in moves.exits
-    ]
-    endings += islice(walk(onward, report.header, report.verify_port), _MAX_PATHS_TRIED)
+    pipeline, report = Pipeline(), mismatch.report
+    packets = departures(pipeline.run(after.lookup.after(actions).steps, *after))
+    endings = islice(walk(packets, pipeline, report.verify_port, True), _MAX_PATHS_TRIED)
     return (end for end in endings if end[:2] == (mismatch.exit, report.verify_port))

@@ -7,13 +7,22 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, Query, ReportSource, Unavailable
+from pazz.controlplane.reports import (
+    MAX_LOOPS,
+    MAX_PATHS,
+    ExpectedReport,
+    Query,
+    ReportSource,
+    Unavailable,
+)
 from pazz.network.model import Port, Topology
-from pazz.tester.algorithm3 import Verdict, localize
+from pazz.network.tags import EVERY_PORT_BIT
+from pazz.tester.algorithm3 import Symptom, Verdict, localize
 from pazz.tester.sflow import ActualReport, Datagram, MalformedDatagram, decode
 
 REMEMBERED_REPORTS = 1 << 16
 _MAX_AGENTS = 1 << 14
+_LOOPING = Verdict(Symptom.OTHER_PATH, None)  # Told from a real verdict by its identity.
 
 
 @dataclass
@@ -21,6 +30,7 @@ class Counts:
     samples: int = 0
     inconsistent: int = 0
     unjudged: int = 0  # From an unknown exit, cut short, or while the control plane was away.
+    looping: int = 0  # Of the unjudged: the controller's own rules send them round a loop.
     untagged: int = 0
     malformed_datagrams: int = 0
     lost_datagrams: int = 0
@@ -34,6 +44,23 @@ class Mismatch(NamedTuple):
     verdict: Verdict
     frame: bytes
     number: int = 0  # How many samples the tester had judged by then.
+    sent: int | None = None  # The header as it entered the network, where that is known.
+
+
+def narrow_query(report: ActualReport) -> Query:
+    """Only along the paths that fit the Bloom filter, which settles nearly every report."""
+    return Query(report.header, report.verify_port, False, True, report.other_readings)
+
+
+def wide_query(report: ActualReport) -> Query:
+    """Along every path, and with what recent rule changes would have done."""
+    return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings)
+
+
+def may_have_looped(report: ActualReport, expected: list[ExpectedReport]) -> bool:
+    """A packet gets new tags on each lap, which the control plane does not follow."""
+    loops = [one.verify_port for one in expected if one.is_loop]
+    return len(loops) >= MAX_LOOPS or any(not bits & ~report.verify_port for bits in loops)
 
 
 class Tester:
@@ -45,7 +72,7 @@ class Tester:
         self, control_plane: ReportSource, topology: Topology, sources: Iterable[Port]
     ) -> None:
         self.counts = Counts()
-        self.sources = tuple(sources)
+        self.sources, self.topology = tuple(sources), topology
         self._control_plane = control_plane
         self._exits = {(topology.dpids[edge.switch], edge.number): edge for edge in topology.edges}
         self._sequences: dict[bytes, int] = {}
@@ -54,7 +81,7 @@ class Tester:
         # A consistent report has the number of its last sample. A full `_known` becomes `_older`.
         self._known: dict[ActualReport, Verdict | int] = {}
         self._older: dict[ActualReport, Verdict | int] = {}
-        self._excused: list[ActualReport] = []  # Consistent only until an update's grace ends.
+        self._excused: list[ActualReport] = []  # Only until an update's grace ends.
 
     def check(self, datagrams: Iterable[bytes]) -> list[Mismatch]:
         return self.judge(self.read(datagrams))
@@ -83,6 +110,9 @@ class Tester:
         for number, (report, frame) in enumerate(samples, self.judged):
             if isinstance(known := self._known.get(report), int):
                 self._known[report] = number
+            elif known is _LOOPING:
+                self.counts.unjudged += 1
+                self.counts.looping += 1
             elif known:
                 mismatches.append(Mismatch(report, self._exits[report[:2]], known, frame, number))
             else:
@@ -121,9 +151,8 @@ class Tester:
                 self._known[report] = self._older[report]
             elif report[:2] in self._exits:
                 new.append(report)
-        # First only along the paths that fit the Bloom filter, which settles nearly every report.
         doubtful = []
-        answers = self._ask([Query(report.header, report.verify_port) for report in new])
+        answers = self._ask([narrow_query(report) for report in new])
         for report, expected in zip(new, answers, strict=True):
             if self._is_among(report, expected):
                 self._known[report] = self.judged
@@ -133,11 +162,14 @@ class Tester:
             self._settle(doubtful)
 
     def _settle(self, doubtful: list[ActualReport]) -> None:
-        answers = self._ask([Query(report.header, recent=True) for report in doubtful])
+        answers = self._ask([wide_query(report) for report in doubtful])
         for report, expected in zip(doubtful, answers, strict=True):
             if self._is_among(report, expected):
                 self._excused.append(report)
                 self._known[report] = self.judged
+            elif may_have_looped(report, expected):
+                self._excused.append(report)
+                self._known[report] = _LOOPING
             else:
                 exit_port = self._exits[report[:2]]
                 self._known[report] = localize(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-from pazz.network.frames import header_of
+from pazz.network.frames import readings
 from pazz.network.tags import VERIFY_ETHERTYPE
 
 FLOW_SAMPLE, _EXPANDED_FLOW_SAMPLE = 1, 3
@@ -34,6 +34,16 @@ class ActualReport(NamedTuple):
     header: int
     verify_port: int
     verify_rule: int
+    other_readings: tuple[int, ...] = ()  # Of the same frame, by a switch with other settings.
+
+    @property
+    def tags(self) -> tuple[int, int]:
+        return self.verify_port, self.verify_rule
+
+    @property
+    def symptom(self) -> tuple[int, int, int, int]:
+        """All but the header."""
+        return self.dpid, self.port, self.verify_port, self.verify_rule
 
 
 class Datagram(NamedTuple):
@@ -68,7 +78,7 @@ def _decode(data: bytes) -> Datagram:
             raise MalformedDatagram("a sample runs past the datagram")
         if kind not in _RECORD_COUNT_AT:
             continue
-        frame, is_whole, exit_port = _records(data, body + _RECORD_COUNT_AT[kind], at)
+        frame, frame_bytes, exit_port = _records(data, body + _RECORD_COUNT_AT[kind], at)
         if (
             exit_port is None
             or len(frame) < 20
@@ -77,17 +87,17 @@ def _decode(data: bytes) -> Datagram:
             untagged += 1
             continue
         try:
-            header = header_of(frame, 20)
+            headers = readings(frame, 20, frame_bytes)
         except struct.error:
             unreadable += 1
         else:
-            report = ActualReport(*exit_port, header, shim[1], shim[2])
-            samples.append((report, frame if is_whole else b""))
+            report = ActualReport(*exit_port, headers[0], shim[1], shim[2], headers[1:])
+            samples.append((report, frame if len(frame) >= frame_bytes else b""))
     return Datagram(agent, sequence, samples, untagged, unreadable)
 
 
-def _records(data: bytes, at: int, end: int) -> tuple[bytes, bool, tuple[int, int] | None]:
-    frame, is_whole, exit_port = b"", False, None
+def _records(data: bytes, at: int, end: int) -> tuple[bytes, int, tuple[int, int] | None]:
+    frame, frame_bytes, exit_port = b"", 0, None
     (count,) = _one(data, at)
     at += 4
     for _ in range(count):
@@ -99,7 +109,10 @@ def _records(data: bytes, at: int, end: int) -> tuple[bytes, bool, tuple[int, in
             _, frame_length, stripped, size = _four(data, body)
             if 16 + size > length:
                 raise MalformedDatagram("a frame runs past its record")
-            frame, is_whole = data[body + 16 : body + 16 + size], size + stripped >= frame_length
+            frame, frame_bytes = (
+                data[body + 16 : body + 16 + size],
+                max(frame_length - stripped, size),
+            )
         elif kind == EXIT_RECORD and length >= 12:
             exit_port = _exit(data, body)
-    return frame, is_whole, exit_port
+    return frame, frame_bytes, exit_port

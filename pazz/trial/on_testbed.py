@@ -8,6 +8,8 @@ from pazz.testbed.testbed import Testbed
 from pazz.testbed.wiring import host_sender
 from pazz.tester.collector import Collector
 
+_MAX_TURNS = 8
+
 
 def investigate(
     testbed: Testbed, collector: Collector, schedule: Schedule, rate: float, use_dumps: bool
@@ -17,8 +19,10 @@ def investigate(
     senders = {port: host_sender(hosts[port]) for port in entries}
     dump = testbed.dump if use_dumps else None
     investigation = Investigation(
-        testbed.plane, schedule.sources, collector, senders, testbed.controller, dump
+        testbed.plane, schedule.sources, collector, senders, testbed.controller, True, dump
     )
     investigation.probes, investigation.rate = schedule.probes(anywhere=True), rate
+    if testbed.wiring.veth_links:  # The switch takes a packet one link further a turn.
+        investigation.prober.turns += min(len(testbed.plane.topology.links), _MAX_TURNS)
     investigation.on_hops = schedule.note
     return investigation

@@ -5,35 +5,33 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from pazz.controlplane.header_paths import HeaderPaths
+from pazz.controlplane.loops import Loop
 from pazz.controlplane.plane import ControlPlane
-from pazz.errors import InputError
-from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.guided import Coverage
-from pazz.fuzzer.production import production_headers
 from pazz.network.frames import Stream
-from pazz.network.match_syntax import format_match
 from pazz.network.model import Network, Port
 from pazz.probing.prober import REPORT_RATE
 from pazz.probing.schedule import Schedule, side_entries
 from pazz.switches.packets import frame_for
 from pazz.testbed.injections import Injection
-from pazz.testbed.replay import MAX_PACKETS, Replay, Traffic
+from pazz.testbed.replay import MAX_PACKETS, Replay, Sent, Traffic
 from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Options, Playback, Testbed
 from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow, Watchdog
-from pazz.tester.findings import Evidence, Finding, group_findings
+from pazz.tester.findings import Finding
+from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Tester
 from pazz.trial.on_testbed import investigate
+from pazz.trial.traffic import sent_header, traffic_streams
 
-_PRODUCTION_FLOWS = 1000
-_FUZZ_FLOWS = 16384
 _PROGRESS_SECONDS = 5
+_MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested lookups and groups.
 
 
 @dataclass(frozen=True)
@@ -67,59 +65,128 @@ class Outcome:
     loss: float
     coverage: Coverage | None
     findings: tuple[Finding, ...]
+    loops: tuple[Loop, ...] = ()  # Of the controller's own rules.
+    unexamined: int = 0  # Suspicious packets that there was no time left to probe for.
 
     def __str__(self) -> str:
         count = len(self.findings)
         lines = [
+            *(f"loop: {loop}" for loop in self.loops),
+            *["The controller's rules loop. Such headers were not judged.\n"] * bool(self.loops),
             *(f"{finding}\n" for finding in self.findings),
             f"{count or 'No'} finding{'s' * (count != 1)} in {self.samples:,} samples.",
             f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
+        if self.unexamined:
+            lines.append(f"Time ran out with {self.unexamined:,} suspicious packets not examined.")
         return "\n".join(lines + [f"Coverage: {self.coverage}."] * bool(self.coverage))
 
 
 def _run(trial: Trial, say: Callable[[str], None]) -> Outcome:
-    plane = ControlPlane(trial.network)
-    for loop in plane.loops(trial.source):
-        say(f"pazz: warning: {loop}; such headers are not judged")
-    if not plane.reachable(trial.source, trial.destination).satisfiable():
-        say(f"pazz: warning: the rules carry nothing from {trial.source} to {trial.destination}")
-    traffic = _production(trial, plane)
-    say(f"Starting {len(plane.topology.dpids)} switches with {trial.network.rule_count:,} rules.")
-    testbed, collector = Testbed(plane, Options(trial.links)), Collector()
-    testbed.inject(trial.injections)
-    testbed.sample_exits(collector.port, trial.sampling, REPORT_RATE)
-    host = testbed.wiring.hosts[trial.source]
-    replayed = [
-        Traffic(host, stream, frames, rate, min(math.ceil(rate * trial.seconds), MAX_PACKETS))
-        for stream, headers, rate in traffic
-        if rate and (frames := list(map(frame_for, headers)))
-    ]
-    run = _run_probing if trial.strategy == "probing" else _run_paper
-    return run(trial, testbed, collector, replayed, _Progress(trial.seconds, say))
+    return TrialRun(trial, say).run()
 
 
-def _production(trial: Trial, plane: ControlPlane) -> list[tuple[Stream, list[int], float]]:
-    """Each stream that tcpreplay sends: its headers and its rate."""
+class TrialRun:
+    """A trial inside its namespaces. Making one brings the testbed up, with the faults in it."""
 
-    def without_loops(headers: list[int]) -> list[int]:
-        return [
-            one for one in headers if not (loops and HeaderPaths(plane, trial.source, one).loops)
+    def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
+        plane, pair = ControlPlane(trial.network), (trial.source, trial.destination)
+        self._sides = side_entries(plane, *pair) if trial.strategy == "probing" else []
+        self._loops = plane.loops(trial.source, *(source for source, _ in self._sides))
+        if self._loops:
+            say(f"pazz: warning: {self._loops[0]}; headers that loop are not judged")
+        if not plane.reachable(*pair).satisfiable():
+            say(f"pazz: warning: the rules carry nothing from {pair[0]} to {pair[1]}")
+        streams = traffic_streams(
+            plane, pair, trial.production_rate, trial.critical, trial.seed,
+            trial.probe_rate if trial.strategy == "paper" else 0,
+        )  # fmt: skip
+        links = trial.links
+        if _has_long_path(plane, trial.source, streams[0].headers):
+            links = "veth"
+        say(
+            f"Starting {len(plane.topology.dpids)} switches with {trial.network.rule_count:,} rules."
+        )
+        self.testbed, self._collector = Testbed(plane, Options(links)), Collector()
+        if trial.injections:
+            self.testbed.inject(trial.injections)
+            self.testbed.wiring.limit_laps()
+        self.testbed.sample_exits(self._collector.port, trial.sampling, REPORT_RATE)
+        host = self.testbed.wiring.hosts[trial.source]
+        self._traffic = [
+            Traffic(host, stream, frames, rate, min(math.ceil(rate * trial.seconds), MAX_PACKETS))
+            for stream, headers, rate in streams
+            if rate and (frames := list(map(frame_for, headers)))
         ]
+        self._sent_header = partial(sent_header, streams)
+        self._trial, self._progress = trial, _Progress(trial.seconds, say)
 
-    pair, loops = (trial.source, trial.destination), plane.loops(trial.source)
-    headers = production_headers(plane, *pair, _PRODUCTION_FLOWS, trial.seed)
-    streams = [(Stream.PRODUCTION, without_loops(headers), trial.production_rate)]
-    for match, rate in trial.critical:
-        delivered = plane.space.matching(*match) & plane.reachable(*pair)
-        if not delivered.satisfiable():
-            raise InputError(f"the rules do not deliver the critical flow {format_match(match)}")
-        streams.append((Stream.PRODUCTION, [plane.space.example(delivered)], rate))
-    if trial.strategy == "paper":
-        headers = list(islice(fuzz_headers(plane.corpus(*pair), trial.seed), _FUZZ_FLOWS))
-        streams.append((Stream.FUZZ, headers, trial.probe_rate))
-    return streams
+    def run(self) -> Outcome:
+        return self._run_probing() if self._trial.strategy == "probing" else self._run_paper()
+
+    def _run_probing(self) -> Outcome:
+        trial, testbed = self._trial, self.testbed
+        pairs = [(trial.source, trial.destination)]
+        schedule = Schedule(testbed.plane, pairs, trial.seed, self._sides)
+        investigation = investigate(
+            testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps
+        )
+        investigation.watchdog = Watchdog(trial.critical, trial.sampling)
+        investigation.sent_header = self._sent_header
+        deadline = time.monotonic() + trial.seconds
+
+        def poll(seconds: float, _: Sequence[Replay]) -> bool:
+            self._progress.show(investigation.counts.samples)
+            if time.monotonic() > deadline:
+                investigation.stop_fuzzing()
+            return investigation.step(seconds)
+
+        playback = testbed.play(self._traffic, trial.seconds, poll)
+        while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
+            poll(deadline - time.monotonic(), ())
+        investigation.finish()
+        found = investigation.counts.samples, investigation.prober.sent, investigation.findings()
+        outcome = self._outcome(playback, *found)
+        return replace(outcome, coverage=schedule.coverage(), unexamined=investigation.unexamined)
+
+    def _run_paper(self) -> Outcome:
+        trial, plane, collector = self._trial, self.testbed.plane, self._collector
+        tester = Tester(plane, plane.topology, [trial.source])
+        evidence, watchdog = Evidence(), Watchdog(trial.critical, trial.sampling)
+
+        def poll(seconds: float, replays: Sequence[Replay]) -> bool:
+            self._progress.show(tester.counts.samples)
+            now = time.monotonic()
+            samples = tester.read(collector.receive(seconds) + collector.drain())
+            evidence.add(one._replace(sent=self._sent_header(one)) for one in tester.judge(samples))
+            if replays:
+                watchdog.observe((report.header for report, _ in samples), now)
+            return bool(samples)
+
+        playback = self.testbed.play(self._traffic, trial.seconds, poll)
+        findings = [*group_findings(plane, tester, evidence), *watchdog.alarms.values()]
+        probes = sum(one.packets for one in self._sent(playback, Stream.FUZZ))
+        return self._outcome(playback, tester.counts.samples, probes, findings)
+
+    def _sent(self, playback: Playback, stream: Stream) -> list[Sent]:
+        replayed = zip(self._traffic, playback.sent, strict=True)
+        return [sent for traffic, sent in replayed if traffic.stream is stream]
+
+    def _outcome(
+        self, playback: Playback, samples: int, probes: int, findings: list[Finding]
+    ) -> Outcome:
+        sent = self._sent(playback, Stream.PRODUCTION)
+        packets, rate = sum(one.packets for one in sent), round(sum(one.rate for one in sent))
+        counts = samples, probes, packets, rate, round(playback.loss, 5)
+        return Outcome(self._trial.strategy, *counts, None, tuple(findings), self._loops)
+
+
+def _has_long_path(plane: ControlPlane, source: Port, headers: list[int]) -> bool:
+    if len(plane.topology.links) <= _MAX_PATCHED_SWITCHES:
+        return False
+    paths = (HeaderPaths(plane, source, header) for header in dict.fromkeys(headers))
+    return any(one.length > _MAX_PATCHED_SWITCHES for one in paths)
 
 
 class _Progress:
@@ -135,72 +202,3 @@ class _Progress:
             self._say(
                 f"{min(elapsed, self._seconds):.0f} of {self._seconds:g} s: {samples:,} samples"
             )
-
-
-def _run_probing(
-    trial: Trial,
-    testbed: Testbed,
-    collector: Collector,
-    traffic: list[Traffic],
-    progress: _Progress,
-) -> Outcome:
-    plane, pair = testbed.plane, (trial.source, trial.destination)
-    schedule = Schedule(plane, [pair], trial.seed, side_entries(plane, *pair))
-    investigation = investigate(testbed, collector, schedule, trial.probe_rate, trial.use_dumps)
-    investigation.watchdog = Watchdog(trial.critical, trial.sampling)
-    deadline = time.monotonic() + trial.seconds
-
-    def poll(seconds: float, _: Sequence[Replay]) -> bool:
-        progress.show(investigation.counts.samples)
-        if time.monotonic() > deadline:
-            investigation.stop_fuzzing()
-        return investigation.step(seconds)
-
-    playback = testbed.play(traffic, trial.seconds, poll)
-    while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
-        poll(deadline - time.monotonic(), ())
-    investigation.finish()
-    found = investigation.counts.samples, investigation.prober.sent, investigation.findings()
-    return _outcome(trial, traffic, playback, *found, schedule.coverage())
-
-
-def _run_paper(
-    trial: Trial,
-    testbed: Testbed,
-    collector: Collector,
-    traffic: list[Traffic],
-    progress: _Progress,
-) -> Outcome:
-    plane = testbed.plane
-    tester = Tester(plane, plane.topology, [trial.source])
-    evidence, watchdog = Evidence(), Watchdog(trial.critical, trial.sampling)
-
-    def poll(seconds: float, replays: Sequence[Replay]) -> bool:
-        progress.show(tester.counts.samples)
-        now, samples = time.monotonic(), tester.read(collector.receive(seconds) + collector.drain())
-        evidence.add(tester.judge(samples))
-        if replays:
-            watchdog.observe((report.header for report, _ in samples), now)
-        return bool(samples)
-
-    playback = testbed.play(traffic, trial.seconds, poll)
-    findings = [*group_findings(plane, tester, evidence), *watchdog.alarms.values()]
-    sent = zip(traffic, playback.sent, strict=True)
-    probes = sum(one.packets for stream, one in sent if stream.stream is Stream.FUZZ)
-    return _outcome(trial, traffic, playback, tester.counts.samples, probes, findings, None)
-
-
-def _outcome(
-    trial: Trial,
-    traffic: list[Traffic],
-    playback: Playback,
-    samples: int,
-    probes: int,
-    findings: list[Finding],
-    coverage: Coverage | None,
-) -> Outcome:
-    streams = zip(traffic, playback.sent, strict=True)
-    sent = [one for stream, one in streams if stream.stream is Stream.PRODUCTION]
-    packets, rate = sum(one.packets for one in sent), round(sum(one.rate for one in sent))
-    loss = round(playback.loss, 5)
-    return Outcome(trial.strategy, samples, probes, packets, rate, loss, coverage, tuple(findings))

@@ -11,7 +11,7 @@ from pathlib import Path
 from mutation import arguments, mutate, rounds
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.tester.findings import Evidence, group_findings
+from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Tester
 from pazz.tester.sflow import MalformedDatagram, decode
 

@@ -149,7 +149,9 @@ def _algorithm3(
     switches = {dpid: switch for switch, dpid in plane.topology.dpids.items()}
     for report in investigation.prober.observe([probe], _COPIES)[probe]:
         exit_port = fault.source._replace(switch=switches[report.dpid], number=report.port)
-        if (exit_port, *report[3:]) not in [one[:3] for one in expected]:
+        if exit_port in plane.topology.peers:
+            continue  # The report of a loop, which the paper's switches do not make.
+        if (exit_port, *report.tags) not in [one[:3] for one in expected]:
             suspect = localize(exit_port, report.verify_port, expected, [fault.source]).suspect
             verdict = "right" if suspect in fault.switches else "wrong" if suspect else "no suspect"
             return {"algorithm3": verdict}

@@ -21,7 +21,7 @@ from pazz.network.match_syntax import format_match
 from pazz.switches.packets import frame_for
 from pazz.testbed.replay import MAX_PACKETS, Replay, Traffic
 from pazz.testbed.testbed import Playback, Poll
-from pazz.tester.findings import Evidence
+from pazz.tester.grouping import Evidence
 from pazz.tester.judge import Mismatch, Tester
 
 _STREAM_OF = {"Type-p": Stream.PRODUCTION, "Type-a": Stream.FUZZ}

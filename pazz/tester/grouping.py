@@ -1,0 +1,230 @@
+"""Grouping mismatches into one finding for each fault."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.plane import ControlPlane
+from pazz.network import fields as f
+from pazz.network.changes import changes
+from pazz.network.fields import Match
+from pazz.network.match_syntax import format_header, format_match
+from pazz.network.model import Port
+from pazz.tester.algorithm3 import Symptom
+from pazz.tester.causes import Cause, causes_of, rewritten_from
+from pazz.tester.findings import Finding
+from pazz.tester.judge import Mismatch, Tester
+from pazz.tester.sflow import ActualReport
+
+MAX_REPORTS = 1 << 16
+MAX_FINDINGS = 10_000
+_MAX_CACHED = 2048
+_ADDRESSES = (f.NW_DST, f.NW_SRC, f.IPV6_DST, f.IPV6_SRC)
+
+
+class Evidence:
+    """The first mismatch of each distinct report, in order, and how often it came."""
+
+    def __init__(self) -> None:
+        self.first: dict[ActualReport, Mismatch] = {}
+        self.counts: Counter[ActualReport] = Counter()
+
+    def add(self, mismatches: Iterable[Mismatch]) -> list[Mismatch]:
+        """Returns those that are new."""
+        new = []
+        for mismatch in mismatches:
+            if mismatch.report not in self.first:
+                if len(self.first) >= MAX_REPORTS:
+                    continue
+                self.first[mismatch.report] = mismatch
+                new.append(mismatch)
+            self.counts[mismatch.report] += 1
+        return new
+
+
+@dataclass
+class _Fault:
+    causes: set[Cause]
+    span: Match
+    first: Mismatch
+    samples: int = 0
+    is_unexpected: bool = True
+    suspects: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def suspect(self) -> str | None:
+        return self.suspects.most_common(1)[0][0] if self.suspects else None
+
+
+def _sent(mismatch: Mismatch) -> int:
+    return mismatch.report.header if mismatch.sent is None else mismatch.sent
+
+
+class Grouping:
+    """Mismatches are one fault if one rule explains them and no healthy packet lies between."""
+
+    def __init__(self, plane: ControlPlane, tester: Tester) -> None:
+        self._plane, self._tester = plane, tester
+        self._faults: list[_Fault] = []
+        self._by_clue: dict[Hashable, list[_Fault]] = {}
+        self._by_report: dict[ActualReport, _Fault] = {}
+        self._rewrites: dict[Hashable, Match | None] = {}  # By symptom: the field as it was sent.
+
+    def add(self, mismatch: Mismatch, samples: int = 1) -> None:
+        if len(self._by_report) >= _MAX_CACHED:
+            self._by_report.clear()
+            self._rewrites.clear()
+        if not (fault := self._by_report.get(mismatch.report)):
+            fault = self._by_report[mismatch.report] = self._fault_of(mismatch)
+            fault.is_unexpected &= mismatch.verdict.symptom is Symptom.UNEXPECTED
+            fault.suspects.update(filter(None, [mismatch.verdict.suspect]))
+        fault.samples += samples
+
+    def findings(self, exact_only: bool = False) -> list[Finding]:
+        """With `exact_only`, a switch is named only if its fit is too good to be chance."""
+        explained = [fault for fault in self._faults if fault.causes]
+        return [
+            _finding(fault, self._switch_of(fault, exact_only))
+            for fault in self._faults
+            # No one rule explains a packet that met a fault twice, as on the laps of a loop.
+            if fault.causes or not any(one.span.covers(_sent(fault.first)) for one in explained)
+        ]
+
+    def _switch_of(self, fault: _Fault, exact_only: bool) -> str | None:
+        switches = {cause.switch for cause in fault.causes if cause.is_exact or not exact_only}
+        if len(switches) == 1:
+            return min(switches)
+        if not fault.causes and not exact_only:
+            return self._entry_at_fault(fault.first)
+        is_rewritten = _sent(fault.first) != fault.first.report.header
+        return fault.suspect if fault.suspect in switches and not is_rewritten else None
+
+    def _entry_at_fault(self, mismatch: Mismatch) -> str | None:
+        """The entry switch, if it left no tag, or is known to have had a packet to drop."""
+        plane, sources = self._plane, self._tester.sources
+        tagged = plane.forwarding.ports_in(mismatch.report.verify_port, sources)
+        if tagged and (
+            mismatch.sent is None
+            or any(treatment(plane, port, mismatch.sent).departures for port in tagged)
+        ):
+            return None
+        switches = {port.switch for port in tagged or sources}
+        return min(switches) if len(switches) == 1 else None
+
+    def _with_causes(self, mismatch: Mismatch) -> tuple[Mismatch, set[Cause]]:
+        """With the header that was sent, if only a changed one explains the tags exactly."""
+        plane, sources, report = self._plane, self._tester.sources, mismatch.report
+        causes = causes_of(plane, sources, mismatch)
+        if mismatch.sent is not None or any(cause.is_exact for cause in causes):
+            return mismatch, causes
+        if report.symptom not in self._rewrites:
+            self._rewrites[report.symptom] = None
+            for sent in rewritten_from(plane, sources, mismatch)[:1]:
+                (bits,) = (one.mask for one in f.HEADER_FIELDS if one.of(sent ^ report.header))
+                self._rewrites[report.symptom] = Match(sent & bits, bits)
+        if original := self._rewrites[report.symptom]:
+            rewritten = mismatch._replace(sent=report.header & ~original.mask | original.value)
+            if exact := {one for one in causes_of(plane, sources, rewritten) if one.is_exact}:
+                return rewritten, exact
+        return mismatch, causes
+
+    def _fault_of(self, mismatch: Mismatch) -> _Fault:
+        mismatch, causes = self._with_causes(mismatch)
+        report, header = mismatch.report, _sent(mismatch)
+        # Where several rules are wrong along one path, only equal tags tie mismatches together.
+        clues: list[Hashable] = [cause[:3] for cause in causes] or [report.symptom]
+        alike = {id(one): one for clue in clues for one in self._by_clue.get(clue, ())}
+        for fault in alike.values():
+            shared = {cause for cause in fault.causes if cause[:3] in clues}
+            span = enclosing(fault.span, header)
+            # What was healthy before the fault began says nothing about its extent.
+            healthy = self._tester.consistent_reports(since=fault.first.number)
+            if (shared or not causes) and (
+                span == fault.span or not _is_refuted(self._plane, span, shared, mismatch, healthy)
+            ):
+                fault.causes, fault.span = shared, span
+                return fault
+        fault = _Fault(causes, Match(header, f.HEADER_BITS), mismatch)
+        if len(self._faults) < MAX_FINDINGS:
+            self._faults.append(fault)
+            for clue in clues:
+                self._by_clue.setdefault(clue, []).append(fault)
+        return fault
+
+
+def group_findings(plane: ControlPlane, tester: Tester, evidence: Evidence) -> list[Finding]:
+    grouping = Grouping(plane, tester)
+    for report, mismatch in evidence.first.items():
+        grouping.add(mismatch, evidence.counts[report])
+    return grouping.findings()
+
+
+def format_span(span: Match) -> str:
+    """The protocol and destination of a span, which is all that a few samples can tell."""
+    dl_type, _ = f.protocols_of(span)
+    shown = (f.DL_TYPE, f.NW_DST, f.IPV6_DST)
+    mask = span.mask & sum(one.mask for one in f.fields_carried(dl_type, None) if one in shown)
+    return format_match(Match(span.value & mask, mask)) or "any"
+
+
+def enclosing(span: Match, header: int) -> Match:
+    """The narrowest match of prefixes and whole fields that holds `span` and `header`."""
+    differing, mask = (span.value ^ header) & span.mask, span.mask
+    for one in f.HEADER_FIELDS:
+        if bits := one.of(differing):
+            mask &= ~(one.at((1 << bits.bit_length()) - 1) if one in _ADDRESSES else one.mask)
+    return Match(span.value & mask, mask)
+
+
+def _is_refuted(
+    plane: ControlPlane,
+    span: Match,
+    causes: set[Cause],
+    mismatch: Mismatch,
+    healthy: Iterable[ActualReport],
+) -> bool:
+    """Whether healthy packets show that no single rule of these causes covers all of `span`."""
+    inside = [report for report in healthy if report.header & span.mask == span.value]
+    if not causes:
+        return bool(inside)
+    return all(
+        any(_escaped(plane, cause, mismatch, report) for report in inside) for cause in causes
+    )
+
+
+def _escaped(plane: ControlPlane, cause: Cause, mismatch: Mismatch, healthy: ActualReport) -> bool:
+    """Whether a healthy packet crossed the switch with no higher rule to shield it."""
+    table = plane.forwarding.table(cause.switch, cause.table)
+    for number in plane.topology.ports[cause.switch]:
+        bits = plane.forwarding.entry(Port(cause.switch, number)).port_bits
+        if healthy.verify_port & bits == bits:
+            kept = table.lookup(healthy.header | f.IN_PORT.at(number))
+            beaten = table.lookup(_sent(mismatch) | f.IN_PORT.at(number))
+            if kept and (not beaten or kept[0].priority <= beaten[0].priority):
+                return True
+    return False
+
+
+def _finding(fault: _Fault, switch: str | None) -> Finding:
+    report, sent = fault.first.report, _sent(fault.first)
+    if fault.is_unexpected and sent == report.header:
+        kind = "type-a"
+    elif any(cause.is_expected_rule for cause in fault.causes):
+        kind = "type-p-action"
+    else:
+        kind = "type-p-match"
+    tags = f"Verify_Port {report.verify_port:#010x} and Verify_Rule {report.verify_rule:#06x}"
+    return Finding(
+        kind,
+        switch,
+        format_header(sent),
+        str(fault.first.exit),
+        fault.samples,
+        fault.suspect,
+        affected=format_span(fault.span),
+        evidence=f"no expected report has {tags}",
+        changed=changes(sent, report.header),
+    )

@@ -1,0 +1,62 @@
+"""The streams that a trial replays. None of their packets should loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from pazz.controlplane.header_space import minus
+from pazz.controlplane.plane import ControlPlane
+from pazz.errors import InputError
+from pazz.fuzzer.areas import fuzz_headers
+from pazz.fuzzer.production import production_headers
+from pazz.network.changes import changes
+from pazz.network.frames import Stream, read_trailer
+from pazz.network.match_syntax import format_match
+from pazz.probing.schedule import Pair
+from pazz.tester.critical import CriticalFlow
+from pazz.tester.judge import Mismatch
+
+_PRODUCTION_FLOWS = 1000
+_FUZZ_FLOWS = 16384
+
+
+class HeaderStream(NamedTuple):
+    stream: Stream
+    headers: list[int]  # Over and over.
+    rate: float
+
+
+def traffic_streams(
+    plane: ControlPlane,
+    pair: Pair,
+    production_rate: float,
+    critical: Sequence[CriticalFlow],
+    seed: int,
+    fuzz_rate: float,
+) -> list[HeaderStream]:
+    """Production traffic first, then each critical flow, then Algorithm 2's probes."""
+    space, looping = plane.space, plane.looping(pair[0])
+    headers = production_headers(plane, *pair, _PRODUCTION_FLOWS, seed)
+    streams = [HeaderStream(Stream.PRODUCTION, headers, production_rate)]
+    for match, rate in critical:
+        delivered = minus(space.matching(*match) & plane.reachable(*pair), looping)
+        if not delivered.satisfiable():
+            raise InputError(
+                f"the rules do not deliver the critical flow {format_match(match)}, or it loops"
+            )
+        streams.append(HeaderStream(Stream.PRODUCTION, [space.example(delivered)], rate))
+    if fuzz_rate:
+        drawn = islice(fuzz_headers(plane.corpus(*pair), seed), _FUZZ_FLOWS)
+        headers = [header for header in drawn if not space.holds(looping, header)]
+        streams.append(HeaderStream(Stream.FUZZ, headers, fuzz_rate))
+    return streams
+
+
+def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | None:
+    """The header with which a sampled frame was sent, by the number in its trailer."""
+    stream, number = read_trailer(mismatch.frame)
+    alike = (one.headers for one in streams if one.stream == stream and one.headers)
+    numbered = [headers[number % len(headers)] for headers in alike]
+    return min(numbered, key=lambda sent: len(changes(sent, mismatch.report.header)), default=None)
