@@ -1,19 +1,18 @@
 """The control plane against `ofproto/trace` of the fork, on random networks and packets."""
 
-import json
 import re
-import socket
 from collections import Counter
 from dataclasses import replace
 
 from random_networks import RandomNetwork
+from unixctl import Unixctl
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.network import fields as f
 from pazz.network import tags
 from pazz.switches.packets import frame_for
-from pazz.testbed.seal import SCRATCH, run_sealed
+from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Testbed
 
 NETWORKS, PACKETS = 8, 1300
@@ -23,28 +22,6 @@ DATAPATH_ACTION = re.compile(
     r"(?:update\(port=(?P<bits>\w+),n_rules=(?P<rules>\d+),crc=(?P<crc>\w+)\),?)?"
     r"(?:push\(port=(?P<port>\w+),rule=(?P<rule>\w+)\))?\)"
 )
-
-
-class Unixctl:
-    """One connection for all commands: starting ovs-appctl takes longer than a trace."""
-
-    def __init__(self):
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._socket.settimeout(60)
-        self._socket.connect(str(SCRATCH / "ovs-vswitchd.ctl"))
-
-    def __call__(self, method, *parameters):
-        self._socket.sendall(json.dumps({"method": method, "params": parameters, "id": 0}).encode())
-        received = b""
-        while more := self._socket.recv(1 << 20):
-            received += more
-            try:
-                reply = json.loads(received)
-            except json.JSONDecodeError:
-                continue
-            assert not reply["error"], reply["error"]
-            return reply["result"]
-        raise EOFError
 
 
 def reports_in(actions, exits):

@@ -177,5 +177,5 @@ class Forwarding:
 
 
 def _usable_buckets(group: Group) -> list[Actions]:
-    weighted = [bucket.actions for bucket in group.buckets if bucket.weight]
-    return weighted or [bucket.actions for bucket in group.buckets]
+    """Open vSwitch never takes a bucket of weight 0, even if it has no other."""
+    return [bucket.actions for bucket in group.buckets if bucket.weight]

@@ -26,8 +26,8 @@ from pazz.errors import PazzError
 from pazz.locations import cache_dir, shipped
 from pazz.switches.ovs_source import VERSION, unpack_source
 
+# No -Werror: a newer compiler's new warning must not stop a user's set-up.
 CONFIGURE_FLAGS = (
-    "--enable-Werror",
     "--disable-ssl",
     "--disable-libcapng",
     "--disable-shared",
@@ -152,13 +152,16 @@ def run_autotests(keywords: str = "verify") -> subprocess.CompletedProcess[str]:
     return result
 
 
+def backports() -> list[Path]:
+    """What today's compilers need. The unpatched build gets these too."""
+    return sorted((shipped("ovs-fork") / "backports").glob("*.patch"))
+
+
 def _patches(patched: bool) -> list[Path]:
-    if not patched:
-        return []
     folder = shipped("ovs-fork") / "patches"
-    if patches := sorted(folder.glob("*.patch")):
-        return patches
-    raise PazzError(f"{folder} holds no patches; this copy of PAZZ is incomplete")
+    if not (patches := sorted(folder.glob("*.patch"))):
+        raise PazzError(f"{folder} holds no patches; this copy of PAZZ is incomplete")
+    return backports() + (patches if patched else [])
 
 
 def _platform() -> list[str]:

@@ -71,6 +71,7 @@ class Testbed:
             *("set", "Open_vSwitch", ".", f"other_config:pmd-cpu-mask={1 << cores[-1]:x}"),
             *("other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"),
             "other_config:max-idle=600000",
+            "other_config:non-pmd-rx-batches=8",
             *self.wiring.vsctl_commands(controller_port or self.controller.port, self.afxdp),
         )
         if self.afxdp and self._broken_interfaces():

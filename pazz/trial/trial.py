@@ -105,9 +105,8 @@ class TrialRun:
         links = trial.links
         if _has_long_path(plane, trial.source, streams[0].headers):
             links = "veth"
-        say(
-            f"Starting {len(plane.topology.dpids)} switches with {trial.network.rule_count:,} rules."
-        )
+        switches, rules = len(plane.topology.dpids), trial.network.rule_count
+        say(f"Starting {switches} switches with {rules:,} rules.")
         self.testbed, self._collector = Testbed(plane, Options(links)), Collector()
         if trial.injections:
             self.testbed.inject(trial.injections)

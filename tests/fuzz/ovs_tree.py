@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from pazz.locations import shipped
-from pazz.switches.ovs_build import CONFIGURE_FLAGS
+from pazz.switches.ovs_build import CONFIGURE_FLAGS, backports
 from pazz.switches.ovs_source import unpack_source
 
 PATCHES = sorted((shipped("ovs-fork") / "patches").glob("*.patch"))
@@ -22,6 +22,8 @@ class Tree:
         shutil.rmtree(self.folder, ignore_errors=True)
         unpack_source(self.folder)
         self.log.write_text("")
+        for patch in backports():
+            self.apply(patch)
 
     def apply(self, patch):
         self.run("patch", "-p1", "--batch", "--forward", "-i", str(patch))
@@ -29,7 +31,7 @@ class Tree:
     def configure(self, *flags):
         """With the fork's own flags, unless `flags` overrides them."""
         self.run("autoreconf", "--install", "--force")
-        self.run("./configure", *CONFIGURE_FLAGS, *flags)
+        self.run("./configure", "--enable-Werror", *CONFIGURE_FLAGS, *flags)
         (self.folder / "generated.mk").write_text("include Makefile\ngenerated: $(BUILT_SOURCES)\n")
 
     def make(self, *targets):

@@ -1,0 +1,158 @@
+"""Running a case on the fork, and holding PAZZ's answer against the oracle's."""
+
+import ctypes
+import os
+import pickle
+import random
+import signal
+import threading
+import time
+import traceback
+import warnings
+from dataclasses import dataclass, field, replace
+
+from generated.oracle import Oracle
+from generated.packets import odd_frame, plain_frame
+from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import Query
+from pazz.network.folder import load_network
+from pazz.network.frames import header_of
+from pazz.programs import run
+from pazz.testbed.injections import parse_injection
+from pazz.testbed.seal import SCRATCH, require_seal
+from pazz.testbed.wiring import host_sender
+from pazz.trial.trial import Trial, TrialRun
+
+_PLAIN_FRAMES, _ODD_FRAMES = 80, 60
+_SECONDS, _LIMIT_SECONDS = 0.6, 240
+_NEW_NETWORK_AND_MOUNTS = 0x40000000 | 0x20000
+
+
+@dataclass
+class Verdict:
+    seed: int
+    errors: dict[str, str] = field(default_factory=dict)  # By kind.
+    is_faulty: bool = False
+    is_observable: bool = False  # Some drawn packet from the source fares otherwise at an exit.
+    only_in_loops: bool = False  # Each such packet is one that the controller's own rules loop.
+    is_found: bool = False
+    samples: int = 0
+
+
+def judge(case):
+    """In a child process with namespaces of its own, which saves starting Python for each case."""
+    require_seal()
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.setpgid(0, 0)
+            signal.alarm(_LIMIT_SECONDS)
+            assert not ctypes.CDLL(None).unshare(_NEW_NETWORK_AND_MOUNTS)
+            run("mount", "-t", "tmpfs", "tmpfs", SCRATCH)
+            run("ip", "link", "set", "lo", "up")
+            with open("/proc/sys/net/ipv6/conf/default/disable_ipv6", "w") as setting:
+                setting.write("1")
+            verdict = _judge(case)
+        except BaseException:
+            verdict = Verdict(case.seed, {"crash": traceback.format_exc()})
+        with open(writer, "wb") as results:
+            pickle.dump(verdict, results)
+        os._exit(0)
+    os.close(writer)
+    with open(reader, "rb") as results:
+        answer = results.read()
+    os.killpg(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+    return pickle.loads(answer) if answer else Verdict(case.seed, {"crash": "it never ended"})
+
+
+def _judge(case):
+    warnings.simplefilter("ignore")
+    case.write(SCRATCH / "net")
+    network, rng = load_network(SCRATCH / "net"), random.Random(case.seed)
+    frames = [plain_frame(rng) for _ in range(_PLAIN_FRAMES)]
+    frames += [odd_frame(rng) for _ in range(_ODD_FRAMES)]
+    verdict = Verdict(case.seed, is_faulty=bool(case.fault))
+    _ask_oracle(case, network, frames, verdict)
+    outcome = _trial(case, network, frames)
+    verdict.samples = outcome.samples
+    for finding in outcome.findings:
+        if not case.fault or finding.link or finding.switch not in (None, case.faulty_switch):
+            verdict.errors["false blame"] = str(finding)
+        verdict.is_found |= finding.switch == case.faulty_switch
+    return verdict
+
+
+def _ask_oracle(case, network, frames, verdict):
+    oracle, plane = Oracle(case), ControlPlane(network)
+    source = network.topology.edges[0]
+    healthy = [oracle.fate(str(source), frame) for frame in frames]
+    may_loop = []
+    for frame, fate in zip(frames, healthy, strict=True):
+        (reports,) = plane.expected_reports((source,), [Query(header_of(frame), with_loops=True)])
+        may_loop.append(any(one.is_loop for one in reports))
+        if not may_loop[-1] and (fate.loops or fate.exits - {str(one.exit) for one in reports}):
+            verdict.errors["model"] = f"{frame.hex()} is not expected to fare so: {fate}"
+    for line in case.fault:
+        oracle.change(line)
+        changed = [
+            loops
+            for frame, fate, loops in zip(frames, healthy, may_loop, strict=True)
+            if oracle.fate(str(source), frame).deliveries != fate.deliveries
+        ]
+        verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and all(changed)
+    oracle.stop()
+
+
+def _trial(case, network, frames):
+    edges = network.topology.edges
+    injections = [parse_injection(line, network.topology) for line in case.fault]
+    rates = {"sampling": 1, "seconds": _SECONDS, "production_rate": 500, "probe_rate": 1500}
+    options = {"critical": [], "links": "patch", "use_dumps": case.use_dumps, "seed": case.seed}
+    trial = Trial(network, edges[0], edges[-1], injections, "probing", **rates, **options)
+    running = TrialRun(trial, lambda _: None)
+    send = host_sender(running.testbed.wiring.hosts[edges[0]])
+
+    def send_all():
+        for frame in frames:
+            send(frame)
+            time.sleep(_SECONDS / 2 / len(frames))
+
+    threading.Thread(target=send_all, daemon=True).start()
+    return running.run()
+
+
+def shrink(case, fails):
+    """A small case for which `fails` holds: rules go first, then links, then switches."""
+    for switch in case.dpids:
+        for gone in (case.flows[switch], *([rule] for rule in case.flows[switch])):
+            rest = [rule for rule in case.flows[switch] if rule not in gone]
+            smaller = replace(case, flows=case.flows | {switch: rest})
+            case = smaller if smaller != case and fails(smaller) else case
+    for switch in case.dpids:
+        if not any("group:" in line for line in (*case.flows[switch], *case.fault)):
+            case = replace(case, groups=case.groups | {switch: []})
+    # A port that a rule names cannot go: the folder then fails to load, which is another failure.
+    for link in case.links:
+        smaller = replace(case, links=[other for other in case.links if other != link])
+        case = smaller if fails(smaller) else case
+    kept = [name for name in case.dpids if case.ports(name) or name == case.faulty_switch]
+    parts = (case.dpids, case.flows, case.groups)
+    dpids, flows, groups = ({name: part[name] for name in kept} for part in parts)
+    return replace(case, dpids=dpids, flows=flows, groups=groups)
+
+
+def judge_and_shrink(cases, folder):
+    """Writes each failure, shrunk, to a network folder in `folder`, if there is one."""
+    verdicts = []
+    for case in cases:
+        verdicts.append(verdict := judge(case))
+        if (kinds := verdict.errors.keys()) and folder:
+            small = shrink(
+                case, lambda other, kinds=kinds: bool(judge(other).errors.keys() & kinds)
+            )
+            small.write(path := folder / str(case.seed))
+            options = f"--from {case.edges[0]} --to {case.edges[-1]} --inject fault.inject"
+            texts = [f"pazz trial . {options}{' --no-dumps' * (not case.use_dumps)}"]
+            (path / "README").write_text("\n\n".join([*texts, *verdict.errors.values(), ""]))
+    return verdicts
