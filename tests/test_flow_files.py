@@ -85,6 +85,53 @@ SAVED = {
 }
 
 
+HEAD, *RULES = DUMP.splitlines()
+HALVES = "\n".join(RULES[:4]), "\n".join(RULES[4:])
+SAVED["table by table"] = "".join(
+    f"$ ovs-ofctl dump-flows s1 cookie={number}/-1\n{HEAD}\n{half}\n"
+    for number, half in enumerate(HALVES)
+)
+SAVED["in parts"] = f"{HEAD} flags=[more]\n{HALVES[0]}\n{HEAD}\n{HALVES[1]}"
+SAVED["ovs-appctl"] = "\n".join(
+    (
+        "$ sudo ovs-appctl bridge/dump-flows s1",
+        *(rule.replace("table=", "table_id=") for rule in RULES),
+        "table_id=254, duration=6s, n_packets=0, n_bytes=0, priority=2,recirc_id=0,actions=drop",
+    )
+)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("$ ovs-ofctl dump-flows s1", "$ ovs-ofctl -O OpenFlow13 dump-flows s2"),
+        ("ann@one:~$ ovs-ofctl dump-flows br0", "ann@two:~$ ovs-ofctl dump-flows br0"),
+        ("$ ovs-ofctl dump-flows s1 table=0", "$ ovs-ofctl dump-flows s2 table=1"),
+        ("", "$ ovs-appctl bridge/dump-flows s2"),
+        ("*** s1 ---", "*** s2 ---"),
+        (HEAD, HEAD),
+        (RULES[-1], RULES[-1]),
+    ],
+)
+def test_a_second_dump_is_refused_where_it_begins(load, first, second):
+    with pytest.raises(InputError, match=r"s1\.flows:6: .*second dump"):
+        load("\n".join((first, HALVES[0], second, HALVES[1])))
+
+
+def test_the_rules_of_in_band_control_are_left_out_with_a_warning(load):
+    hidden = "duration=9s, n_packets=0, n_bytes=0, priority=180008,tcp,tp_src=6653,actions=NORMAL"
+    with pytest.warns(PazzWarning, match=r"s1\.flows:1: 1 rules of in-band control"):
+        assert load(f"{hidden}\n{CLEAN}") == load(CLEAN)
+
+
+def test_a_port_name_that_was_cut_short_loads_if_one_port_fits(load):
+    topology = TOPOLOGY.replace("s1p2", "patch-s1-to-s2-uplink")
+    flows = 'in_port=patch-s1-to-s2-,actions=output:"patch-s1-to-s2-",patch-s1-to-s2-'
+    assert load(flows, topology=topology).rules == load("in_port=2,actions=2,2").rules
+    with pytest.raises(InputError, match="cut short and fits"):
+        load(flows, topology=topology.replace("s1p3", "patch-s1-to-s2-backup"))
+
+
 @pytest.mark.parametrize("form", SAVED)
 def test_a_saved_form_gives_the_clean_table(load, form):
     assert load(SAVED[form]) == load(CLEAN)

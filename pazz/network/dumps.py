@@ -23,6 +23,7 @@ _PROMPT = re.compile(
 _DUMP_COMMAND = re.compile(r"\b(?:ovs-ofctl|ovs-appctl|dpctl) .*\bdump-(?:flows|groups)\b(.*)")
 _OPTION = re.compile(r"(?<!\S)(?:-O\s*\S+|-\S+)|\|.*")
 _CONTENT = re.compile(r"actions?=|priority=|group_id=|bucket=|\b(?:add|del|mod)-(?:flow|group)")
+_SECOND_DUMP = "a second dump starts here; give each switch a file, with one dump in it"
 _TABLE = re.compile(r"\btable(?:_id)?=(\d+)")
 # `ovs-appctl bridge/dump-flows` also shows the switch's own rules, which no controller can see.
 _INTERNAL_TABLE = "table_id=254,"
@@ -42,13 +43,13 @@ def parse_dump(path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]
             if _IN_BAND.match(line):
                 in_band.append(number)
             elif _MININET_HEADER.fullmatch(line):
-                dump.begin(number, [line.split()[1]])
+                dump.begin(number, [line.split()[1]], is_dump=True)
             elif (command := _DUMP_COMMAND.search(line)) or _PROMPT.match(line):
                 if _CONTENT.search(line):
                     cause = "a prompt or command stands before the rule; keep only the rule"
                     raise InputError(cause, path, number) from None
                 if command and (arguments := _OPTION.sub("", command[1]).split()):
-                    dump.begin(number, arguments)
+                    dump.begin(number, arguments, is_dump=False)
             elif _REPLY_HEADER.fullmatch(line):
                 dump.reply(number, is_last_part=not line.endswith("[more]"))
             else:
@@ -73,9 +74,12 @@ class _OneDump:
         self._second: int | None = None  # Where one began that has had no entry yet.
         self._lines: dict[tuple[str, str], int] = {}
 
-    def begin(self, number: int, arguments: list[str]) -> None:
+    def begin(self, number: int, arguments: list[str], is_dump: bool) -> None:
+        """A mere command may be followed by nothing, and then does no harm."""
         is_other_bridge = any(earlier[0] != arguments[0] for earlier in self._commands)
         is_new_part = arguments[1:] and all(one[1:] and one != arguments for one in self._commands)
+        if is_other_bridge and is_dump:
+            raise InputError(_SECOND_DUMP, self._path, number)
         if is_other_bridge or (self._has_entries and not (self._commands and is_new_part)):
             self._second = self._second or number
         self._commands.append(arguments)
@@ -92,8 +96,7 @@ class _OneDump:
     def entry(self, number: int, line: str) -> None:
         self._has_entries = True
         if self._second or self.has_ended:
-            cause = "a second dump starts here; give each switch a file, with one dump in it"
-            raise InputError(cause, self._path, self._second or number)
+            raise InputError(_SECOND_DUMP, self._path, self._second or number)
         if "duration=" in line:  # Not typed but dumped, and a switch has no rule twice.
             head = line.partition("actions=")[0]
             table = _TABLE.search(head)

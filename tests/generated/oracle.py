@@ -93,6 +93,8 @@ class Oracle:
             final = re.search("Final flow: (.*)", text)[1]
             leaving = packet
             if is_rewritten and final != "unchanged":
+                if transport := re.match("udp|sctp", final.removeprefix("eth,")):
+                    final = final.replace(",tp_", f",{transport[0]}_")
                 leaving = re.sub(r"(?:in_port|\w*vlan\w*1)=\w+,?|eth,", "", final), ""
             treatment = tuple(_RULE.findall(text)), leaving[0]
             self._traced[port, packet] = (
