@@ -52,9 +52,8 @@ class Oracle:
         self._traced = {}
 
     def change(self, line):
-        switch, command, flow = _VERIFY_ACTIONS.sub("", line).split(maxsplit=2)
-        *options, flow = flow.split()
-        self._ovs.ofctl(*options, command, switch, flow)
+        switch, command, *rest = _VERIFY_ACTIONS.sub("", line).split()
+        self._ovs.ofctl(*rest[:-1], command, switch, *rest[-1:])
         self._traced.clear()
 
     def stop(self):
