@@ -1,6 +1,12 @@
 """PAZZ's evaluation: `snakemake --config profile=smoke|quick|paper|FILE.yaml`."""
 
+import sys
+
 from snakemake.utils import min_version
+
+if sys.platform == "win32":
+    print("pazz: on Windows, clone PAZZ inside WSL 2 and run ./reproduce there", file=sys.stderr)
+    sys.exit(2)
 
 min_version("9.0")
 

@@ -6,10 +6,25 @@ VMS = Integer(ENV.fetch("PAZZ_VMS", 1))
 CPUS = Integer(ENV.fetch("PAZZ_VM_CPUS", 2))
 MEMORY_MB = Integer(ENV.fetch("PAZZ_VM_MEMORY_MB", 6144))
 ON_ARM = RbConfig::CONFIG["host_cpu"].match?(/arm64|aarch64/)
+# Vagrant takes the first that is usable, and libvirt's plugin always says that it is.
 BOXES = {
-  libvirt: ENV.fetch("PAZZ_BOX", ON_ARM ? "cloud-image/debian-12" : "debian/bookworm64"),
   virtualbox: ENV.fetch("PAZZ_BOX", "bento/debian-12"), # amd64, and arm64 for Apple silicon
+  libvirt: ENV.fetch("PAZZ_BOX", ON_ARM ? "cloud-image/debian-12" : "debian/bookworm64"),
 }
+ARM_FIRMWARE = ["/usr/share/AAVMF/AAVMF_CODE.fd", "/usr/share/edk2/aarch64/QEMU_EFI-pflash.raw"]
+
+if RbConfig::CONFIG["host_os"].match?(/mswin|mingw|cygwin/)
+  abort "pazz: on Windows, clone PAZZ inside WSL 2 and run ./reproduce there"
+end
+
+# An old Snakemake crashes before the Snakefile can say so.
+snakemake_advice = lambda do
+  version = IO.popen(["snakemake", "--version"], err: File::NULL, &:read) rescue ""
+  next if version.to_i >= 9
+  "The next command needs Snakemake 9, and this PATH has none that starts. With Python 3.11 or " \
+    "newer: pipx install --python python3.11 'snakemake>=9'. On Debian or Ubuntu, ./reproduce " \
+    "needs neither Snakemake nor a VM."
+end
 
 # Before Vagrant 2.4 a box could not have more than one architecture.
 Vagrant.require_version(ON_ARM ? ">= 2.4" : ">= 2.2")
@@ -38,6 +53,23 @@ Vagrant.configure("2") do |config|
       provider.cpus = CPUS
       provider.memory = MEMORY_MB
     end
+  end
+
+  if ON_ARM # The plugin's defaults are a PC's: BIOS, Cirrus video and a PS/2 mouse.
+    config.vm.provider :libvirt do |libvirt|
+      libvirt.machine_type = "virt"
+      libvirt.cpu_mode = "host-passthrough"
+      libvirt.features = ["acpi"]
+      libvirt.loader = ARM_FIRMWARE.find { |file| File.exist?(file) } || ARM_FIRMWARE.first
+      libvirt.video_type = "virtio"
+      libvirt.graphics_type = "none"
+      libvirt.inputs = []
+    end
+  end
+
+  if ARGV.include?("up") && (advice = snakemake_advice.call)
+    warn "pazz: #{advice}"
+    config.vm.post_up_message = advice
   end
 
   # Shared folders would need NFS, rsync or guest additions, so the code travels in the script.

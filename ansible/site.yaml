@@ -6,6 +6,13 @@
   roles:
     - system_packages
 
+- name: Allow trials where AppArmor limits user namespaces
+  hosts: all
+  gather_facts: false
+  tags: [never, namespaces]
+  roles:
+    - user_namespaces
+
 - name: Install what belongs to the user
   hosts: all
   gather_facts: false

@@ -14,6 +14,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import parse_header
 from pazz.switches.packets import frame_for
+from pazz.testbed import wiring
 from pazz.testbed.injections import read_injections
 from pazz.testbed.replay import Traffic
 from pazz.testbed.seal import SCRATCH, run_sealed
@@ -24,6 +25,8 @@ TINY = ROOT / "examples" / "tiny"
 
 
 def run_and_import(network, links, folder):
+    # Plain pairs, as in Mininet.
+    wiring.lay_cables = lambda ends: wiring.create_veths((*pair, 1600) for pair in ends)
     testbed = Testbed(ControlPlane(network), Options(links=links))
     import_network(folder / "all", SCRATCH)
     testbed.ovs.ofctl("add-flow", "br0", "priority=65000,actions=NORMAL")

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pazz.errors import PazzError
+from pazz.programs import run
 from pazz.switches import ovs_build, ovs_source
 
 
@@ -39,7 +40,19 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.delenv("PAZZ_OVS_SOURCE", raising=False)
     monkeypatch.delenv("PAZZ_OVS_SHA256", raising=False)
     monkeypatch.setattr(ovs_source, "DEBIAN_TARBALL", tmp_path / "debian.tar.gz")
+    monkeypatch.setattr(ovs_source, "REPOSITORY", str(tmp_path / "upstream"))
     return tmp_path / "cache"
+
+
+@pytest.fixture
+def upstream(cache, tmp_path):
+    """A repository with the release's tag. Gives the tag's commit."""
+    (folder := tmp_path / "upstream").mkdir()
+    (folder / "configure.ac").write_text(configure_ac("3.1.0"))
+    git = ["git", "-C", str(folder), "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for command in ("init", "add .", "commit -m release", "tag v3.1.0", "rev-parse HEAD"):
+        output = run(*git, *command.split())
+    return output.strip()
 
 
 @pytest.fixture
@@ -182,10 +195,23 @@ def test_debian_source_is_used_if_it_is_the_right_version(
     assert len(requests) == downloads
 
 
-def test_nothing_is_downloaded_without_a_checksum(requests, tmp_path):
-    with pytest.raises(PazzError, match=r"openvswitch-source.*PAZZ_OVS_SOURCE.*PAZZ_OVS_SHA256"):
+def test_the_release_is_fetched_once_by_its_commit(upstream, tmp_path, monkeypatch):
+    monkeypatch.setattr(ovs_source, "RELEASE_COMMIT", upstream)
+    assert upstream in ovs_source.unpack_source(tmp_path / "first")
+    shutil.rmtree(tmp_path / "upstream")
+    ovs_source.unpack_source(tmp_path / "second")
+    assert (tmp_path / "second/configure.ac").read_text() == configure_ac("3.1.0")
+
+
+def test_a_tag_that_has_moved_is_not_built(upstream, tmp_path, cache):
+    with pytest.raises(PazzError, match=f"is commit {upstream}, not 3c2bea08"):
         ovs_source.unpack_source(tmp_path / "tree")
-    assert requests == []
+    assert not list((cache / "downloads").iterdir())
+
+
+def test_a_failed_fetch_names_the_other_sources(cache, tmp_path):
+    with pytest.raises(PazzError, match=r"could not fetch .*PAZZ_OVS_SOURCE"):
+        ovs_source.unpack_source(tmp_path / "tree")
 
 
 def test_download_is_cached_until_it_is_damaged(requests):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import resource
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -19,12 +21,21 @@ _VARIABLE_OF = {bit: variable for variable, bit in enumerate(VARIABLE_BITS)}
 _BYTES_BOTTOM_UP = VARIABLE_BITS[::-8]
 
 _NODE_CAPACITY = 1 << 26  # Reserved address space: memory is used only as nodes are made.
+_LIMIT_BYTES_PER_NODE = 256  # So a space reserves about a tenth of `ulimit -v`.
+_WORKER_STACK_BYTES = 1 << 24  # OxiDD would reserve 1 GB, and recursion is one header deep.
 _APPLY_CACHE = 1 << 17
 _TIDY_AT_LEAST = 1 << 18
 
 
 def minus(kept: HeaderSet, removed: HeaderSet) -> HeaderSet:
     return removed.imp_strict(kept)
+
+
+def _node_capacity() -> int:
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY:
+        return _NODE_CAPACITY
+    return min(_NODE_CAPACITY, limit // _LIMIT_BYTES_PER_NODE)
 
 
 class HeaderSpace:
@@ -37,7 +48,8 @@ class HeaderSpace:
         self._tidy_at = _TIDY_AT_LEAST
 
     def _start_engine(self) -> tuple[HeaderSet, HeaderSet, list[HeaderSet]]:
-        manager = self._manager = BDDManager(_NODE_CAPACITY, _APPLY_CACHE, 1)
+        os.environ.setdefault("OXIDD_STACK_SIZE", str(_WORKER_STACK_BYTES))
+        manager = self._manager = BDDManager(_node_capacity(), _APPLY_CACHE, 1)
         variables = [manager.var(number) for number in manager.add_vars(len(VARIABLE_BITS))]
         return manager.false(), manager.true(), variables
 

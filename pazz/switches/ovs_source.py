@@ -19,7 +19,10 @@ from pazz.locations import cache_dir
 VERSION = "3.1.0"
 DEBIAN_TARBALL = Path("/usr/src/openvswitch/openvswitch.tar.gz")
 RELEASE_URL = f"https://www.openvswitch.org/releases/openvswitch-{VERSION}.tar.gz"
+REPOSITORY = "https://github.com/openvswitch/ovs.git"
+RELEASE_COMMIT = "3c2bea086ef8912d57331173af266f21d36740a0"
 
+_FETCH_TIMEOUT_SECONDS = 900
 _DOWNLOAD_TIMEOUT_SECONDS = 60
 _BUILD_PRODUCTS = shutil.ignore_patterns(".git", ".libs", "*.o", "*.lo", "*.la", "config.status")
 _OTHER_SOURCES = (
@@ -36,15 +39,45 @@ def unpack_source(destination: Path) -> str:
     if _tarball_version(DEBIAN_TARBALL) == VERSION:
         _extract(DEBIAN_TARBALL, destination)
         return str(DEBIAN_TARBALL)
-    # No digest of the release is pinned here, and unchecked code is never built.
-    sha256 = os.environ.get("PAZZ_OVS_SHA256")
-    if not sha256:
-        raise PazzError(
-            f"no Open vSwitch {VERSION} source found: {_OTHER_SOURCES}, "
-            f"or set PAZZ_OVS_SHA256 to the SHA-256 of {RELEASE_URL} to have it downloaded"
+    if sha256 := os.environ.get("PAZZ_OVS_SHA256"):
+        _extract(download(RELEASE_URL, sha256), destination)
+        return RELEASE_URL
+    _extract(_fetch_release(), destination)
+    return f"{REPOSITORY} at {RELEASE_COMMIT}"
+
+
+def _fetch_release() -> Path:
+    """A cached archive of the release's commit, whose name is a digest of its files."""
+    target = cache_dir() / "downloads" / f"openvswitch-{RELEASE_COMMIT}.tar.gz"
+    if target.is_file():
+        return target
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        _git(scratch, "init", "--bare")
+        _git(scratch, "fetch", "--depth=1", REPOSITORY, f"refs/tags/v{VERSION}")
+        if (commit := _git(scratch, "rev-parse", "FETCH_HEAD^{commit}")) != RELEASE_COMMIT:
+            cause = f"v{VERSION} of {REPOSITORY} is commit {commit}, not {RELEASE_COMMIT}"
+            raise PazzError(f"{cause}; {_OTHER_SOURCES}")
+        _git(scratch, "archive", "--prefix=openvswitch/", f"--output={target.name}", commit)
+        return Path(scratch, target.name).replace(target)
+
+
+def _git(folder: str, *arguments: str) -> str:
+    try:
+        done = subprocess.run(
+            ["git", "--git-dir=.", "-c", "core.autocrlf=false", *arguments],
+            cwd=folder,
+            env=os.environ | {"GIT_TERMINAL_PROMPT": "0"},
+            capture_output=True,
+            text=True,
+            timeout=_FETCH_TIMEOUT_SECONDS,
         )
-    _extract(download(RELEASE_URL, sha256), destination)
-    return RELEASE_URL
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise PazzError(f"could not fetch {REPOSITORY} ({error}); {_OTHER_SOURCES}") from error
+    if done.returncode:
+        cause = " ".join(done.stderr.split())
+        raise PazzError(f"could not fetch {REPOSITORY} ({cause}); {_OTHER_SOURCES}")
+    return done.stdout.strip()
 
 
 def download(url: str, sha256: str) -> Path:

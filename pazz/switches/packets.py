@@ -94,8 +94,11 @@ def _from_template(header: int) -> bytes:
     return bytes(packet)
 
 
-def pcap_stream(frames: Sequence[bytes], stream: Stream, count: int) -> Iterator[bytes]:
-    """A pcap file in pieces: `frames` over and over, at least `count` packets in all."""
+def pcap_stream(
+    frames: Sequence[bytes], stream: Stream, count: int, start: int = 0
+) -> Iterator[bytes]:
+    """A pcap file in pieces: `frames` over and over, at least `count` from number `start` on."""
+    frames = [*frames[start % len(frames) :], *frames[: start % len(frames)]]
     records = [
         struct.pack("<IIII", 0, 0, *[len(frame) + TRAILER_BYTES] * 2) + frame + trailer(stream, 0)
         for frame in frames
@@ -103,7 +106,7 @@ def pcap_stream(frames: Sequence[bytes], stream: Stream, count: int) -> Iterator
     chunk = np.frombuffer(bytearray(b"".join(records)), np.uint8)
     number_at = np.cumsum([len(record) for record in records])[:, None] + np.arange(-4, 0)
     yield _PCAP_HEADER
-    for first in range(0, count, len(records)):
+    for first in range(start, start + count, len(records)):
         numbers = np.arange(first, first + len(records)).astype(">u4")
         chunk[number_at] = numbers.view(np.uint8).reshape(-1, 4)
         yield chunk.tobytes()

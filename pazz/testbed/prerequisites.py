@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from pazz.errors import PazzError
+from pazz.network.model import Port, Topology
 from pazz.programs import DEBIAN_PACKAGES, find_program, run
 from pazz.switches import ovs_build
 from pazz.testbed import seal
+from pazz.testbed.wiring import Wiring
 
 FORK = "Open vSwitch fork"
 
@@ -29,6 +31,7 @@ def examine() -> list[Prerequisite]:
         **{name: partial(find_program, name) for name in DEBIAN_PACKAGES},
         "namespaces": _namespaces,
         "tun device": _tun,
+        "lossy links": partial(seal.run_sealed, _lossy_link),
         FORK: _fork,
     }
     return [_try(name, probe) for name, probe in probes.items()]
@@ -49,6 +52,19 @@ def _namespaces() -> str:
 def _tun() -> str:
     seal.check_tun()
     return str(seal.TUN)
+
+
+def _lossy_link() -> str:
+    ends = Port("s1", 1), Port("s2", 1)
+    wiring = Wiring(Topology({"s1": 1, "s2": 2}, (ends,), ()), veth_links=False)
+    try:
+        wiring.make_lossy(ends[0], 50)
+        wiring.limit_laps()
+    except PazzError as error:
+        cause = str(error).splitlines()[0]
+        remedy = "the kernel needs veth and nftables' netdev family; or use `vagrant up`"
+        raise PazzError(f"{cause}: {remedy}") from None
+    return "veth pairs and nftables"
 
 
 def _fork() -> str:

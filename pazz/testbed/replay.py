@@ -8,7 +8,8 @@ import re
 import signal
 import subprocess
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pazz.errors import PazzError
@@ -20,6 +21,7 @@ from pazz.testbed.wiring import require_test_host
 
 MAX_PACKETS = (1 << 31) - 1
 _BURSTS_PER_SECOND = 2000
+_PACED_PACKETS = 5_000_000  # After 5,124,095, an overflow ends the pacing of tcpreplay 4.5.1.
 _STOP_SECONDS = 3
 _LOOPED_PACKETS = 256
 _SUMMARY = re.compile(r"Actual: (\d+) packets .* sent in ([\d.]+) seconds")
@@ -48,30 +50,23 @@ class Sent:
 
 
 class Replay:
+    """One tcpreplay after another, if there are more packets than one can pace."""
+
     def __init__(self, traffic: Traffic, seconds: float) -> None:
         require_test_host(traffic.interface)
         if not (0 < traffic.count <= MAX_PACKETS and 0 < seconds < math.inf):
             raise PazzError("a replay needs a limit on its packets and on its time")
         self.traffic = traffic
-        pace = ["--topspeed"]
-        if traffic.rate:
-            # Sleeping between small bursts leaves the core to the switch and the tester.
-            burst = max(1, int(traffic.rate / _BURSTS_PER_SECOND))
-            pace = [f"--pps={traffic.rate:.3f}", f"--pps-multi={burst}", "--timer=nano"]
-        limits = [f"--limit={traffic.count}", f"--duration={math.ceil(seconds)}"]
-        command = [find_program("tcpreplay"), "--no-flow-stats", *pace, *limits]
-        self._process = subprocess.Popen(
-            [*command, "-i", traffic.interface, *(["-"] if traffic.numbered else _loop(traffic))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        )
-        self._stopping = False
-        if traffic.numbered:
-            threading.Thread(target=self._feed, daemon=True).start()
+        self._deadline = time.monotonic() + seconds
+        self._lock, self._stopping = threading.Lock(), False
+        self._packets, self._failure = 0, ""
+        self._seconds = 0.0
+        self._start()
+        self._follower = threading.Thread(target=self._follow, daemon=True)
+        self._follower.start()
 
     def is_running(self) -> bool:
-        return self._process.poll() is None
+        return self._follower.is_alive()
 
     def pause(self) -> None:
         self._process.send_signal(signal.SIGSTOP)
@@ -80,33 +75,68 @@ class Replay:
         self._process.send_signal(signal.SIGCONT)
 
     def stop(self) -> None:
-        if not self._stopping and self.is_running():
+        with self._lock:
+            if self._stopping:
+                return
             self._stopping = True
-            self._process.send_signal(signal.SIGINT)
-            self.resume()
-            # Now and then tcpreplay deadlocks in its signal handler, which prints.
-            last_resort = threading.Timer(_STOP_SECONDS, self._process.kill)
-            last_resort.daemon = True
-            last_resort.start()
+        self._process.send_signal(signal.SIGINT)
+        self.resume()
+        # Now and then tcpreplay deadlocks in its signal handler, which prints.
+        last_resort = threading.Timer(_STOP_SECONDS, self._process.kill)
+        last_resort.daemon = True
+        last_resort.start()
 
     def result(self) -> Sent:
         """Wait for the end."""
-        assert self._process.stdout
-        with self._process.stdout as pipe:
-            output = pipe.read().decode(errors="replace")
-        self._process.wait()
-        if summary := _SUMMARY.search(output):
-            return Sent(int(summary[1]), float(summary[2]))
-        if self._stopping:  # Before its first packet, or killed before it could count.
-            return Sent(0, 0.0)
-        raise PazzError(f"tcpreplay failed: {output.strip()[-500:]}")
+        self._follower.join()
+        if self._failure:
+            raise PazzError(self._failure)
+        return Sent(self._packets, self._seconds)
 
-    def _feed(self) -> None:
-        assert self._process.stdin
-        with contextlib.suppress(BrokenPipeError), self._process.stdin as pipe:
-            pipe.writelines(
-                pcap_stream(self.traffic.frames, self.traffic.stream, self.traffic.count)
-            )
+    def _start(self) -> None:
+        traffic, pace = self.traffic, ["--topspeed"]
+        self._numbers = range(self._packets, traffic.count)
+        if traffic.rate:
+            # Sleeping between small bursts leaves the core to the switch and the tester.
+            burst = max(1, int(traffic.rate / _BURSTS_PER_SECOND))
+            pace = [f"--pps={traffic.rate:.3f}", f"--pps-multi={burst}", "--timer=nano"]
+            self._numbers = self._numbers[:_PACED_PACKETS]
+        seconds = max(1, math.ceil(self._deadline - time.monotonic()))
+        limits = [f"--limit={len(self._numbers)}", f"--duration={seconds}"]
+        command = [find_program("tcpreplay"), "--no-flow-stats", *pace, *limits]
+        self._process = subprocess.Popen(
+            [*command, "-i", traffic.interface, *(["-"] if traffic.numbered else _loop(traffic))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        if traffic.numbered:
+            pieces = pcap_stream(traffic.frames, traffic.stream, len(self._numbers), self._packets)
+            threading.Thread(target=_feed, args=(self._process, pieces), daemon=True).start()
+
+    def _follow(self) -> None:
+        while True:
+            assert self._process.stdout
+            with self._process.stdout as pipe:
+                output = pipe.read().decode(errors="replace")
+            self._process.wait()
+            if not (summary := _SUMMARY.search(output)):
+                if not self._stopping:  # Else before its first packet, or killed before its count.
+                    self._failure = f"tcpreplay failed: {output.strip()[-500:]}"
+                return
+            self._packets += int(summary[1])
+            self._seconds += float(summary[2])
+            with self._lock:
+                has_more = self._numbers.stop <= self._packets < self.traffic.count
+                if self._stopping or not has_more or time.monotonic() > self._deadline:
+                    return
+                self._start()
+
+
+def _feed(process: subprocess.Popen[bytes], pieces: Iterable[bytes]) -> None:
+    assert process.stdin
+    with contextlib.suppress(BrokenPipeError), process.stdin as pipe:
+        pipe.writelines(pieces)
 
 
 def _loop(traffic: Traffic) -> list[str]:

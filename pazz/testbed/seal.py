@@ -22,6 +22,8 @@ from pazz.programs import find_program, run
 
 SCRATCH = Path("/run/pazz")
 TUN = Path("/dev/net/tun")
+# Where AppArmor limits user namespaces, set-up leaves a copy that is allowed them.
+_ALLOWED_UNSHARE = "/usr/local/libexec/pazz/unshare"
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,7 +39,7 @@ def require_seal() -> None:
 def unshare_command() -> list[str]:
     as_root = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
     return [
-        find_program("unshare"),
+        _ALLOWED_UNSHARE if os.access(_ALLOWED_UNSHARE, os.X_OK) else find_program("unshare"),
         *as_root,
         "--net",
         "--mount",
@@ -55,7 +57,7 @@ def check_namespaces() -> None:
             "run outside the container, or give it --privileged"
             if os.geteuid() == 0
             else "run as root, or allow user namespaces: sysctl kernel.unprivileged_userns_clone=1"
-            " (Ubuntu: kernel.apparmor_restrict_unprivileged_userns=0)"
+            " (on Ubuntu, ./reproduce setup allows them for PAZZ alone)"
         )
         raise PazzError(f"cannot make namespaces ({error}): {remedy}") from None
 

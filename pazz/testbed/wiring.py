@@ -5,7 +5,7 @@ They are numbered, not named after the user's switches, whose names need not sui
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,10 +18,9 @@ from pazz.testbed.seal import require_seal
 
 LINK_MTU = 1600  # Room for the shim on a full-size frame.
 
-_VOID = "void"  # Where a lossy link sends what it loses.
 _CABLE = "other_config:verify-cable=true"
 _MAX_LAPS = 12
-_SHORT_FRAMES = range(60, 128)  # All that a trial sends.
+_SHORT_FRAMES = range(42, 114)  # All that a trial sends, without the Ethernet header.
 _test_hosts: set[str] = set()
 
 
@@ -55,25 +54,48 @@ def create_veths(pairs: Iterable[tuple[str, str, int]]) -> None:
     run("ip", "-batch", "-", stdin="\n".join(lines) + "\n")
 
 
-def add_hook(interface: str, direction: str, statement: str) -> None:
-    """Apply an nftables statement to the interface's `ingress` or `egress`."""
-    _add_chains(_hook(interface, direction, statement))
+def add_hook(interface: str, statement: str) -> None:
+    """Apply an nftables statement to what arrives at the interface."""
+    _run_nft(_table(_hook(interface, statement)))
 
 
-def _hook(interface: str, direction: str, statement: str) -> str:
-    hook = f'type filter hook {direction} device "{interface}" priority 0'
-    return f"chain {interface} {{\n{hook}\n{statement}\n}}"
+def _hook(interface: str, *statements: str) -> str:
+    hook = f'type filter hook ingress device "{interface}" priority 0'
+    return "\n".join((f"chain {interface} {{", hook, *statements, "}"))
 
 
-def _add_chains(*lines: str) -> None:
-    run("nft", "-f", "-", stdin="\n".join(("table netdev pazz {", *lines, "}\n")))
+def _table(*lines: str) -> str:
+    return "\n".join(("table netdev pazz {", *lines, "}"))
+
+
+def _run_nft(*commands: str) -> None:
+    run("nft", "-f", "-", stdin="\n".join((*commands, "")))
+
+
+def _middle(end: str) -> str:
+    return end.replace("link", "wire")
+
+
+def lay_cables(links: Sequence[tuple[str, str]]) -> None:
+    """Join each two interfaces by two veth pairs, so that frames can be dropped in the middle.
+
+    With one pair that would take the egress hook of Linux 5.16, as a switch reads before ingress.
+    """
+    ends = [pair for near, far in links for pair in ((near, far), (far, near))]
+    create_veths((near, _middle(near), LINK_MTU) for near, _ in ends)
+    hooks = (_hook(_middle(near), f'fwd to "{_middle(far)}"') for near, far in ends)
+    _run_nft(_table(*hooks))
+
+
+def _first_on_cable(end: str, statement: str) -> str:
+    return f"insert rule netdev pazz {_middle(end)} {statement}"
 
 
 class Wiring:
     def __init__(self, topology: Topology, veth_links: bool) -> None:
         self.topology = topology
         self.veth_links = veth_links
-        self._made_veths: set[str] = set()
+        self._cable_ends: list[str] = []
         self.bridges = {switch: f"br{index}" for index, switch in enumerate(topology.dpids)}
         self.hosts = {edge: f"host{index}" for index, edge in enumerate(topology.edges)}
         self.interfaces = {edge: f"edge{index}" for index, edge in enumerate(topology.edges)}
@@ -81,11 +103,9 @@ class Wiring:
             self.interfaces |= {near: f"link{index}a", far: f"link{index}b"}
 
     def create_veths(self) -> None:
-        pairs = [(self.interfaces[edge], host, 1500) for edge, host in self.hosts.items()]
+        create_veths((self.interfaces[edge], host, 1500) for edge, host in self.hosts.items())
         if self.veth_links:
-            links = self.topology.links
-            pairs += [(self.interfaces[a], self.interfaces[b], LINK_MTU) for a, b in links]
-        create_veths(pairs)
+            self._lay([(self.interfaces[a], self.interfaces[b]) for a, b in self.topology.links])
         _test_hosts.update(self.hosts.values())
 
     def spare_host(self) -> str:
@@ -109,13 +129,11 @@ class Wiring:
     def make_lossy(self, port: Port, percent: int) -> list[str]:
         """Drop some of what leaves by `port`. Returns the `ovs-vsctl` arguments for it."""
         near = self.interfaces[port]
-        ends = [near[:-1] + side for side in "ab"]
-        is_patch = not self.veth_links and near[:-1] not in self._made_veths
-        if is_patch:  # A patch port is only a jump inside the switch, with nothing to lose on.
-            create_veths([(ends[0], ends[1], LINK_MTU)])
-            self._made_veths.add(near[:-1])
-        rule = f'numgen random mod 100 <= {percent - 1} fwd to "{self._void()}"' if percent else ""
-        add_hook(near, "egress", rule)
+        ends = near[:-1] + "a", near[:-1] + "b"
+        if near not in self._cable_ends:  # A patch port is only a jump, with nothing to lose on.
+            self._lay([ends])
+        if percent:
+            _run_nft(_first_on_cable(near, f"numgen random mod 100 <= {percent - 1} drop"))
         settings = (f"-- set Interface {end} type=system options={{}}" for end in ends)
         return [word for setting in settings for word in setting.split()]
 
@@ -124,29 +142,23 @@ class Wiring:
 
         Its trailer tells it from other frames. A patch link ends a loop by itself.
         """
-        links = (name for name in self.interfaces.values() if name.startswith("link"))
-        if not (veths := [one for one in links if self.veth_links or one[:-1] in self._made_veths]):
+        if not self._cable_ends:
             return
-        key = "meta oif . @ll,{},48".format
+        key = "meta iif . @nh,{},48".format
         lines = [
             f"set seen {{ typeof {key(0)}; flags dynamic, timeout; timeout 1s; size 1000000; }}"
         ]
         for size in _SHORT_FRAMES:
             limit = f"limit rate over 1/hour burst {_MAX_LAPS} packets"
             entry = f"{key(8 * (size - TRAILER_BYTES))} {limit}"
-            lines.append(
-                f'chain size{size} {{ update @seen {{ {entry} }} fwd to "{self._void()}"; }}'
-            )
+            lines.append(f"chain size{size} {{ update @seen {{ {entry} }} drop; }}")
         sizes = ", ".join(f"{size}: goto size{size}" for size in _SHORT_FRAMES)
         lines.append(f"chain laps {{ meta length vmap {{ {sizes} }}; }}")
-        _add_chains(*lines, *(_hook(veth, "egress", "jump laps") for veth in veths))
+        _run_nft(_table(*lines), *(_first_on_cable(end, "jump laps") for end in self._cable_ends))
 
-    def _void(self) -> str:
-        """A plain drop would fail the send, and the switch would give up the rest of its batch."""
-        if _VOID not in self._made_veths:
-            create_veths([(_VOID, f"{_VOID}-end", LINK_MTU)])
-            self._made_veths.add(_VOID)
-        return _VOID
+    def _lay(self, links: Sequence[tuple[str, str]]) -> None:
+        lay_cables(links)
+        self._cable_ends += (end for link in links for end in link)
 
     def vsctl_commands(self, controller_port: int, afxdp: bool) -> Iterator[str]:
         for switch, bridge in self.bridges.items():

@@ -3,17 +3,12 @@
 
 : "${here:?}"
 
-# make_box FILE, from the root file system that bare.sh has set up. Under emulation the packages
-# and the fork would take hours, so the box has them; the roles still run in the guest.
+# make_box FILE. It holds what a published box does: no compiler, no Ansible and nothing of PAZZ.
 make_box() {
     local tree=$1.tree parts=$1.parts
     rm -rf "$parts" "$1.raw"
-    copy_set_up_root
-    inside 'DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
-            linux-image-cloud-amd64 systemd-sysv udev dbus openssh-server sudo qemu-guest-agent
-        apt-get clean
-        find . -mindepth 1 -maxdepth 1 ! -name .venv -exec rm -rf {} +
-        rm -rf .venv/.set-up* /srv/* /root/.cache/pip' >/dev/null
+    make_root_file_system bookworm "$tree" \
+        --include=linux-image-cloud-amd64,systemd-sysv,udev,dbus,openssh-server,sudo,qemu-guest-agent
     chroot "$tree" useradd --create-home --shell /bin/bash vagrant
     echo 'vagrant ALL=(ALL) NOPASSWD: ALL' >"$tree/etc/sudoers.d/vagrant"
     mkdir "$tree/home/vagrant/.ssh"
@@ -28,7 +23,7 @@ make_box() {
         >"$tree/etc/systemd/network/2.network"
     chroot "$tree" systemctl --quiet enable systemd-networkd
     chroot "$tree" systemctl --quiet mask apt-daily{,-upgrade}.timer
-    : >"$tree/etc/resolv.conf"
+    echo 'nameserver 10.0.2.3' >"$tree/etc/resolv.conf" # QEMU's.
     echo debian >"$tree/etc/hostname"
     echo '127.0.0.1 localhost debian' >"$tree/etc/hosts"
 

@@ -30,16 +30,15 @@ clone_head() {
     git -c safe.directory="$1" -C "$1" checkout -qf --detach FETCH_HEAD
 }
 
-# make_root_file_system FOLDER [MMDEBSTRAP OPTION...], reaching the registries as the host does.
+# make_root_file_system RELEASE FOLDER [MMDEBSTRAP OPTION...], trusting what the host trusts.
 make_root_file_system() {
-    local folder=$1 sources
-    shift
+    local release=$1 folder=$2
+    shift 2
     install_packages mmdebstrap
-    sources=$(compgen -G /etc/apt/sources.list.d/debian.sources || echo /etc/apt/sources.list)
     rm -rf --one-file-system "$folder" "$folder.part"
     mmdebstrap --quiet --variant=apt "$@" \
         --aptopt="$(apt-config dump Acquire::Check-Valid-Until Acquire::Check-Date Acquire::http::Proxy; echo "#")" \
-        bookworm "$folder.part" "$sources"
+        "$release" "$folder.part"
     cp -L /etc/ssl/certs/ca-certificates.crt "$folder.part/etc/host-certificates.pem"
     printf '[global]\ncert = /etc/host-certificates.pem\n%s\n' \
         "${PIP_INDEX_URL:+index-url = $PIP_INDEX_URL}" >"$folder.part/etc/pip.conf"
@@ -67,9 +66,9 @@ inside() {
 
 # copy_set_up_root: make $tree a copy of the root file system that bare.sh has set up.
 copy_set_up_root() {
-    [[ -d $work/root/opt/pazz/figures/smoke ]] || "$here/bare.sh" "$work" setup smoke
+    [[ -d $work/bookworm/opt/pazz/figures/smoke ]] || "$here/bare.sh" "$work" bookworm setup smoke
     rm -rf --one-file-system "${tree:?}"
-    cp -a "$work/root" "$tree"
+    cp -a "$work/bookworm" "$tree"
 }
 
 # require_figure FOLDER [PROFILE]: the profile, by default smoke, has drawn its figure there.

@@ -7,6 +7,7 @@ use_work_folder "${1:-}"
 tree=$work/slurm
 
 [[ -d $tree ]] || copy_set_up_root
+chown -R 0:0 "$tree/opt/pazz" && cp -aT "$tree/home/reviewer/.cache" "$tree/root/.cache"
 clone_head "$tree/opt/pazz"
 install "$here/slurm-node.sh" "$tree/usr/local/sbin"
 inside 'DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \

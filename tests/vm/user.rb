@@ -9,10 +9,10 @@ Vagrant.configure("2") do |config|
       machine.vm.network :private_network, mac: "525400000001", auto_config: false,
         libvirt__tunnel_type: "server", libvirt__tunnel_ip: "127.0.0.1",
         libvirt__tunnel_port: port + 1
-      # SSH comes in from loopback, and nothing goes out.
+      # SSH comes in from loopback, and set-up fetches its packages through the host.
       machine.vm.provider :libvirt do |libvirt|
         [
-          "-netdev", "user,id=u,ipv6=off,restrict=on,hostfwd=tcp:127.0.0.1:#{port}-:22",
+          "-netdev", "user,id=u,ipv6=off,hostfwd=tcp:127.0.0.1:#{port}-:22",
           "-device", "virtio-net-pci,netdev=u,mac=52:54:00:00:00:02,addr=0x10",
         ].each { |argument| libvirt.qemuargs value: argument }
       end

@@ -64,7 +64,7 @@ class _Bench:
         # Linux clones an IP frame for its own stack but not one with a shim, which would favour the
         # fork. With a hook it clones both. Packet sockets and counters come before the hook.
         for interface in (*self._wiring.hosts.values(), *self._wiring.interfaces.values()):
-            add_hook(interface, "ingress", "policy drop")
+            add_hook(interface, "policy drop")
         self._collector = Collector()
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, cores[-1:])

@@ -46,3 +46,19 @@
     cmd: .venv/bin/python -m pip install --disable-pip-version-check --no-deps --no-build-isolation --editable .
   when: python_environment_probe.rc != 0
   changed_when: true
+
+# It is compiled here. Without it the report has a note in place of one baseline.
+- name: Install PyEDA, the second BDD engine
+  ansible.builtin.command:
+    chdir: "{{ pazz_root }}"
+    cmd: .venv/bin/python -m pip install --disable-pip-version-check --no-deps -r requirements-pyeda.txt
+  environment:
+    CFLAGS: -O2 -std=gnu11 -Wno-error=incompatible-pointer-types
+  register: python_environment_pyeda
+  changed_when: "'Successfully installed' in python_environment_pyeda.stdout"
+  failed_when: false
+
+- name: Say that PyEDA is left out
+  ansible.builtin.debug:
+    msg: "PyEDA did not build, so the comparison of engines goes without it: {{ python_environment_pyeda.stderr[-300:] }}"
+  when: python_environment_pyeda.rc != 0

@@ -1,10 +1,9 @@
 ---
 # The lists are plain text so that ./reproduce can tell, without Ansible, whether it needs root.
-- name: Install the Debian packages
+- name: Install the system's packages
   vars:
-    system_packages_run: "{{ lookup('ansible.builtin.file', 'run.txt').split() }}"
-    system_packages_test: "{{ lookup('ansible.builtin.file', 'test.txt').split() }}"
+    system_packages_lists: "{{ ['run.txt', pazz_release + '.txt'] + (['test.txt'] if pazz_with_tests | bool else []) }}"
   ansible.builtin.apt:
-    name: "{{ system_packages_run + (system_packages_test if pazz_with_tests | bool else []) }}"
+    name: "{{ (query('ansible.builtin.file', *system_packages_lists) | join(' ')).split() }}"
     install_recommends: false
     lock_timeout: 300
