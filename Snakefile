@@ -1,10 +1,11 @@
 """PAZZ's evaluation: `snakemake --config profile=smoke|quick|paper|FILE.yaml`."""
 
+import platform
 import sys
 
 from snakemake.utils import min_version
 
-if sys.platform == "win32":
+if platform.system() == "Windows":
     print("pazz: on Windows, clone PAZZ inside WSL 2 and run ./reproduce there", file=sys.stderr)
     sys.exit(2)
 

@@ -1,34 +1,56 @@
 """Verdicts and estimates, and the reference figures drawn again from their CSV files."""
 
 import math
+import re
 
 import pandas as pd
 import pytest
 from manual import ROOT
 
 from pazz.cli import main
-from pazz.evaluation.plot.estimates import Estimate, median_seconds, speed_up
-from pazz.evaluation.plot.verdicts import Claim
+from pazz.evaluation.plot.estimates import Censored, Estimate, median_seconds, speed_up
+from pazz.evaluation.plot.numbers import cell_text
+from pazz.evaluation.plot.verdicts import MEANINGS, Claim, at_least, at_most
 
 REFERENCE = ROOT / "figures" / "reference"
 
 
 @pytest.mark.parametrize(
-    ("ours", "options", "verdict"),
+    ("paper", "ours", "verdict"),
     [
-        (Estimate(120, 90, 150), {}, "reproduced"),
-        (Estimate(130, 90, 170), {}, "differs"),
-        (Estimate(50, 40, 60), {}, "better"),
-        (Estimate(50, 10, 90), {}, "differs"),
-        (Estimate(50, 10, 90), {"at_most": True}, "reproduced"),
-        (Estimate(50), {"better": None}, "differs"),
-        (Estimate(200, 130, 300), {"better": "higher"}, "better"),
-        (Estimate(math.inf, 10, math.inf), {"at_most": True}, "differs"),
-        (None, {}, "not testable here"),
+        (100, Estimate(105, 90, 120), "reproduced"),
+        (100, Estimate(100, 50, 150), "inconclusive"),
+        (100, Estimate(108, 107, 109), "differs"),
+        (100, Estimate(50, 40, 60), "differs"),
+        (100, Estimate(100), "inconclusive"),
+        (at_most(1.1), Estimate(-0.2, -2.1, 1.6), "inconclusive"),
+        (at_most(1.1), Estimate(-0.4, -1.8, 0.9), "reproduced"),
+        (at_most(420), Estimate(Censored(237), 174, Censored(300)), "inconclusive"),
+        (at_least(1), Estimate(Censored(7), 7, math.inf), "reproduced"),
+        (at_least(1), Estimate(0.5, 0.4, 0.9), "differs"),
+        (100, None, "not testable"),
     ],
 )
-def test_a_verdict_follows_from_the_interval_and_the_tolerance(ours, options, verdict):
-    assert Claim("a claim", 100, ours, **options).verdict == verdict
+def test_a_verdict_follows_from_the_interval(paper, ours, verdict):
+    assert Claim("a claim", "s", paper, ours).verdict == verdict
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("figures/reference*/claims.csv")))
+def test_no_committed_verdict_is_contradicted_by_its_interval_or_its_reason(path):
+    claims = pd.read_csv(path).fillna({"reason": "", "high": math.inf})
+    assert set(claims["verdict"]) <= MEANINGS.keys()
+    assert not re.search(r"\binf\b", path.read_text())
+    for claim in claims.itertuples():
+        excuse = re.search("does not (say|define)|Another|chosen|generated to|person", claim.reason)
+        assert bool(excuse) == (claim.verdict in ("set by us", "not comparable", "not testable"))
+        if not excuse:
+            value = float(claim.paper.lstrip("≤≥ "))
+            least, most = {"≤": at_most(value), "≥": at_least(value)}.get(
+                claim.paper[0], (value, value)
+            )
+            assert (claim.verdict == "differs") == (claim.high < least or claim.low > most)
+            if claim.verdict == "reproduced" and least != most:
+                assert least <= claim.low <= claim.high <= most
 
 
 def faults(strategy, *seconds):
@@ -42,6 +64,7 @@ def faults(strategy, *seconds):
 def test_faults_that_were_never_found_stay_in_the_estimates():
     assert median_seconds(faults("pazz", 1, 2, None)).value == 2
     assert median_seconds(faults("pazz", 1, None, None)).value == math.inf
+    assert cell_text(median_seconds(faults("pazz", 1, None, None)).value) == "over 7"
     both = pd.concat([faults("pazz", 1, 3), faults("exhaustive", 2, None)])
     assert speed_up(both, "exhaustive").value == 3
 
@@ -52,3 +75,9 @@ def test_the_reference_is_what_its_data_gives(tmp_path):
         assert (tmp_path / "out" / name).read_text() == (REFERENCE / name).read_text()
     drawn = {path.name for path in (tmp_path / "out").glob("*.png")}
     assert drawn == {path.name for path in REFERENCE.glob("*.png")}
+    front = {path.name for path in (tmp_path / "out" / "0-start-here").iterdir()}
+    assert {"0-report.html", "Figure-09a-detection.pdf", "Table-II-table-2.csv"} <= front
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert report.partition("</ol>")[0].count("<li>") == 6
+    assert not drawn & {f"{title}.png" for title in re.findall("<h[23][^>]*>(.*?)<", report)}
+    assert set(re.findall('href="#(.*?)"', report)) <= set(re.findall(' id="(.*?)"', report))

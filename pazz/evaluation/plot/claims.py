@@ -1,41 +1,95 @@
-"""Each quantitative claim of the paper, with our measurement of it."""
+"""Each claim of the paper, with our measurement of it."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 
 import pandas as pd
 
 from pazz.evaluation.plot import estimates
-from pazz.evaluation.plot.control_plane import PAPER_TABLE_II
-from pazz.evaluation.plot.estimates import Estimate, mean, median_seconds
-from pazz.evaluation.plot.overhead import cost_percent
+from pazz.evaluation.plot.control_plane import PAPER_MEMORY, PAPER_TABLE_II
+from pazz.evaluation.plot.detection import PAPER_HALF_OF_TYPE_A, PAPER_SECONDS
+from pazz.evaluation.plot.estimates import Censored, Estimate, mean, median_ratio, median_seconds
+from pazz.evaluation.plot.overhead import PAPER_COST_PERCENT, cost_percent
 from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import Table
-from pazz.evaluation.plot.verdicts import Claim
+from pazz.evaluation.plot.verdicts import Caveat, Claim, Headline, at_least, at_most
 
-_PAPER_DETECTION = {"grid16": (25, 105), "fat-tree": (40, 160)}  # Half of the faults, and all.
-_FAULT_MODEL = (
-    "The paper does not say where its faults lie or how wide they are, which decides this;"
-    " see sensitivity."
+_OUR_FAULTS = Caveat(
+    "not comparable",
+    "It follows from where the faults lie and how wide they are, which the paper does not say.",
 )
-_OTHER_CODE = "Another implementation, on another machine."
+_OTHER_CODE = Caveat("not comparable", "Another implementation, on another machine.")
+_INPUT = Caveat("set by us", "The networks are generated to have this value.")
+_OUR_PATHS = Caveat(
+    "not comparable",
+    "The paper does not define its count. Ours is of the sequences of in-ports and rules that some"
+    " header takes: about prefixes times shortest routes.",
+)
 _LINK_BITS_PER_SECOND = 1e9
 
 
-def table(results: Results) -> Iterator[Table]:
+def all_claims(results: Results) -> list[Claim]:
     claims: list[Claim] = []
-    for part in (_table_ii, _detection, _baseline, _tester, _by_hand, _hsa, _overhead, _tags):
+    for part in (
+        _every_fault, _sampling, _fault_order, _table_ii, _detection, _baseline, _tester,
+        _by_hand, _bdds, _memory, _overhead, _tags,
+    ):  # fmt: skip
         with contextlib.suppress(Missing):
             claims.extend(part(results))
+    return claims
+
+
+def table(results: Results) -> Iterator[Table]:
     caption = (
-        "The paper's claims. Reproduced: our estimate is within the tolerance of the paper's value."
-        " Better: our whole interval lies beyond it, on the good side. Otherwise it differs."
-        " Intervals are 95%; for the time to the last detection they are the range of the runs."
+        "Intervals are 95%; for the time to the last detection they are the range of the runs. To"
+        " reproduce a single value, an interval must hold it and stay within 25% of it."
     )
-    if claims:
-        yield Table("claims", caption, pd.DataFrame([claim.row() for claim in claims]))
+    if claims := all_claims(results):
+        readable = pd.DataFrame([claim.readable_row() for claim in claims])
+        yield Table("claims", caption, pd.DataFrame([claim.row() for claim in claims]), readable)
+
+
+def _our_faults(results: Results) -> pd.DataFrame:
+    return results.table("faults", experiment="detection", strategy="pazz")
+
+
+def _every_fault(results: Results) -> Iterator[Claim]:
+    faults = _our_faults(results)
+    found = faults["outcome"] == "detected"
+    ever = found.groupby([faults[key] for key in ("topology", "repetition", "fault")]).any()
+    share = ever.mean() * 100
+    note = (
+        f"{ever.sum()} of {len(ever)} faults were found at one sampling rate or more. Counting"
+        f" each rate apart, {found.sum()} of {len(found)} were found within the time limit."
+    )
+    headline = Headline("PAZZ finds every injected fault.", "detection")
+    ours = Estimate(share, share, share)
+    yield Claim("Faults found", "%", at_least(100), ours, None, note, headline)
+
+
+def _sampling(results: Results) -> Iterator[Claim]:
+    rates = dict(list(_our_faults(results).groupby("sampling")))
+    if len(rates) > 1:
+        ours = median_ratio(rates[max(rates)], rates[min(rates)])
+        text = f"Median detection time at 1/{max(rates)} over that at 1/{min(rates)}"
+        headline = Headline("Detection takes longer as the sampling interval grows.", "detection")
+        yield Claim(text, "times", at_least(1), ours, headline=headline)
+
+
+def _fault_order(results: Results) -> Iterator[Claim]:
+    faults = _our_faults(results)
+    sampling = faults["sampling"].min()
+    kinds = dict(list(faults[faults["sampling"] == sampling].groupby("category")))
+    if {"Type-a", "Type-p"} <= kinds.keys():
+        ours = median_ratio(kinds["Type-a"], kinds["Type-p"], paired=False)
+        text = f"Median detection time of Type-a over that of Type-p, at 1/{sampling}"
+        sentence = "Type-p faults are found before Type-a faults."
+        yield Claim(
+            text, "times", at_least(1), ours, headline=Headline(sentence, "detection-by-fault")
+        )
 
 
 def _table_ii(results: Results) -> Iterator[Claim]:
@@ -43,17 +97,13 @@ def _table_ii(results: Results) -> Iterator[Claim]:
     for size in sizes[sizes["topology"].isin(PAPER_TABLE_II)].itertuples():
         name, runs = size.topology, results.table("statistics", topology=size.topology)
         rules, paths, length, reachability, fuzzer = PAPER_TABLE_II[name]
-        yield Claim(f"{name}: rules", rules, Estimate(size.rules), None, 0.1)
-        reason = (
-            "A path here is a sequence of in-ports and rules that some header takes, so there are"
-            " about prefixes times shortest routes. The paper does not define its count."
-        )
-        yield Claim(f"{name}: paths", paths, Estimate(size.paths), None, reason=reason)
-        yield Claim(f"{name}: path length", length, Estimate(size.path_length), None, 0)
+        yield Claim(f"{name}: rules", "", rules, Estimate(size.rules), _INPUT)
+        yield Claim(f"{name}: paths", "", paths, Estimate(size.paths), _OUR_PATHS)
+        yield Claim(f"{name}: path length", "", length, Estimate(size.path_length), _INPUT)
         ours = mean(runs["reachability_seconds"])
-        yield Claim(f"{name}: reachability graph (s)", reachability, ours, reason=_OTHER_CODE)
+        yield Claim(f"{name}: reachability graph", "s", reachability, ours, _OTHER_CODE)
         ours = mean(runs["fuzzer_seconds"]).times(1e3)
-        yield Claim(f"{name}: fuzzer (ms)", fuzzer, ours, reason=_OTHER_CODE)
+        yield Claim(f"{name}: fuzzer", "ms", fuzzer, ours, _OTHER_CODE)
     runs = results.table("statistics")
     for text, paper, column, unit in (
         ("Reachability after rule additions", 1, "all_additions_seconds", "s"),
@@ -61,26 +111,24 @@ def _table_ii(results: Results) -> Iterator[Claim]:
     ):
         slowest = max(mean(its[column]) for _, its in runs.groupby("topology"))
         ours = slowest.times(1e3 if unit == "ms" else 1)
-        text += f", slowest topology ({unit})"
-        yield Claim(text, paper, ours, at_most=True, reason=_OTHER_CODE)
+        yield Claim(f"{text}, slowest topology", unit, at_most(paper), ours, _OTHER_CODE)
 
 
 def _detection(results: Results) -> Iterator[Claim]:
-    faults = results.table("faults", experiment="detection", strategy="pazz")
-    for name, (half, whole) in _PAPER_DETECTION.items():
+    faults = _our_faults(results)
+    for name, (half, whole) in PAPER_SECONDS.items():
         if not (its := faults[(faults["topology"] == name) & (faults["sampling"] == 100)]).empty:
             text = f"{name} at 1/100: time to detect"
-            yield Claim(f"{text} half (s)", half, median_seconds(its), reason=_FAULT_MODEL)
-            ours = estimates.last_found_seconds(its)
-            yield Claim(f"{text} all (s)", whole, ours, reason=_FAULT_MODEL)
-    # The paper's bounds speak of its panel a, which has 1/100 and 1/1000.
+            yield Claim(f"{text} half", "s", half, median_seconds(its), _OUR_FAULTS)
+            yield Claim(f"{text} all", "s", whole, estimates.last_found_seconds(its), _OUR_FAULTS)
+    # The paper's bounds speak of its Figure 9a, which has 1/100 and 1/1000.
     shown = faults[faults["sampling"].isin((100, 1000))]
     for sampling, sampled in shown.groupby("sampling"):
         for category, bound in (("Type-p", 24), ("Type-a", 420)):
             if groups := list(sampled[sampled["category"] == category].groupby("topology")):
                 ours = max(estimates.last_found_seconds(its) for _, its in groups)
-                text = f"Last {category} fault at 1/{sampling}, slowest topology (s)"
-                yield Claim(text, bound, ours, at_most=True, reason=_FAULT_MODEL)
+                text = f"Last {category} fault at 1/{sampling}, slowest topology"
+                yield Claim(text, "s", at_most(bound), ours, _OUR_FAULTS)
 
 
 def _baseline(results: Results) -> Iterator[Claim]:
@@ -88,73 +136,96 @@ def _baseline(results: Results) -> Iterator[Claim]:
     faults = results.table("faults", experiment="detection", category="Type-a")
     for sampling, its in faults[faults["sampling"].isin((100, 1000))].groupby("sampling"):
         if groups := list(its[its["strategy"] == "pazz"].groupby("topology")):
-            text = f"Half of the Type-a faults at 1/{sampling}, slowest topology (s)"
+            text = f"Half of the Type-a faults at 1/{sampling}, slowest topology"
             ours = max(median_seconds(rows) for _, rows in groups)
-            yield Claim(text, 50, ours, at_most=True, reason=_FAULT_MODEL)
-    for experiment, sources in (("detection", "one pair"), ("pairs", "three pairs")):
+            yield Claim(text, "s", at_most(PAPER_HALF_OF_TYPE_A), ours, _OUR_FAULTS)
+    sentence = "The fuzzer finds hidden rules 2 to 3 times sooner than random probes."
+    for experiment, sources, headline in (
+        ("detection", "one pair", Headline(sentence, "sensitivity")),
+        ("pairs", "three pairs", None),
+    ):
         results.table("faults", experiment=experiment, strategy="pazz")
         results.table("faults", experiment=experiment, strategy="exhaustive")
         its = results.table("faults", experiment=experiment, category="Type-a")
         text = f"Speed-up over exhaustive generation, {sources}"
         text += " (unseen faults count at the time limit, so a longer limit would raise it)"
         ours = estimates.speed_up(its, "exhaustive")
-        yield Claim(text, (2, 3), ours, "higher", 0, reason=_FAULT_MODEL)
+        yield Claim(text, "", (2, 3), ours, _OUR_FAULTS, headline=headline)
 
 
 def _tester(results: Results) -> Iterator[Claim]:
     runs = results.table("tester")
     ours = mean(runs["localization_seconds"]).times(1e6)
-    yield Claim("Localization by Algorithm 3 (µs)", 50, ours, at_most=True, reason=_OTHER_CODE)
+    yield Claim("Localization by Algorithm 3", "µs", at_most(50), ours, _OTHER_CODE)
     ours = mean(runs["new_sample_seconds"]).times(1e3)
-    yield Claim("Tester's CPU time for a new header (ms)", 4.271, ours, reason=_OTHER_CODE)
+    yield Claim("Tester's CPU time for a new header", "ms", 4.271, ours, _OTHER_CODE)
     ours = Estimate(results.table("tester_memory")["tester_megabytes"].max())
-    reason = "Ours caches a bounded number of verdicts, which is what lets it keep up."
-    yield Claim("Tester's memory (MB)", 1.29, ours, reason=reason)
+    note = "Ours caches a bounded number of verdicts, which is what lets it keep up."
+    yield Claim("Tester's memory", "MB", 1.29, ours, _OTHER_CODE, note)
 
 
 def _by_hand(results: Results) -> Iterator[Claim]:
     results.table("located")
-    reason = "It times a person. Probing does this by itself; see locating."
+    caveat = Caveat("not testable", "It times a person. Here probing does this by itself.")
     for where, paper in (("at the entry switch", 1), ("entering mid-path", (120, 180))):
-        yield Claim(f"Locating by hand a Type-a fault {where} (s)", paper, None, reason=reason)
+        yield Claim(f"Locating by hand a Type-a fault {where}", "s", paper, None, caveat)
 
 
-def _hsa(results: Results) -> Iterator[Claim]:
-    runs = results.table("engines", task="paths")
+def _largest_runs(results: Results, task: str) -> tuple[pd.Series, pd.Series]:
+    runs = results.table("engines", task=task)
     largest = runs[runs["rules"] == runs["rules"].max()].set_index("engine")
-    ours, hsa = largest.loc["pazz"], largest.loc["hsa"]
-    text = f"Control plane's memory for all paths, {ours['rules']:,} rules (MB)"
+    return largest.loc["pazz"], largest.loc["hsa"]
+
+
+def _bdds(results: Results) -> Iterator[Claim]:
+    """One run each, so the interval is the range over the two tasks."""
+    tasks = [_largest_runs(results, task) for task in ("reachability", "paths")]
+    if any(ours["outcome"] != "finished" for ours, _ in tasks):
+        return
+    ratio, outcome = min((hsa["seconds"] / ours["seconds"], hsa["outcome"]) for ours, hsa in tasks)
+    most = max(hsa["seconds"] / ours["seconds"] for ours, hsa in tasks)
+    is_capped = outcome != "finished"
+    ours = Estimate(Censored(ratio), ratio, math.inf) if is_capped else Estimate(ratio, ratio, most)
+    text = f"HSA's CPU time over ours, {tasks[0][0]['rules']:,} rules"
+    note = "The smaller lead, of reachability and of listing paths."
+    note += " HSA was stopped at its cap." * is_capped
+    headline = Headline("BDDs beat Header Space Analysis on a large network.", "engines-paths")
+    yield Claim(text, "times", at_least(1), ours, None, note, headline)
+
+
+def _memory(results: Results) -> Iterator[Claim]:
+    (ours, hsa), paper = _largest_runs(results, "paths"), PAPER_MEMORY["pazz"][1]
+    text = f"Control plane's memory for all paths, {ours['rules']:,} rules"
     if ours["outcome"] == "finished":
-        yield Claim(text, 1500, Estimate(ours["megabytes"]), reason=_OTHER_CODE)
+        yield Claim(text, "MB", paper, Estimate(ours["megabytes"]), _OTHER_CODE)
     else:
-        yield Claim(text, 1500, None, reason=f"The run ended early: {ours['outcome']}.")
-    text = "HSA's memory for 10 paths (MB)"
+        yield Claim(text, "MB", paper, None, note=f"The run ended early: {ours['outcome']}.")
+    paths, paper = PAPER_MEMORY["hsa"]
+    text = f"HSA's memory for {paths} paths"
     progress = results.table("engine_progress", engine="hsa", rules=hsa["rules"])
-    if (enough := progress[progress["paths"] >= 10]).empty:
-        reason = (
-            f"Ours had {hsa['paths']:.0f} paths in {hsa['megabytes']:.0f} MB ({hsa['outcome']})."
-        )
-        yield Claim(text, 206_000, None, reason=reason)
+    if (enough := progress[progress["paths"] >= paths]).empty:
+        note = f"Ours had {hsa['paths']:.0f} paths in {hsa['megabytes']:.0f} MB ({hsa['outcome']})."
+        yield Claim(text, "MB", paper, None, note=note)
     else:
-        reason = "Our HSA, written from its paper, subtracts lazily: it is slow, but small."
-        yield Claim(text, 206_000, Estimate(enough["megabytes"].iloc[0]), None, reason=reason)
+        note = "Our HSA, written from its paper, subtracts lazily: it is slow, but small."
+        yield Claim(text, "MB", paper, Estimate(enough["megabytes"].iloc[0]), _OTHER_CODE, note)
 
 
 def _overhead(results: Results) -> Iterator[Claim]:
     size = results.table("probe_size")["bytes"].iloc[0]
     ours = Estimate(size * 8 * results.setting("traffic.fuzz.rate") / _LINK_BITS_PER_SECOND * 100)
-    reason = f"Computed from the rate and the {size} bytes of a probe."
-    yield Claim("Fuzz traffic's share of a 1 Gbps link (%)", 0.04, ours, reason=reason)
-    reason = (
-        "The userspace datapath on packet sockets, saturated; the paper's links were the limit."
-    )
+    caveat = Caveat("set by us", f"It is the chosen rate times the {size} bytes of a probe.")
+    yield Claim("Fuzz traffic's share of a 1 Gbps link", "%", 0.04, ours, caveat)
+    note = "Ours is a saturated switch on packet sockets; the paper's links were the limit."
+    sentence = f"Tagging costs the entry switch at most {PAPER_COST_PERCENT}% of its throughput."
     for role, pairs in results.table("overhead").groupby("role", sort=False):
-        text = f"Throughput lost to tagging, {role} switch (%)"
-        yield Claim(text, 1.1, cost_percent(pairs), at_most=True, reason=reason)
+        text, ours = f"Throughput lost to tagging, {role} switch", cost_percent(pairs)
+        headline = Headline(sentence, "overhead") if role == "entry" else None
+        yield Claim(text, "%", at_most(PAPER_COST_PERCENT), ours, None, note, headline)
 
 
 def _tags(results: Results) -> Iterator[Claim]:
-    for event, text, reason in (
+    for event, text, note in (
         (
             "verify-port",
             "False positives of Verify_Port",
@@ -168,4 +239,4 @@ def _tags(results: Results) -> Iterator[Claim]:
         formula = (its["formula"] * its["trials"]).sum() / trials * 100
         ours = estimates.share(its["hits"].sum(), trials).times(100)
         where = f"{its['hops'].max()} switches" if event == "verify-port" else "all trials"
-        yield Claim(f"{text}, {where} (%)", formula, ours, reason=reason)
+        yield Claim(f"{text}, {where}", "%", formula, ours, note=note)

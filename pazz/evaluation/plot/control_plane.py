@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from pazz.evaluation.plot.results import Results
-from pazz.evaluation.plot.style import MARKERS, Picture, Table, line, log_scale, panels
+from pazz.evaluation.plot.style import MARKERS, Picture, Table, line, log_scale, mark_paper, panels
 
 # The paper's Table II: rules, paths, path length, reachability (s) and fuzzer (ms).
 PAPER_TABLE_II = {
@@ -19,6 +19,7 @@ PAPER_TABLE_II = {
     "grid16": (60_000, 75_000, 6, 1.13, 3.2),
     "fat-tree": (100_000, 75_000, 6, 1.15, 7.5),
 }
+PAPER_MEMORY = {"pazz": (75_000, 1_500), "hsa": (10, 206_000)}  # Paths, and MB for them.
 _ENGINES = {"pazz": "PAZZ (OxiDD)", "hsa": "HSA", "pyeda": "PAZZ on PyEDA"}
 _MEASURES = {"seconds": "CPU seconds", "megabytes": "peak memory (MB)"}
 _CAPS = " A hollow mark is a run stopped at a cap: its true cost is higher."
@@ -26,7 +27,7 @@ _CAPS = " A hollow mark is a run stopped at a cap: its true cost is higher."
 
 def table_ii(results: Results) -> Iterator[Table]:
     runs = results.table("statistics").groupby("topology")
-    means, rows, updates = runs.mean(numeric_only=True), [], []
+    means, rows = runs.mean(numeric_only=True), []
     names = ("rules", "paths", "path length", "reachability (s)", "fuzzer (ms)")
     for size in results.table("sizes").itertuples():
         mean = means.loc[size.topology]
@@ -37,25 +38,33 @@ def table_ii(results: Results) -> Iterator[Table]:
         for name, value, paper in zip(names, (*ours, *times), papers, strict=True):
             row |= {name: value, f"paper's {name}": paper}
         rows.append(row | {"counting paths (s)": size.path_count_seconds})
-        updates.append(
-            {
-                "topology": size.topology,
-                "rules added": round(mean["added_rules"]),
-                "all additions (s)": mean["all_additions_seconds"],
-                "paper's (s)": "< 1",
-                "median addition (ms)": mean["median_addition_seconds"] * 1e3,
-                "slowest fuzzer (ms)": mean["fuzzer_after_addition_seconds"] * 1e3,
-                "paper's (ms)": "≤ 7.5",
-            }
-        )
-    means_of = f"CPU times, means of {runs.size().min()} runs."
     caption = (
-        f"Table II. {means_of} Reachability goes from rules in memory to the headers that arrive."
-        " Counting the paths is a further step, timed once. A path's length counts its links."
+        f"CPU times, means of {runs.size().min()} runs. Reachability goes from rules in memory to"
+        " the headers that arrive. Counting the paths is a further step, timed once. A path's"
+        " length counts its links."
     )
     yield Table("table-2", caption, pd.DataFrame(rows))
-    caption = f"Reachability and corpus, renewed after each random rule addition. {means_of}"
-    yield Table("rule-additions", caption, pd.DataFrame(updates))
+
+
+def rule_additions(results: Results) -> Iterator[Table]:
+    runs = results.table("statistics").groupby("topology", sort=False)
+    rows = [
+        {
+            "topology": topology,
+            "rules added": round(mean["added_rules"]),
+            "all additions (s)": mean["all_additions_seconds"],
+            "paper's (s)": "< 1",
+            "median addition (ms)": mean["median_addition_seconds"] * 1e3,
+            "slowest fuzzer (ms)": mean["fuzzer_after_addition_seconds"] * 1e3,
+            "paper's (ms)": "≤ 7.5",
+        }
+        for topology, mean in runs.mean(numeric_only=True).iterrows()
+    ]
+    caption = (
+        "Reachability and corpus, renewed after each random rule addition."
+        f" CPU times, means of {runs.size().min()} runs."
+    )
+    yield Table("rule-additions", caption, pd.DataFrame(rows))
 
 
 def engines(results: Results) -> Iterator[Picture | Table]:
@@ -67,12 +76,14 @@ def engines(results: Results) -> Iterator[Picture | Table]:
             rows = measured[measured["task"] == task]
             _draw(one, results, rows, rows, "rules", measure)
         figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
-        yield Picture(f"engines-{task}", f"The cost to {what}, against rules.{_CAPS}", figure)
+        yield Picture(f"engines-{task}", f"The cost to {what}.{_CAPS}", figure)
     yield _by_paths_found(results, measured)
     caption = (
         "Reachability engines on one pair. For 100,000 rules the paper has HSA at over 206,000 MB"
         " for 10 paths, and PAZZ at 1,500 MB for all 75,000."
     )
+    if len(measured) < len(runs):
+        caption += " PyEDA is left out: it is not installed, or did not build during set-up."
     columns = ["task", "rules", "engine", "outcome", "paths", *_MEASURES]
     table = runs[columns].sort_values(["task", "rules"], kind="stable")
     table["paths"] = table["paths"].where(table["task"] == "paths").map(_count)
@@ -92,9 +103,11 @@ def _by_paths_found(results: Results, runs: pd.DataFrame) -> Picture:
         _draw(one, results, progress, ends, "paths", measure)
         one.set_xscale("symlog", linthresh=1, linscale=0.5)  # An engine may find none.
         one.xaxis.set_major_formatter("{x:,.0f}")
-        one.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 1)))
-    figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
-    caption = f"The cost against paths found, with {rules:,} rules.{_CAPS}"
+        one.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 75_000)))
+    for index, (engine, (paths, megabytes)) in enumerate(PAPER_MEMORY.items()):
+        mark_paper(axes[1], [paths], [megabytes], engine.upper(), index)
+    figure.legend(handles=_keys(axes[1]), loc="outside lower center", ncols=3, frameon=False)
+    caption = f"With {rules:,} rules. Stars are the paper's, with 100,000.{_CAPS}"
     return Picture("engines-by-paths-found", caption, figure)
 
 

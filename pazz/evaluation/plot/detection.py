@@ -1,4 +1,4 @@
-"""Detection-time figures: the paper's panels a to f, and its quartile plots."""
+"""Detection times: the paper's Figures 9 and 10."""
 
 from __future__ import annotations
 
@@ -20,9 +20,12 @@ from pazz.evaluation.plot.style import (
     legend_below,
     line,
     log_scale,
+    mark_paper,
     panels,
 )
 
+PAPER_SECONDS = {"grid16": (25, 105), "fat-tree": (40, 160)}  # At 1/100, for half and for all.
+PAPER_HALF_OF_TYPE_A = 50
 _CENSORING = " A cross marks the time limit of a curve with faults still unseen."
 
 
@@ -33,12 +36,17 @@ def _by_sampling(faults: pd.DataFrame, column: str, labels: dict[str, str] | Non
         groups = faults[faults["sampling"] == sampling].groupby(column, sort=False)
         for index, (name, rows) in enumerate(groups):
             detection_cdf(one, rows, (labels or {}).get(name, name), index)
+            if column == "topology" and sampling == 100 and name in PAPER_SECONDS:
+                mark_paper(one, PAPER_SECONDS[name], (0.5, 1), f"{name}", index)
+            if column == "strategy" and sampling in (100, 1000) and name == "pazz":
+                mark_paper(one, [PAPER_HALF_OF_TYPE_A], [0.5], "bound for half", index)
+        legend_below(one)
     return figure
 
 
 def all_topologies(results: Results) -> Iterator[Picture]:
     faults = results.table("faults", experiment="detection", strategy="pazz")
-    caption = "Panel a. Time for PAZZ to detect Type-p and Type-a faults." + _CENSORING
+    caption = "Stars are the times that the paper's text gives, for faults of its own." + _CENSORING
     yield Picture("detection", caption, _by_sampling(faults, "topology"))
     caption = "The same faults by their entry in the fault model, all topologies together."
     yield Picture(
@@ -49,16 +57,11 @@ def all_topologies(results: Results) -> Iterator[Picture]:
 
 
 def against_baseline(results: Results) -> Iterator[Picture]:
-    for experiment, panel in (
-        ("detection", "Panels b to e"),
-        ("pairs", "Panel f, all sources at once"),
-    ):
+    for experiment in ("detection", "pairs"):
         faults = results.table("faults", experiment=experiment, category="Type-a")
         for topology, rows in faults.groupby("topology", sort=False):
             if rows["strategy"].nunique() > 1:
-                caption = (
-                    f"{panel}: Type-a faults in {topology}, with as many flows at the same rate."
-                )
+                caption = "Type-a faults. Each strategy has as many flows, at the same rate."
                 name = f"{'baseline' if experiment == 'detection' else 'pairs'}-{topology}"
                 yield Picture(
                     name, caption + _CENSORING, _by_sampling(rows, "strategy", STRATEGIES)
@@ -118,6 +121,6 @@ def summary_table(results: Results) -> Iterator[Table]:
         )
     if rows:
         caption = (
-            "Detection times at the paper's rates. The median counts unseen faults as infinite."
+            "At the paper's rates. The median counts an unseen fault as slower than all others."
         )
-        yield Table("detection-summary", caption, pd.DataFrame(rows))
+        yield Table("detection-summary", caption, pd.DataFrame(rows, dtype=object))

@@ -24,7 +24,7 @@ def topologies(results: Results) -> Iterator[Picture]:
         positions = {switch: (x, y) for switch, x, y in placed.itertuples()}
         figure = draw(list(by_name.index), links, dict(by_name["ports"].dropna()), (), positions)
         caption = (
-            f"{name}: arrows mark the links that expected paths take from the entry ports (in)"
+            "Arrows mark the links that expected paths take from the entry ports (in)"
             " to the exit port (out). Small numbers are ports."
         )
         yield Picture(f"topology-{name}", caption, figure)

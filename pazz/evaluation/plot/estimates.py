@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,17 @@ import pandas as pd
 from scipy import stats
 
 _RESAMPLES = 1000
+
+
+class Censored(float):
+    """A value known only to exceed `bound`. It counts as infinite."""
+
+    bound: float
+
+    def __new__(cls, bound: float) -> Censored:
+        value = super().__new__(cls, math.inf)
+        value.bound = bound
+        return value
 
 
 class Estimate(NamedTuple):
@@ -40,12 +52,17 @@ def share(hits: int, trials: int) -> Estimate:
     return Estimate(hits / trials, *stats.binomtest(int(hits), int(trials)).proportion_ci())
 
 
-def bootstrap(statistic: Callable[..., float], *samples: np.ndarray) -> Estimate:
-    """Samples of equal length are of the same faults, and so are resampled together."""
-    rng, size = np.random.default_rng(0), len(samples[0])
-    picks = rng.integers(size, size=(_RESAMPLES, size))
-    with np.errstate(invalid="ignore"):
-        values = [statistic(*(sample[pick] for sample in samples)) for pick in picks]
+def bootstrap(
+    statistic: Callable[..., float], *samples: np.ndarray, paired: bool = True
+) -> Estimate:
+    """Paired samples are of the same faults, and so are resampled together."""
+    rng, resampled = np.random.default_rng(0), list[np.ndarray]()
+    for sample in samples:
+        if not (paired and resampled):
+            picks = rng.integers(len(sample), size=(_RESAMPLES, len(sample)))
+        resampled.append(sample[picks])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values = list(map(statistic, *resampled))
         bounds = np.percentile(values, [2.5, 97.5], method="nearest")
         return Estimate(float(statistic(*samples)), *map(float, bounds))
 
@@ -55,19 +72,44 @@ def detection_seconds(faults: pd.DataFrame) -> np.ndarray:
     return np.asarray(faults["seconds"].where(faults["outcome"] == "detected", np.inf))
 
 
+def _seconds_or_limit(faults: pd.DataFrame) -> np.ndarray:
+    detected = faults["outcome"] == "detected"
+    return np.asarray(faults["seconds"].where(detected, faults["limit_seconds"]))
+
+
+def _censoring(estimator: Callable[[np.ndarray], Estimate], faults: pd.DataFrame) -> Estimate:
+    """A fault never found has, as its seconds, the time for which it was looked for."""
+    values, bounds = estimator(detection_seconds(faults)), estimator(faults["seconds"].to_numpy())
+    pairs = zip(values, bounds, strict=True)
+    return Estimate(*(Censored(bound) if math.isinf(value) else value for value, bound in pairs))
+
+
 def median_seconds(faults: pd.DataFrame) -> Estimate:
-    return bootstrap(np.median, detection_seconds(faults))
+    return _censoring(partial(bootstrap, np.median), faults)
+
+
+def median_ratio(slow: pd.DataFrame, fast: pd.DataFrame, paired: bool = True) -> Estimate:
+    """How many times longer the median detection takes in `slow`."""
+
+    def ratio(seconds: np.ndarray) -> Estimate:
+        samples = seconds, detection_seconds(fast)
+        return bootstrap(lambda a, b: np.median(a) / np.median(b), *samples, paired=paired)
+
+    return _censoring(ratio, slow)
 
 
 def last_found_seconds(faults: pd.DataFrame) -> Estimate:
     """The mean over runs of the time to the last detection, with the runs' range."""
-    runs = faults.assign(seconds=detection_seconds(faults)).groupby("repetition")["seconds"].max()
-    return Estimate(runs.mean(), runs.min(), runs.max())
+
+    def last(seconds: np.ndarray) -> Estimate:
+        runs = faults.assign(seconds=seconds).groupby("repetition")["seconds"].max()
+        return Estimate(runs.mean(), runs.min(), runs.max())
+
+    return _censoring(last, faults)
 
 
 def speed_up(faults: pd.DataFrame, baseline: str) -> Estimate:
     """The ratio of mean times on the same faults. One that is never found counts at the time
     limit, so the ratio understates the lead of the strategy that finds more."""
-    seconds = faults["seconds"].where(faults["outcome"] == "detected", faults["limit_seconds"])
-    theirs, ours = (np.asarray(seconds[faults["strategy"] == one]) for one in (baseline, "pazz"))
+    theirs, ours = (_seconds_or_limit(faults[faults["strategy"] == s]) for s in (baseline, "pazz"))
     return bootstrap(lambda slow, fast: slow.mean() / fast.mean(), theirs, ours)

@@ -3,50 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from pazz.evaluation.plot import (
-    claims,
-    control_plane,
-    detection,
-    drawings,
-    overhead,
-    probing,
-    related_work,
-    replay,
-    sensitivity,
-    tester,
-)
+from pazz.evaluation.plot.contents import SECTIONS, heading
 from pazz.evaluation.plot.estimates import median_seconds
+from pazz.evaluation.plot.numbers import cell_text
 from pazz.evaluation.plot.report import latex_table, render_report
 from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import Maker, Picture, Table, use_style
 from pazz.evaluation.score.tidy import write_csv
 from pazz.files import replacing
 
-SECTIONS: dict[str, tuple[Maker, ...]] = {
-    "Claims": (claims.table,),
-    "The paper's evaluation": (
-        drawings.topologies,
-        control_plane.table_ii,
-        detection.all_topologies,
-        detection.against_baseline,
-        detection.quartiles,
-        detection.summary_table,
-        sensitivity.by_topology,
-        sensitivity.by_place_and_width,
-        tester.costs,
-        tester.collisions,
-        control_plane.engines,
-        overhead.throughput,
-        related_work.classification,
-    ),
-    "Checks on the method": (replay.data_path, replay.scaled_clock),
-    "Beyond the paper: the probing strategy": (probing.locating, probing.ablation),
-}
+# It sorts first. The loose files beside it stay, as scripts read them.
+_FRONT_FOLDER = "0-start-here"
 
 
 def plot(tidy: Path, output: Path) -> None:
@@ -66,6 +39,18 @@ def plot(tidy: Path, output: Path) -> None:
         (draft / "report.html").write_text(
             render_report(results, summary, sections, draft), "utf-8"
         )
+        _gather_front_folder(draft, (one.name for one in chain(*sections.values())))
+
+
+def _gather_front_folder(folder: Path, names: Iterable[str]) -> None:
+    (front := folder / _FRONT_FOLDER).mkdir()
+    shutil.copy(folder / "report.html", front / "0-report.html")
+    for name in names:
+        if label := heading(name).in_paper:
+            number = re.sub(r"\d+", lambda digits: digits[0].zfill(2), label.replace(" ", "-"))
+            for suffix in (".pdf", ".csv"):
+                if (file := folder / f"{name}{suffix}").exists():
+                    shutil.copy(file, front / f"{number}-{file.name}")
 
 
 def _made(makers: Iterable[Maker], results: Results) -> Iterator[Picture | Table]:
@@ -95,7 +80,7 @@ def _summary(results: Results) -> Iterator[str]:
             unseen = "".join(f", {n} {name}" for name, n in counts.items() if name != "detected")
             yield (
                 f"{topology} at 1/{sampling}: detected {counts.get('detected', 0)} of {len(rows)}"
-                f" injected faults{unseen}; median {median_seconds(rows).value:.3g} s"
+                f" injected faults{unseen}; median {cell_text(median_seconds(rows).value)} s"
                 " at the paper's rates."
             )
         rounds = results.table("rounds")

@@ -10,6 +10,8 @@ from pazz.evaluation.plot.estimates import Estimate, mean
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import Picture, Table, interval_plot, legend_below, panels
 
+PAPER_COST_PERCENT = 1.1
+
 
 def cost_percent(pairs: pd.DataFrame) -> Estimate:
     """The mean over runs of the median pair: a pair in which the machine changed speed is wild."""
@@ -29,7 +31,8 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
             interval_plot(rate, list(sizes), means, build, index)
         interval_plot(cost, list(sizes), list(map(cost_percent, sizes.values())), "measured", 0)
         cost.axhline(0, color="black", linewidth=0.8)
-        cost.axhline(1.1, color="grey", linestyle=":", label="the paper's 1.1%")
+        label = f"the paper's {PAPER_COST_PERCENT}%"
+        cost.axhline(PAPER_COST_PERCENT, color="grey", linestyle=":", label=label)
         rate.set(ylabel="thousand packets a second")
         cost.set(ylabel="throughput lost to tagging (%)")
         for axes in (rate, cost):
@@ -42,9 +45,9 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
             rows.append(row | cost_percent(its).columns("cost (%)"))
     rate_axes[0].set_ylim(0, 1.15 * rate_axes[0].get_ylim()[1])
     method = (
-        " One saturated switch on packet sockets, in interleaved pairs, with 95% intervals."
+        "One saturated switch on packet sockets, in interleaved pairs, with 95% intervals."
         " A run's cost is that of its median pair."
     )
-    yield Picture("throughput", "The fork and unpatched Open vSwitch." + method, rates)
-    yield Picture("overhead", "The cost of tagging." + method, costs)
-    yield Table("overhead-pairs", "The cost of tagging." + method, pd.DataFrame(rows))
+    yield Picture("throughput", method, rates)
+    yield Picture("overhead", method, costs)
+    yield Table("overhead-pairs", method, pd.DataFrame(rows))

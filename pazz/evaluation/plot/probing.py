@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from pazz.evaluation.plan.jobs import Row
-from pazz.evaluation.plot.estimates import bootstrap, detection_seconds, median_seconds
+from pazz.evaluation.plot.estimates import median_ratio, median_seconds
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import (
     Picture,
@@ -80,20 +79,22 @@ def _scores(faults: pd.DataFrame) -> Row:
 def ablation(results: Results) -> Iterator[Picture | Table]:
     faults, rows = results.table("ablation"), []
     variants = faults.groupby(["order", "reporting"])
-    paper = detection_seconds(variants.get_group(("paper", "sampled")))
+    paper = variants.get_group(("paper", "sampled"))
     figure, (axes,) = panels([""], 4.4)
     for index, (key, label) in enumerate(_VARIANTS.items()):
         its = variants.get_group(key)
         detection_cdf(axes, its, label, index)
-        ratio = bootstrap(lambda a, b: np.median(a) / np.median(b), paper, detection_seconds(its))
+        ratio = median_ratio(paper, its)
         row = {"variant": label, "faults": len(its), "found": (its["outcome"] == "detected").sum()}
         row |= median_seconds(its).columns("median (s)") | ratio.columns("speed-up")
         for name, of_name in its.groupby("name"):
-            row[f"median, {name} faults (s)"] = np.median(detection_seconds(of_name))
+            row[f"median, {name} faults (s)"] = median_seconds(of_name).value
         rows.append(row)
     caption = (
         "The same Type-a faults, all topologies together, at the paper's probe rate. Probes are"
         " sampled at 1/100 unless reported in full."
     )
     yield Picture("ablation", caption, figure)
-    yield Table("ablation-medians", f"{caption} Intervals are 95%.", pd.DataFrame(rows))
+    yield Table(
+        "ablation-medians", f"{caption} Intervals are 95%.", pd.DataFrame(rows, dtype=object)
+    )

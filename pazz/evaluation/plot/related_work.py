@@ -16,7 +16,7 @@ def classification(_: Results) -> Iterator[Table]:
     tools = read_yaml(shipped("configs") / "related-work.yaml").plain()
     rows = pd.DataFrame([{"tool": name} | entry for name, entry in tools.items()]).fillna("")
     caption = (
-        "Table I. Related work in the data plane, as the PAZZ paper classifies it:"
+        "As the PAZZ paper classifies it:"
         " whether each has a capability in full, in part or not at all. Nothing here is measured."
     )
     yield Table("related-work", caption, rows)

@@ -63,4 +63,4 @@ def scaled_clock(results: Results) -> Iterator[Picture | Table]:
     caption = "The same faults with fuzz traffic at the paper's literal rate and at the scaled one."
     yield Picture("scaling", caption, figure)
     caption += " Intervals are 95%; p is from a Kolmogorov-Smirnov test."
-    yield Table("scaling-check", caption, pd.DataFrame(rows))
+    yield Table("scaling-check", caption, pd.DataFrame(rows, dtype=object))

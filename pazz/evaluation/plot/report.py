@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from importlib import resources
@@ -10,9 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 
+from pazz.evaluation.plot.claims import all_claims
+from pazz.evaluation.plot.contents import heading
+from pazz.evaluation.plot.numbers import cell_text
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import Picture, Table
+from pazz.evaluation.plot.verdicts import MEANINGS
 
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
@@ -22,37 +26,26 @@ _LATEX = str.maketrans(
 )
 
 
-def cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        if math.isnan(value):
-            return ""
-        return (
-            "censored"
-            if math.isinf(value)
-            else f"{value:,.0f}"
-            if abs(value) >= 1000
-            else f"{value:.3g}"
-        )
-    return (
-        f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value or "")
-    )
+def _shown(table: Table) -> pd.DataFrame:
+    return table.rows if table.readable is None else table.readable
 
 
 def _cells(table: Table) -> list[list[str]]:
-    return [list(map(cell_text, row)) for row in table.rows.astype(object).to_numpy().tolist()]
+    return [list(map(cell_text, row)) for row in _shown(table).astype(object).to_numpy().tolist()]
 
 
 def latex_table(table: Table, data: str) -> str:
     def row(cells: Sequence[str]) -> str:
         return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
 
-    caption = table.caption + " Synthetic route tables." * (data == "synthetic")
+    caption = f"{heading(table.name).title}. {table.caption}"
+    caption += " Synthetic route tables." * (data == "synthetic")
     lines = [
         r"\begin{table}",
         rf"\caption{{{caption.translate(_LATEX)}}}",
-        rf"\begin{{tabular}}{{{'l' * len(table.rows.columns)}}}",
+        rf"\begin{{tabular}}{{{'l' * len(_shown(table).columns)}}}",
         r"\hline",
-        row(list(table.rows.columns)),
+        row(list(_shown(table).columns)),
         r"\hline",
         *map(row, _cells(table)),
         r"\hline",
@@ -66,10 +59,10 @@ def render_report(
     results: Results, summary: str, sections: Mapping[str, Sequence[Picture | Table]], folder: Path
 ) -> str:
     def part(one: Picture | Table) -> dict[str, Any]:
-        heading = {"name": one.name, "caption": one.caption}
+        about = {"name": one.name, "heading": heading(one.name), "caption": one.caption}
         if isinstance(one, Table):
-            return heading | {"columns": list(one.rows.columns), "rows": _cells(one)}
-        return heading | {"png": b64encode((folder / f"{one.name}.png").read_bytes()).decode()}
+            return about | {"columns": list(_shown(one).columns), "rows": _cells(one)}
+        return about | {"png": b64encode((folder / f"{one.name}.png").read_bytes()).decode()}
 
     parts = {title: list(map(part, made)) for title, made in sections.items() if made}
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
@@ -78,5 +71,11 @@ def render_report(
     }
     page: jinja2.Template = jinja2.Template(template, autoescape=True)
     return page.render(
-        about=about, summary=summary, sections=parts, config=results.table("config").to_numpy()
+        about=about,
+        summary=summary,
+        sections=parts,
+        config=results.table("config").to_numpy(),
+        main_claims=[claim for claim in all_claims(results) if claim.headline],
+        headings={one["name"]: one["heading"] for made in parts.values() for one in made},
+        meanings=MEANINGS,
     )

@@ -34,6 +34,7 @@ class Table(NamedTuple):
     name: str
     caption: str
     rows: pd.DataFrame
+    readable: pd.DataFrame | None = None  # For the report and LaTeX, if not the CSV file's rows.
 
 
 Maker = Callable[[Results], Iterator[Picture | Table]]
@@ -89,6 +90,12 @@ def detection_cdf(axes: Axes, faults: pd.DataFrame, label: str, index: int) -> N
     log_scale(axes, "x")
     axes.set(xlabel=TIME_LABEL, ylabel="share of injected faults found", ylim=(0, 1.02))
     legend_below(axes)
+
+
+def mark_paper(axes: Axes, x: Sequence[float], y: Sequence[float], label: str, index: int) -> None:
+    """Numbers that the paper's text gives."""
+    colour = line(index)["color"]
+    axes.plot(x, y, "*", color=colour, markersize=10, clip_on=False, label=f"the paper's {label}")
 
 
 def legend_below(axes: Axes) -> None:

@@ -47,9 +47,13 @@ def costs(results: Results) -> Iterator[Picture | Table]:
 
     figure, (axes,) = panels([""])
     axes.plot(memory["headers"], memory["tester_megabytes"], marker="o", **line(0))
+    axes.axhline(_PAPER_MEGABYTES, color="grey", linestyle=":", label="the paper's 1.29 MB")
+    axes.legend()
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlabel="distinct headers judged", ylabel="resident memory added (MB)", ylim=(0, None))
-    yield Picture("tester-memory", "The tester's memory as new headers arrive.", figure)
+    yield Picture(
+        "tester-memory", "It grows as new headers arrive, until its cache is full.", figure
+    )
 
 
 def collisions(results: Results) -> Iterator[Picture | Table]:

@@ -4,52 +4,123 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pazz.evaluation.plan.jobs import Row
 from pazz.evaluation.plot.estimates import Estimate
-from pazz.evaluation.plot.report import cell_text
+from pazz.evaluation.plot.numbers import cell_text, span_text, with_unit
+
+MEANINGS = {
+    "reproduced": "our whole interval agrees with the paper",
+    "differs": "our interval excludes what the paper says",
+    "inconclusive": "our interval allows both",
+    "set by us": "it is an input, and no result",
+    "not comparable": "the two values do not measure the same thing",
+    "not testable": "this run has no measurement of it",
+}
+_TOLERANCE = 0.25
+
+
+class Caveat(NamedTuple):
+    """Why no interval could settle a claim."""
+
+    verdict: Literal["set by us", "not comparable", "not testable"]
+    reason: str
+
+
+class Headline(NamedTuple):
+    sentence: str
+    shown_in: str  # The name of a figure or table.
 
 
 @dataclass(frozen=True)
 class Claim:
-    """The paper's value is a number, a range, or with `at_most` a bound."""
+    """The paper's value is a number or a range. With one end infinite it is a bound."""
 
     text: str
+    unit: str
     paper: float | tuple[float, float]
-    ours: Estimate | None  # None if it cannot be tested here.
-    better: Literal["lower", "higher", None] = "lower"
-    tolerance: float = 0.25  # Relative to the paper's value.
-    at_most: bool = False
-    reason: str = ""  # Shown unless the claim is reproduced.
+    ours: Estimate | None
+    caveat: Caveat | None = None
+    note: str = ""
+    headline: Headline | None = None
 
     @property
     def verdict(self) -> str:
-        """Only a whole interval beyond the tolerance is better; only the estimate reproduces."""
+        if self.caveat:
+            return self.caveat.verdict
+        if self.ours is None or math.isnan(self.ours.value):
+            return "not testable"
+        (least, most), (_, low, high) = self._range, self.ours
+        if math.isnan(low) or math.isnan(high):  # One run says nothing of the next.
+            return "inconclusive"
+        if high < least or low > most:
+            return "differs"
+        is_within = least * (1 - self._tolerance) <= low and high <= most * (1 + self._tolerance)
+        return "reproduced" if is_within else "inconclusive"
+
+    @property
+    def paper_text(self) -> str:
+        least, most = self._range
+        if math.isinf(least):
+            return f"≤ {cell_text(most)}"
+        return f"≥ {cell_text(least)}" if math.isinf(most) else span_text(least, most)
+
+    @property
+    def ours_text(self) -> str:
         if self.ours is None:
-            return "not testable here"
-        value, low, high = (self.ours.value if math.isnan(one) else one for one in self.ours)
-        least, most = self._range[0] * (1 - self.tolerance), self._range[1] * (1 + self.tolerance)
-        if {"lower": high < least, "higher": low > most, None: False}[self.better]:
-            return "better"
-        return "reproduced" if value <= most and (self.at_most or value >= least) else "differs"
+            return ""
+        return f"{with_unit(cell_text(self.ours.value), self.unit)} {self._interval}".strip()
+
+    @property
+    def reason(self) -> str:
+        return " ".join(filter(None, (self.caveat and self.caveat.reason, self.note)))
 
     @property
     def _range(self) -> tuple[float, float]:
         return self.paper if isinstance(self.paper, tuple) else (self.paper, self.paper)
 
+    @property
+    def _tolerance(self) -> float:
+        """An interval that holds a single value of the paper's must also be this narrow."""
+        return 0 if isinstance(self.paper, tuple) else _TOLERANCE
+
+    @property
+    def _interval(self) -> str:
+        if self.ours is None or math.isnan(self.ours.low):
+            return ""
+        _, low, high = self.ours
+        return "" if low == high or math.isinf(self.ours.value) else f"({span_text(low, high)})"
+
     def row(self) -> Row:
         ours = self.ours or Estimate(math.nan)
+        value, low, high = (one if math.isfinite(one) else math.nan for one in ours)
+        return {
+            "claim": f"{self.text} ({self.unit})" if self.unit else self.text,
+            "paper": self.paper_text,
+            "ours": value,
+            "interval": self._interval,
+            "tolerance": "" if self.caveat else f"{self._tolerance:.0%}",
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "low": low,
+            "high": high,
+            "in words": self.ours_text,
+        }
+
+    def readable_row(self) -> Row:
         return {
             "claim": self.text,
-            "paper": "≤ " * self.at_most + _span(*self._range),
-            "ours": ours.value,
-            "interval": "" if math.isnan(ours.low) else f"({_span(ours.low, ours.high)})",
-            "tolerance": f"{self.tolerance:.0%}" if self.ours else "",
             "verdict": self.verdict,
-            "reason": "" if self.verdict == "reproduced" else self.reason,
+            "paper": with_unit(self.paper_text, self.unit),
+            "ours": self.ours_text,
+            "reason": self.reason,
         }
 
 
-def _span(low: float, high: float) -> str:
-    return " to ".join(dict.fromkeys(map(cell_text, (low, high))))
+def at_most(bound: float) -> tuple[float, float]:
+    return -math.inf, bound
+
+
+def at_least(bound: float) -> tuple[float, float]:
+    return bound, math.inf

@@ -1,0 +1,28 @@
+"""Values as a person reads them. The CSV files keep full precision."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pazz.evaluation.plot.estimates import Censored
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, Censored):
+        return f"over {cell_text(value.bound)}"
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return "" if math.isnan(value) else "censored"
+        return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    return str(value or "")
+
+
+def span_text(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys(map(cell_text, (low, high))))
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text}{unit}" if unit in ("", "%") else f"{text} {unit}"
