@@ -115,9 +115,9 @@ class Wiring:
         return "spare"
 
     def packets_offered(self) -> int:
-        """How many frames the hosts, and other switches over veth links, have sent to switches."""
+        """How many frames the hosts, and the cables between switches, have sent to switches."""
         counts = interface_counts().items()
-        return sum(count.sent for name, count in counts if name.startswith(("host", "link")))
+        return sum(count.sent for name, count in counts if name.startswith(("host", "wire")))
 
     def swap(self, one: Port, other: Port) -> list[str]:
         """Exchange two cables of a switch. Returns the `ovs-vsctl` arguments for it."""
