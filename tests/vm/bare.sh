@@ -46,7 +46,7 @@ stage_test() {
 }
 
 if [[ ! -d $tree ]]; then
-    make_root_file_system "$release" "$tree" --include=sudo
+    make_root_file_system "$release" "$tree" --include=sudo,passwd
     printf '#!/bin/sh\nexit 101\n' | install /dev/stdin "$tree/usr/sbin/policy-rc.d"
     cp /etc/hosts "$tree/etc/hosts"
     chroot "$tree" useradd --create-home reviewer
