@@ -49,6 +49,7 @@ _PROGRAMS = (
     "utilities/ovs-vsctl",
     "utilities/ovs-ofctl",
     "utilities/ovs-appctl",
+    "utilities/ovs-testcontroller",
 )
 _SCHEMA = "vswitchd/vswitch.ovsschema"
 _TESTSUITE = "tests/verify-testsuite"
