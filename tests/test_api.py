@@ -214,5 +214,5 @@ def test_names_stay_text_in_csv_latex_and_html(tmp_path):
     report = (figures / "report.html").read_text()
     assert "&lt;script&gt;" in report
     assert "<script>" not in report
-    latex = latex_table(Table("names", "Names.", pd.DataFrame({"name": [name]})), "own")
+    latex = latex_table(Table("locating", "Names.", pd.DataFrame({"name": [name]})), "own")
     assert r"\textbackslash{}input\{x\}\_\&" in latex

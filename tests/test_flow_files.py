@@ -159,27 +159,16 @@ def test_no_vlan_has_one_spelling(load):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("nw_dst=198.18.0.1,actions=1", "needs a protocol"),
-        ("ip,tp_dst=80,actions=1", "needs a protocol"),
-        ("tcp,udp,actions=1", "contradicts"),
-        ("ip,nw_dst=198.18.0.0/16,nw_dst=198.0.0.0/8,actions=1", "contradicts"),
-        ("ip,nw_dst=198.18.0.1,nw_dst=*,actions=1", "contradicts"),
-        ("priority=010,actions=1", "octal"),
         ("priority=65536,actions=1", "above the maximum"),
         ("ip,nw_dst=198.18.0.0/33,actions=1", "prefix length"),
         ("ip,nw_dst=198.18.0,actions=1", "not an IPv4 address"),
         ("icmp,tp_src=300,actions=1", "at most 255"),
-        ("vlan_vid=5,actions=1", "dl_vlan=5"),
-        ("tcp,tcp_flags=+syn,actions=1", "'tcp_flags'"),
-        ("reg0=1,actions=1", "'reg0'"),
-        ("actions=write_actions(output:1)", "'write_actions"),
-        ("actions=set_field:198.18.0.1->ip_dst,output:1", "'set_field"),
-        ("actions=output(port=1,max_len=100)", "'output"),
-        ("actions=resubmit(2,1)", "'resubmit"),
-        ("actions=NORMAL", "'NORMAL'"),
-        ("actions=output:LOCAL", "LOCAL"),
+        ("colour=red,actions=1", "'colour'"),
+        ("actions=paint:red", "'paint"),
+        ("actions=set_field:300->nw_ttl", "nw_ttl"),
+        ("actions=move:eth_src->reg0", "differ in width"),
+        ("actions=conjunction(1,3/2)", "CLAUSE/CLAUSES"),
         ("actions=output:eth7", "'eth7' is not known.*--no-names"),
-        ("actions=output:9", "port 9 is neither"),
         ("actions=group:9", "group 9 is not defined"),
         ("table=2,actions=goto_table:1", "after 2"),
         ("actions=drop,output:1", "drop cannot"),
@@ -193,7 +182,7 @@ def test_no_vlan_has_one_spelling(load):
         pytest.param("ip," * 40_000 + "actions=1", "100,000 characters", id="long"),
     ],
 )
-def test_a_doubtful_line_is_refused_with_its_place_and_cause(load, line, cause):
+def test_a_wrong_line_is_refused_with_its_place_and_cause(load, line, cause):
     with pytest.raises(InputError, match=rf"s1\.flows:2: .*{cause}"):
         load(f"*** s1 -----\n{line}\n")
 
@@ -201,8 +190,30 @@ def test_a_doubtful_line_is_refused_with_its_place_and_cause(load, line, cause):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("group_id=2,type=ff,bucket=watch_port:1,output:1", "'ff'"),
-        ("group_id=2,type=all,bucket=output:1,output:2", "only one of its actions"),
+        ("nw_dst=198.18.0.1,actions=1", "needs a protocol"),
+        ("ip,tp_dst=80,actions=1", "needs a protocol"),
+        ("tcp,udp,actions=1", "contradicts"),
+        ("ip,nw_dst=198.18.0.0/16,nw_dst=198.0.0.0/8,actions=1", "contradicts"),
+        ("ip,nw_dst=198.18.0.1,nw_dst=*,actions=1", "contradicts"),
+        ("priority=010,actions=1", "octal"),
+        ("vlan_vid=5,actions=1", "never match.*dl_vlan=5"),
+        ("actions=output:9", "port 9 is neither"),
+    ],
+)
+def test_a_doubtful_line_that_open_vswitch_takes_loads_with_a_warning(load, line, cause):
+    with pytest.warns(PazzWarning, match=rf"s1\.flows:2: .*{cause}"):
+        assert len(load(f"*** s1 -----\n{line}\n").rules["s1"]) == 1
+
+
+def test_every_wrong_line_is_named_at_once(load):
+    with pytest.raises(InputError, match=r"(?s)flows:1: .*'paint.*flows:3: .*'colour"):
+        load("actions=paint\nactions=1\ncolour=1,actions=1")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("group_id=2,type=fast,bucket=output:1", "'fast'"),
         ("group_id=2,type=all,bucket=group:2", "cycle"),
         ("group_id=1,type=all", "line 1 already"),
         ("type=all,bucket=output:1", "needs `group_id=`"),

@@ -50,6 +50,7 @@ def check(
     """
     network, path = as_network(network, progress), Path(capture)
     topology, plane = network.topology, ControlPlane(network)
+    is_failover_open = plane.set_port_states(None)
     entries = list(map(topology.edge, [sources] if isinstance(sources, str) else sources))
     tester, evidence = Tester(plane, topology, entries or topology.edges), Evidence()
     reader = Capture(path)
@@ -64,6 +65,8 @@ def check(
     if not (judged := counts.samples - counts.unjudged):
         gaps = gaps or [f"none of its {reader.counts.packets:,} packets is an sFlow flow sample"]
         raise InputError(f"nothing to judge: {'; '.join(gaps + doubts)}", path)
+    if is_failover_open:
+        gaps.append("it does not show which ports were up, so any backup bucket is accepted")
     doubts += [locate(gap, path) for gap in gaps]
     for doubt in doubts:
         warnings.warn(doubt, PazzWarning, stacklevel=2)
@@ -95,7 +98,12 @@ def _gaps(capture: CaptureCounts, tester: Counts) -> Iterator[str]:
             " `pazz validate` shows it",
         ),
         (
-            tester.unjudged - tester.looping,
+            tester.unmodelled,
+            "samples are not judged, as they may have met an action outside the model, or are"
+            " fragments or had two VLAN tags; `pazz validate` lists such actions",
+        ),
+        (
+            tester.unjudged - tester.looping - tester.unmodelled,
             "samples come from a dpid and port that is no edge in topology.yaml,"
             " or end inside their headers",
         ),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.loops import Loop, running_tables
+from pazz.controlplane.loops import Loop, Unjudged, running_tables
 from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
@@ -25,6 +25,7 @@ class Hop:
     switch: str
     in_port: int
     rule: str
+    header: str | None = None  # As the rule matches it. None on a path of many headers.
 
     def __str__(self) -> str:
         return f"{self.switch}:{self.in_port}  {self.rule}"
@@ -36,10 +37,15 @@ class ExpectedPath:
     verify_port: int
     verify_rule: int
     hops: tuple[Hop, ...]
+    header: str = ""  # As it leaves.
 
     def __str__(self) -> str:
         tags = f"Verify_Port {self.verify_port:#010x}, Verify_Rule {self.verify_rule:#06x}"
-        return _indented(f"leaves by {self.exit} with {tags}", self.hops)
+        lines = [f"leaves by {self.exit} with {tags}"]
+        headers = [*(hop.header for hop in self.hops), self.header]
+        for hop, after in zip(self.hops, headers[1:], strict=True):
+            lines += [str(hop), *[f"  becomes {after}"] * (after != hop.header)]
+        return "\n  ".join(lines)
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,11 @@ class Expectation:
 
     paths: tuple[ExpectedPath, ...]
     loops: tuple[Loop, ...]
+    unjudged: tuple[Unjudged, ...] = ()  # Past these, the packet may go anywhere.
 
     def __str__(self) -> str:
         lines = [*map(str, self.paths), *(f"loop: {loop}" for loop in self.loops)]
+        lines += [f"not judged: {one}" for one in self.unjudged]
         return "\n".join(lines) or "dropped: the packet leaves by no edge port"
 
 
@@ -60,10 +68,12 @@ class Reachability:
     destinations: int
     loops: tuple[Loop, ...]
     listed: tuple[tuple[Hop, ...], ...]
+    unjudged: tuple[Unjudged, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"paths: {self.paths:,}", f"IPv4 destinations: {self.destinations:,}"]
         lines += [f"loop: {loop}" for loop in self.loops]
+        lines += [f"not judged: {one}" for one in self.unjudged]
         lines += [_indented(f"path {number}", hops) for number, hops in enumerate(self.listed, 1)]
         return "\n".join(lines)
 
@@ -78,7 +88,13 @@ def expect(network: NetworkOrFolder, source: str, header: str) -> Expectation:
     if len(reports) > MAX_PATHS:
         warnings.warn(f"only the first {MAX_PATHS:,} paths are given", PazzWarning, stacklevel=2)
     paths = tuple(map(_path, dict.fromkeys(reports[:MAX_PATHS])))
-    return Expectation(paths, _loops(HeaderPaths(plane, start, packet), packet))
+    followed = HeaderPaths(plane, start, packet)
+    unjudged = dict.fromkeys(
+        Unjudged(format_header(packet), port.switch, cause)
+        for (port, _), here in followed.treatments.items()
+        for cause in here.unmodelled
+    )
+    return Expectation(paths, _loops(followed, packet), tuple(unjudged))
 
 
 def reach(
@@ -91,7 +107,7 @@ def reach(
     found = plane.reach(*pair)
     paths = islice(plane.paths(*pair), list_paths) if list_paths else ()
     listed = tuple(tuple(_hop(step.port, step.rule) for step in path) for path in paths)
-    return Reachability(found.paths, found.destinations, found.loops, listed)
+    return Reachability(found.paths, found.destinations, found.loops, listed, found.unjudged)
 
 
 def read_header(text: str) -> int:
@@ -102,12 +118,12 @@ def read_header(text: str) -> int:
 
 
 def _path(report: ExpectedReport) -> ExpectedPath:
-    hops = tuple(_hop(hop.port, hop.rule) for hop in report.hops)
-    return ExpectedPath(str(report.exit), report.verify_port, report.verify_rule, hops)
+    hops = tuple(_hop(hop.port, hop.rule, format_header(hop.header)) for hop in report.hops)
+    return ExpectedPath(str(report.exit), *report[1:3], hops, format_header(report.header))
 
 
-def _hop(port: Port, rule: Rule) -> Hop:
-    return Hop(port.switch, port.number, format_rule(rule))
+def _hop(port: Port, rule: Rule, header: str | None = None) -> Hop:
+    return Hop(port.switch, port.number, format_rule(rule), header)
 
 
 def _loops(paths: HeaderPaths, header: int) -> tuple[Loop, ...]:

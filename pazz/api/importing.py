@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pazz.errors import InputError, PazzError, PazzWarning
-from pazz.network.flow_syntax import VERIFY_ACTIONS
+from pazz.network.action_syntax import VERIFY_ACTIONS
 from pazz.network.folder import load_network, require_new_folder, write_folder
 from pazz.network.model import MAX_PORT, Network, Port, Topology
 from pazz.network.topology_file import SWITCH_NAME, format_topology
@@ -85,7 +85,7 @@ def _members(value: Any) -> list[Any]:
 
 def _topology(ovs: _RunningSwitch, chosen: Sequence[str]) -> Topology:
     bridges = {row["name"]: row for row in ovs.rows("Bridge", "name,datapath_id,ports").values()}
-    bundles = ovs.rows("Port", "interfaces")
+    bundles = ovs.rows("Port", "name,interfaces,tag")
     interfaces = ovs.rows("Interface", "name,ofport,type,options")
     if not bridges:
         raise PazzError("that Open vSwitch has no bridge")
@@ -95,6 +95,11 @@ def _topology(ovs: _RunningSwitch, chosen: Sequence[str]) -> Topology:
     for name in chosen or sorted(bridges):
         dpids[name] = _dpid(name, bridges)
         for bundle in _members(bridges[name]["ports"]):
+            if bundles[bundle]["tag"] != []:
+                cause = f"{name}: {bundles[bundle]['name']} is an access port; under NORMAL it adds"
+                warnings.warn(
+                    f"{cause} a VLAN tag that PAZZ does not expect", PazzWarning, stacklevel=2
+                )
             for row in map(interfaces.__getitem__, _members(bundles[bundle]["interfaces"])):
                 if row["ofport"] in ([], -1):
                     cause = f"{name}: the port {row['name']} is left out, as it failed to open"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.nodes import Node
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.fields import HEADER_BITS
 from pazz.network.model import Port
@@ -22,17 +22,16 @@ def ports_entered(
     wanted = space.well_formed if header is None else space.matching(header, HEADER_BITS)
     useful = graph.arriving
     if destination:
-        before: dict[Lookup, list[tuple[Lookup, HeaderSet]]] = {one: [] for one in graph.arriving}
+        before: dict[Node, list[tuple[Node, HeaderSet]]] = {node: [] for node in graph.arriving}
         pending = []
-        for lookup, headers in graph.arriving.items():
-            for following, sent in graph.edges(lookup).items():
-                before[following].append((lookup, sent))
-            if lookup.is_entry and lookup.port.switch == destination.switch:
-                leaving = plane.graph(lookup.port, one_switch=True).headers_leaving([destination])
-                pending.append((lookup, headers & leaving))
+        for node, branch, headers in graph.all_branches():
+            for following in branch.nodes:
+                before[following].append((node, headers))
+            if destination in branch.exits:
+                pending.append((node, headers))
         useful = dict.fromkeys(graph.arriving, space.nothing)
-        for lookup, headers in pending:
-            if (new := minus(headers, useful[lookup])).satisfiable():
-                useful[lookup] |= new
-                pending += [(earlier, new & sent) for earlier, sent in before[lookup]]
+        for node, headers in pending:
+            if (new := minus(headers, useful[node])).satisfiable():
+                useful[node] |= new
+                pending += [(earlier, new & sent) for earlier, sent in before[node]]
     return {str(at.port) for at, headers in useful.items() if (headers & wanted).satisfiable()}

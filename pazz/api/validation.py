@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
-from pazz.controlplane.loops import Loop
+from pazz.controlplane.loops import Loop, Unjudged
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzWarning
+from pazz.network.exactness import inexact_causes
 from pazz.network.fields import IN_PORT
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.folder import load_network
-from pazz.network.model import Network, Rule
+from pazz.network.model import MAX_PORT, Inexact, Network, Rule
 from pazz.network.tags import rule_digest
 from pazz.progress import Progress, silent
+
+
+@dataclass(frozen=True)
+class InexactLines:
+    cause: str
+    judged: bool  # State decides, and each outcome is accepted. Otherwise nothing is known.
+    lines: dict[str, list[int]]  # By file.
+
+    def __str__(self) -> str:
+        places = "; ".join(f"{file}:{_ranges(lines)}" for file, lines in self.lines.items())
+        return f"{'state decides' if self.judged else 'not judged'}: {self.cause}, at {places}"
 
 
 @dataclass(frozen=True)
@@ -26,10 +41,17 @@ class Validation:
     rules: int
     loops: tuple[Loop, ...]
     warnings: tuple[str, ...]
+    exact_rules: int
+    inexact: tuple[InexactLines, ...]
+    unjudged: tuple[Unjudged, ...]
 
     def __str__(self) -> str:
         lines = [f"warning: {warning}" for warning in self.warnings]
         lines += [f"loop: {loop}" for loop in self.loops]
+        lines += [*map(str, self.inexact), *(f"not judged: {one}" for one in self.unjudged)]
+        if self.inexact:
+            share = math.floor(1000 * self.exact_rules / max(self.rules, 1)) / 10
+            lines.append(f"exact: {self.exact_rules:,} of {self.rules:,} rules ({share:g}%)")
         lines.append(
             f"switches: {self.switches:,}, links: {self.links:,}, edge ports: {self.edges:,},"
             f" rules: {self.rules:,}; {'it has loops' if self.loops else 'no loops'}"
@@ -49,16 +71,31 @@ def validate(folder: Path, progress: Progress = silent) -> Validation:
     progress("following every header from every edge port")
     # One graph for all edge ports, or the time would grow with their number too.
     loops = plane.loops(*topology.edges)
-    reached = {lookup.port.switch for lookup in plane.graph(*topology.edges).arriving}
+    reached = {node.port.switch for node in plane.graph(*topology.edges).arriving}
     doubts += [f"{name}: no packet gets here" for name in topology.dpids if name not in reached]
     sizes = len(topology.dpids), len(topology.links), len(topology.edges), network.rule_count
-    return Validation(*sizes, loops, tuple(doubts))
+    lists = Counter(rule.actions for rules in network.rules.values() for rule in rules)
+    exact = sum(count for actions, count in lists.items() if not inexact_causes(actions))
+    unjudged = plane.unjudged(*topology.edges)
+    return Validation(*sizes, loops, tuple(doubts), exact, _by_cause(network.inexact), unjudged)
+
+
+def _by_cause(lines: Iterable[Inexact]) -> tuple[InexactLines, ...]:
+    groups: dict[tuple[str, bool], dict[str, list[int]]] = {}
+    for cause, is_judged, file, line in lines:
+        groups.setdefault((cause, is_judged), {}).setdefault(file, []).append(line)
+    return tuple(InexactLines(*key, files) for key, files in groups.items())
+
+
+def _ranges(numbers: list[int]) -> str:
+    runs = (list(run) for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return ",".join("-".join(dict.fromkeys((str(run[0][1]), str(run[-1][1])))) for run in runs)
 
 
 def _doubts(network: Network, switch: str) -> Iterator[str]:
     rules, dpid = network.rules[switch], network.topology.dpids[switch]
     ports = {0, *network.topology.ports[switch]}
-    if strays := [rule for rule in rules if IN_PORT.of(rule.value) not in ports]:
+    if strays := [rule for rule in rules if MAX_PORT >= IN_PORT.of(rule.value) not in ports]:
         yield f"{switch}: {_some(strays)}: the in_port is not in topology.yaml"
     owners: dict[int, Rule] = {}
     if alike := [r for r in rules if owners.setdefault(rule_digest(dpid, r), r) is not r]:

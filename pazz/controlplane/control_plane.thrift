@@ -10,8 +10,9 @@ struct Port {
 }
 
 struct Action {
-  1: required i16 verb  // 0 output, 1 in_port, 2 controller, 3 group, 4 table
+  1: required i16 verb  // 0 output, 1 in_port, 2 controller, 3 group, 4 table; others by text
   2: required i64 target
+  3: optional string text  // In ovs-ofctl syntax, unless the verb and the target say it all.
 }
 
 struct Rule {
@@ -29,6 +30,7 @@ struct Hop {
   2: required Rule rule
   3: required i64 verify_port
   4: required i32 verify_rule
+  5: optional binary header  // As the rule matched it.
 }
 
 struct ExpectedReport {
@@ -36,14 +38,24 @@ struct ExpectedReport {
   2: required i64 verify_port
   3: required i32 verify_rule
   4: required list<Hop> hops
+  5: optional binary header  // As it leaves.
+}
+
+struct Sample {
+  1: required binary dpid
+  2: required i64 exit_port
+  3: required i64 verify_port
+  4: required i32 verify_rule
 }
 
 struct Query {
   1: required binary header
   2: required i64 verify_port  // Paths that set a bit outside this filter are left out.
   3: required bool recent      // Add what the rules changed during the grace would have done.
-  4: optional bool with_loops  // Add a report, with exit port 0, for each branch that loops.
+  4: optional bool with_loops  // Add a report for each branch that loops, with exit port 0, or
+                               // that leaves the model, with -1.
   5: optional list<binary> other_readings  // Other headers that a switch may read in the frame.
+  6: optional Sample sample  // The header is then as it left, and not as it entered.
 }
 
 // Answers hold for as long as both numbers stay the same.

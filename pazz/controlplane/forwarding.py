@@ -1,85 +1,88 @@
-"""What each list of actions does, up to the next table lookup.
-
-It is worked out once, as steps that single packets (`pipeline.py`) and header sets (`graph.py`)
-both take. An action that rewrites a header belongs in those steps too.
-"""
+"""The switches' tables, and the places where a packet is looked up in one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import chain
-from operator import itemgetter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
+from operator import or_
 from typing import NamedTuple
 
+from pazz.controlplane.derived_rules import action_lists, derived_rules, is_deriving
+from pazz.controlplane.port_states import PortStates
+from pazz.controlplane.steps import Callers, Context, Output, Steps, Translator, leaves
+from pazz.controlplane.traits import Traits
 from pazz.network.fields import IN_PORT
-from pazz.network.model import Actions, Group, Network, Port, Verb
+from pazz.network.model import Actions, Group, Network, Port, Rule
 from pazz.network.table import FlowTable
 from pazz.network.tags import port_bits
 
-# The tables whose rules are still running, outermost first, with the actions each has left.
-_Callers = tuple[tuple[int, Actions], ...]
-_MAX_DEPTH = 64  # Open vSwitch gives a packet up here, as it does one that loops.
-
-
-class Output(NamedTuple):
-    port: Port
-    onward: Lookup | None  # The first lookup behind a link. None at an edge.
-
-
-class Reentry(NamedTuple):
-    """A table is entered again while it runs: a loop inside the switch."""
-
-    table: int
-
-
-@dataclass(frozen=True, eq=False)
-class OneOf:
-    """The buckets of a select group."""
-
-    alternatives: tuple[Steps, ...]
-
-
-Steps = tuple["Output | Lookup | Reentry | OneOf", ...]
+# A table, and a rule that has left it or one that has come, or both.
+TableChange = tuple[FlowTable, Rule | None, Rule | None]
 
 
 class Moves(NamedTuple):
-    """Everything that may follow from one rule, or one miss, before the next rule is matched."""
+    """All that may follow from one rule, or one miss, before the next rule is matched."""
 
-    outputs: tuple[int, ...]  # Every port of this switch that the packet leaves by.
+    outputs: tuple[int, ...]  # Every port of this switch that the packet may leave by.
     exits: tuple[Port, ...]
     lookups: tuple[Lookup, ...]
-    reentered: tuple[int, ...]
-    steps: Steps = ()  # The same, in order and with its choices.
 
 
 class Lookup:
-    """A packet's place in the network: about to be matched in one table. A node of the graph."""
+    """A packet's place in the network: about to be matched in one table."""
 
     __slots__ = (
-        "_forwarding", "callers", "dpid", "is_entry", "moves", "port", "port_bits", "port_value",
-        "resumes", "rules", "table",
+        "_forwarding", "_moves", "_steps", "callers", "context", "dpid", "is_entry", "open_bits",
+        "port", "port_bits", "port_value", "resumes", "rules", "table",
     )  # fmt: skip
 
-    def __init__(self, forwarding: Forwarding, port: Port, table: int, callers: _Callers) -> None:
+    def __init__(
+        self,
+        forwarding: Forwarding,
+        port: Port,
+        table: int,
+        callers: Callers,
+        context: Context,
+        as_port: int,
+    ) -> None:
         self._forwarding = forwarding
         self.port = port
         self.table = table
         self.callers = callers
+        self.context = context
+        self.open_bits = context.open_bits
         self.rules = forwarding.table(port.switch, table)
         self.dpid = forwarding.topology.dpids[port.switch]
-        self.port_value = IN_PORT.at(port.number)
-        self.port_bits = port_bits(self.dpid, port.number)
+        self.port_value = IN_PORT.at(as_port)
+        self.port_bits = 0 if table else port_bits(self.dpid, context.in_port)
         self.is_entry = not callers
         # After a miss, the rule that resubmitted here goes on with its remaining actions.
-        self.resumes = any(actions for _, actions in callers)
-        self.moves: dict[Actions, Moves] = {}
+        self.resumes = any(actions for _, actions in callers) or bool(context.action_set)
+        self.forget()
+
+    def forget(self) -> None:
+        self._steps: dict[Actions, Steps] = {}
+        self._moves: dict[Actions, Moves] = {}
+
+    def steps(self, actions: Actions) -> Steps:
+        """What follows a rule with these actions. A miss acts like a rule with none."""
+        if (steps := self._steps.get(actions)) is None:
+            translator = Translator(self._forwarding, self.port)
+            steps = translator.steps((*self.callers, (self.table, actions)), self.context)
+            self._steps[actions] = steps
+        return steps
 
     def after(self, actions: Actions) -> Moves:
-        """What follows a rule with these actions. A miss acts like a rule with none."""
-        if (moves := self.moves.get(actions)) is None:
-            callers = (*self.callers, (self.table, actions))
-            moves = self.moves[actions] = self._forwarding.run(self.port, callers)
+        """The ends of the steps, whatever the header."""
+        if (moves := self._moves.get(actions)) is None:
+            ends = list(leaves(self.steps(actions)))
+            outputs = sorted((end for end in ends if isinstance(end, Output)), key=lambda o: o.port)
+            lookups = (end for end in ends if isinstance(end, Lookup))
+            moves = self._moves[actions] = Moves(
+                tuple(output.port.number for output in outputs),
+                tuple(output.port for output in outputs if not output.onward),
+                (*lookups, *(output.onward for output in outputs if output.onward)),
+            )
         return moves
 
 
@@ -89,14 +92,69 @@ class Forwarding:
         self.groups: dict[str, Mapping[int, Group]] = {
             switch: network.groups.get(switch, {}) for switch in network.topology.dpids
         }
+        self.ports = PortStates(self.topology, self.groups)
         self._unindexed = dict(network.rules)
         self._tables: dict[str, dict[int, FlowTable]] = {}
-        self._lookups: dict[tuple[Port, int, _Callers], Lookup] = {}
+        self._action_lists: dict[str, Iterable[Actions]] = {}  # Of the rules as they first were.
+        # The rules of the switches whose tables hold derived ones.
+        self._underived: dict[str, dict[tuple[int, int, int, int], Rule]] = {}
+        self._lookups: dict[tuple[Port, int, Callers, Context, int], Lookup] = {}
+        self._entries: dict[Port, Lookup] = {}
+
+    @cached_property
+    def traits(self) -> Traits:
+        traits = Traits()
+        for switch, groups in self.groups.items():
+            bits = reduce(or_, (table.bits for table in self.tables(switch).values()), 0)
+            traits.add_rules(switch, bits, self._action_lists[switch])
+            for group in groups.values():
+                traits.may_copy |= group.kind == "all"
+                for bucket in group.buckets:
+                    traits.add_actions(switch, bucket.actions)
+        return traits
+
+    def rules(self, switch: str) -> list[Rule]:
+        """As the switch should hold them."""
+        tables = self.tables(switch)
+        if switch in self._underived:
+            return list(self._underived[switch].values())
+        return [rule for table in tables.values() for rule in table]
+
+    def find(self, switch: str, like: Rule) -> Rule | None:
+        """The switch's rule with the same key."""
+        table = self.table(switch, like.table)
+        if switch in self._underived:
+            return self._underived[switch].get(like.key)
+        return table.find(like.priority, like.value, like.mask)
+
+    def replace(self, switch: str, old: Rule | None, new: Rule | None) -> Iterable[TableChange]:
+        """Yields each change to a table once it is made."""
+        if new:
+            self.traits.add_rules(switch, new.mask, [new.actions])
+        changes = [(old, new)]
+        if switch in self._underived or (new and is_deriving(new.actions)):
+            rules = {rule.key: rule for rule in self.rules(switch) if rule != old}
+            self._underived[switch] = rules | ({new.key: new} if new else {})
+            before = {rule for table in self.tables(switch).values() for rule in table}
+            after = set(derived_rules(self.rules(switch)))
+            changes = [
+                *((one, None) for one in before - after),
+                *((None, r) for r in after - before),
+            ]
+        for gone, come in changes:
+            for rule, change in ((gone, FlowTable.remove), (come, FlowTable.add)):
+                if rule:
+                    change(table := self.table(switch, rule.table), rule)
+            yield table, gone, come
 
     def tables(self, switch: str) -> dict[int, FlowTable]:
         """A switch's tables, indexed when a packet first gets there."""
         if switch not in self._tables:
-            rules = self._unindexed.pop(switch, ())
+            rules: Sequence[Rule] = self._unindexed.pop(switch, ())
+            self._action_lists[switch] = action_lists(rules)
+            if any(map(is_deriving, self._action_lists[switch])):
+                self._underived[switch] = {rule.key: rule for rule in rules}
+                rules = derived_rules(rules)
             numbers = {rule.table for rule in rules}
             self._tables[switch] = {
                 number: FlowTable(
@@ -114,68 +172,22 @@ class Forwarding:
 
     def entry(self, port: Port) -> Lookup:
         """The first lookup of a packet that arrives at `port`."""
-        return self._lookup(port, 0, ())
+        if (lookup := self._entries.get(port)) is None:
+            lookup = self.lookup(port, 0, (), Context(port.number), port.number)
+            self._entries[port] = lookup
+        return lookup
+
+    def lookup(
+        self, port: Port, table: int, callers: Callers, context: Context, as_port: int
+    ) -> Lookup:
+        if (lookup := self._lookups.get(key := (port, table, callers, context, as_port))) is None:
+            lookup = self._lookups[key] = Lookup(self, *key)
+        return lookup
 
     def ports_in(self, verify_port: int, ports: Iterable[Port]) -> list[Port]:
         """Those of `ports` that the Bloom filter holds."""
         return [port for port in ports if not self.entry(port).port_bits & ~verify_port]
 
-    def run(self, port: Port, callers: _Callers) -> Moves:
-        known: dict[_Callers, Steps] = {}
-        steps = self._steps(port, callers, known, 0)
-        possible = dict.fromkeys(step for branch in known.values() for step in branch)
-        outputs = sorted((step for step in possible if isinstance(step, Output)), key=itemgetter(0))
-        lookups = [step for step in possible if isinstance(step, Lookup)]
-        return Moves(
-            tuple(output.port.number for output in outputs),
-            tuple(output.port for output in outputs if not output.onward),
-            (*lookups, *(output.onward for output in outputs if output.onward)),
-            tuple(step.table for step in possible if isinstance(step, Reentry)),
-            steps,
-        )
-
-    def _steps(
-        self, port: Port, callers: _Callers, known: dict[_Callers, Steps], depth: int
-    ) -> Steps:
-        if callers in known:
-            return known[callers]
-        steps: list[Output | Lookup | Reentry | OneOf] = []
-        stack = callers
-        while stack:
-            table, actions = stack[-1]
-            if not actions:
-                stack = stack[:-1]
-                continue
-            verb, target = actions[0]
-            stack = (*stack[:-1], (table, actions[1:]))
-            if verb is Verb.IN_PORT or (verb is Verb.OUTPUT and target != port.number):
-                peer = self.topology.peers.get(near := Port(port.switch, target or port.number))
-                steps.append(Output(near, self.entry(peer) if peer else None))
-            elif verb is Verb.GROUP and depth >= _MAX_DEPTH:
-                steps.append(Reentry(table))
-            elif verb is Verb.GROUP:
-                # A bucket works on a copy of the packet and does not return to the rule.
-                finished = tuple((number, ()) for number, _ in stack[:-1])
-                group = self.groups[port.switch][target]
-                branches = dict.fromkeys(
-                    self._steps(port, (*finished, (table, bucket)), known, depth + 1)
-                    for bucket in _usable_buckets(group)
-                )
-                is_choice = group.kind == "select" and len(branches) > 1
-                steps += [OneOf(tuple(branches))] if is_choice else chain(*branches)
-            elif verb is Verb.TABLE:
-                is_running = any(number == target for number, _ in stack)
-                steps.append(Reentry(target) if is_running else self._lookup(port, target, stack))
-                break
-        known[callers] = tuple(dict.fromkeys(steps))
-        return known[callers]
-
-    def _lookup(self, port: Port, table: int, callers: _Callers) -> Lookup:
-        if (lookup := self._lookups.get((port, table, callers))) is None:
-            lookup = self._lookups[port, table, callers] = Lookup(self, port, table, callers)
-        return lookup
-
-
-def _usable_buckets(group: Group) -> list[Actions]:
-    """Open vSwitch never takes a bucket of weight 0, even if it has no other."""
-    return [bucket.actions for bucket in group.buckets if bucket.weight]
+    def forget_steps(self) -> None:
+        for lookup in self._lookups.values():
+            lookup.forget()

@@ -1,13 +1,13 @@
-"""The reachability graph: which headers get to each lookup, and out of each port."""
+"""The reachability graph: which headers get to each node, and out of each port."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
+from pazz.controlplane.nodes import Branch, Node
 from pazz.controlplane.predicates import PredicateCache
 from pazz.network.model import Port
 
@@ -15,7 +15,7 @@ K = TypeVar("K")
 
 
 class ReachabilityGraph:
-    """Follows every header from some entry lookups.
+    """Follows every header from some entry nodes.
 
     With `one_switch`, packets stop where they leave that switch, by an edge or a link: the result
     is the switch predicate.
@@ -25,20 +25,20 @@ class ReachabilityGraph:
         self,
         space: HeaderSpace,
         predicates: PredicateCache,
-        starts: Iterable[Lookup],
+        starts: Iterable[Node],
         one_switch: bool = False,
     ) -> None:
         self.space = space
         self.starts = tuple(starts)
-        self._predicates = predicates
+        self.predicates = predicates
         self._one_switch = one_switch
         self._arriving, self.leaving = self._spread(space.everything)
         self._stale = space.nothing  # The headers for which `_arriving` is out of date.
-        self.tables = {lookup.rules for lookup in self.arriving}
+        self.tables = {node.lookup.rules for node in self.arriving}
         self._answers: dict[tuple[Port, ...], HeaderSet] = {}
 
     @property
-    def arriving(self) -> dict[Lookup, HeaderSet]:
+    def arriving(self) -> dict[Node, HeaderSet]:
         """Only paths and loops need these, so a run of updates is caught up with at once."""
         if self._stale.satisfiable():
             _splice(self._arriving, self._spread(self._stale)[0], self._stale, self.space.nothing)
@@ -54,59 +54,67 @@ class ReachabilityGraph:
     def refresh(self, region: HeaderSet) -> None:
         """Follow the headers of `region` again. No other header's fate depends on them."""
         arriving, leaving = self._spread(region)
-        self.tables.update(lookup.rules for lookup in arriving)
+        self.tables.update(node.lookup.rules for node in arriving)
         self._stale |= region
         if _splice(self.leaving, leaving, region, self.space.nothing):
             self._answers.clear()
 
-    def edges(self, lookup: Lookup) -> dict[Lookup, HeaderSet]:
-        """The lookups that follow `lookup`, with the headers that go there."""
-        found: dict[Lookup, HeaderSet] = {}
-        for actions, predicate in self._predicates.at(lookup).items():
-            if (headers := self.arriving[lookup] & predicate).satisfiable():
-                for following in lookup.after(actions).lookups:
-                    found[following] = found.get(following, self.space.nothing) | headers
-        return found
+    def branches(self, node: Node, headers: HeaderSet) -> Iterator[tuple[Branch, HeaderSet]]:
+        """What follows at a node, and for which of the headers."""
+        for actions, predicate in self.predicates.at(node.view).items():
+            if (branches := node.after(actions)) and (matched := headers & predicate).satisfiable():
+                for branch in branches:
+                    if not branch.guard:
+                        yield branch, matched
+                    elif (sent := matched & self.predicates.within(branch.guard)).satisfiable():
+                        yield branch, sent
 
-    def reentering(self, lookup: Lookup) -> HeaderSet:
-        """The headers that `lookup` sends back to a table that is still running."""
-        predicates = self._predicates.at(lookup).items()
-        looping = (headers for actions, headers in predicates if lookup.after(actions).reentered)
-        return self.space.union(looping) & self.arriving[lookup]
+    def all_branches(self) -> Iterator[tuple[Node, Branch, HeaderSet]]:
+        for node, headers in self.arriving.items():
+            yield from ((node, *taken) for taken in self.branches(node, headers))
 
-    def _spread(self, headers: HeaderSet) -> tuple[dict[Lookup, HeaderSet], dict[Port, HeaderSet]]:
-        arriving: dict[Lookup, HeaderSet] = {}
+    def _spread(self, headers: HeaderSet) -> tuple[dict[Node, HeaderSet], dict[Port, HeaderSet]]:
+        arriving: dict[Node, HeaderSet] = {}
         leaving: dict[Port, HeaderSet] = {}
         waiting = dict.fromkeys(self.starts, headers)
         queue = deque(waiting)
         while queue:
-            lookup = queue.popleft()
-            new = waiting.pop(lookup)
-            if lookup not in arriving:
-                arriving[lookup] = new
-            elif (new := minus(new, arriving[lookup])).satisfiable():
-                arriving[lookup] |= new
+            node = queue.popleft()
+            new = waiting.pop(node)
+            if node not in arriving:
+                arriving[node] = new
+            elif (new := minus(new, arriving[node])).satisfiable():
+                arriving[node] |= new
             else:
                 continue  # Nothing new gets here, which is also how loops end.
-            for actions, predicate in self._predicates.at(lookup).items():
-                moves = lookup.after(actions)
-                if (
-                    not (moves.lookups or moves.outputs)
-                    or not (sent := new & predicate).satisfiable()
-                ):
-                    continue
-                ports = moves.exits
-                if self._one_switch:
-                    ports = tuple(Port(lookup.port.switch, number) for number in moves.outputs)
-                for port in ports:
+            for branch, sent in self.branches(node, new):
+                for port in branch.outputs if self._one_switch else branch.exits:
                     leaving[port] = leaving[port] | sent if port in leaving else sent
-                for following in moves.lookups:
+                for following in branch.nodes:
                     if following in waiting:
                         waiting[following] |= sent
-                    elif not (self._one_switch and following.is_entry):
+                    elif not (self._one_switch and following.lookup.is_entry):
                         waiting[following] = sent
                         queue.append(following)
         return arriving, leaving
+
+
+class Survey:
+    """A graph's edges, and the headers that it cannot follow to an end."""
+
+    def __init__(self, graph: ReachabilityGraph) -> None:
+        nothing = graph.space.nothing
+        self.edges: dict[Node, dict[Node, HeaderSet]] = {node: {} for node in graph.arriving}
+        self.reentering: dict[Node, HeaderSet] = {}  # Sent back to a table that is still running.
+        self.unmodelled: dict[tuple[str, str], HeaderSet] = {}  # By switch and cause.
+        for node, branch, headers in graph.all_branches():
+            edges = self.edges[node]
+            for following in branch.nodes:
+                edges[following] = edges.get(following, nothing) | headers
+            if branch.reentered:
+                self.reentering[node] = self.reentering.get(node, nothing) | headers
+            for place in ((node.port.switch, cause) for cause in branch.unmodelled):
+                self.unmodelled[place] = self.unmodelled.get(place, nothing) | headers
 
 
 def _splice(

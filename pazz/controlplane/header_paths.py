@@ -6,9 +6,17 @@ import graphlib
 from collections.abc import Container
 from dataclasses import dataclass
 
-from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.pipeline import Departure, Pipeline, Result, Visit, departures, is_met
+from pazz.controlplane.pipeline import (
+    Departure,
+    Pipeline,
+    Result,
+    Visit,
+    current_winners,
+    departures,
+    is_met,
+)
 from pazz.controlplane.plane import ControlPlane
+from pazz.network.fields import NW_TTL
 from pazz.network.model import Port, Rule
 
 Arrival = tuple[Port, int]  # A header at an in-port.
@@ -21,8 +29,9 @@ class Treatment:
     result: Result
     departures: list[Departure]
     rules: tuple[Rule, ...]
-    lookups: tuple[Lookup, ...]
     reentries: list[Visit]  # With any, the switch may give the whole packet up.
+    unmodelled: list[str]
+    visits: list[Visit]
 
 
 def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
@@ -30,13 +39,10 @@ def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
     pipeline = Pipeline(visits=visits)
     with plane.lock:
         result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
-        rules = tuple(
-            rule
-            for at in visits
-            for rule in at.lookup.rules.lookup(at.header | at.lookup.port_value)
-        )
-    lookups = tuple(visit.lookup for visit in visits)
-    return Treatment(result, departures(result), rules, lookups, pipeline.reentries)
+        winners = (rule for at in visits for rule in current_winners(at.lookup, at.header))
+        rules = tuple(dict.fromkeys(filter(None, winners)))
+    ends = pipeline.reentries, pipeline.unmodelled
+    return Treatment(result, departures(result), rules, *ends, visits)
 
 
 class HeaderPaths:
@@ -54,10 +60,16 @@ class HeaderPaths:
                 pending += reversed(onward)
         self.cycle: list[Port] = []  # One loop between switches, from a port back to it.
         try:
+            if (
+                plane.forwarding.traits.written & NW_TTL.mask
+            ):  # A loop that the TTL ends is one too.
+                graphlib.TopologicalSorter(_without_ttl(following)).prepare()
             self._last_first = list(graphlib.TopologicalSorter(following).static_order())
         except graphlib.CycleError as error:
             self.cycle = [port for port, _ in reversed(error.args[1])]
         self.loops = bool(self.cycle) or any(one.reentries for one in self.treatments.values())
+        causes = (cause for one in self.treatments.values() for cause in one.unmodelled)
+        self.unmodelled = list(dict.fromkeys(causes))
 
     @property
     def switches(self) -> set[str]:
@@ -80,7 +92,7 @@ class HeaderPaths:
 
     def lacks(self, ends: Container[Port]) -> bool:
         """Whether a copy of the packet is missing, if those that left by `ends` are known."""
-        if self.loops:  # A switch that meets a loop may drop every copy.
+        if self.loops or self.unmodelled:  # A switch that meets a loop may drop every copy.
             return False
         whole: dict[Arrival, bool] = {}
 
@@ -92,3 +104,11 @@ class HeaderPaths:
         for arrival in self._last_first:
             whole[arrival] = is_met(self.treatments[arrival].result, is_known)
         return not whole[self._last_first[-1]]
+
+
+def _without_ttl(following: dict[Arrival, list[Arrival]]) -> dict[Arrival, list[Arrival]]:
+    merged: dict[Arrival, list[Arrival]] = {}
+    for (port, header), onward in following.items():
+        others = ((at, its_header & ~NW_TTL.mask) for at, its_header in onward)
+        merged.setdefault((port, header & ~NW_TTL.mask), []).extend(others)
+    return merged

@@ -110,11 +110,14 @@ class HeaderSpace:
 
     def example(self, headers: HeaderSet) -> int:
         """One header of a set that is not empty: IPv4 if possible, with few bits set."""
-        if (ipv4 := headers & self.matching(*f.destination_match(0, 0))).satisfiable():
-            headers = ipv4
+        usual_ttl, usual_flags = (one.equal(one.usual) for one in (f.NW_TTL, f.TCP_FLAGS))
+        for liked in (f.destination_match(0, 0), usual_ttl, usual_flags):
+            if (narrower := headers & self.matching(*liked)).satisfiable():
+                headers = narrower
         assignment = headers.pick_cube()
         assert assignment is not None
-        return sum(1 << bit for bit, one in zip(VARIABLE_BITS, assignment, strict=True) if one)
+        header = sum(1 << bit for bit, one in zip(VARIABLE_BITS, assignment, strict=True) if one)
+        return header & (sum(field.mask for field in f.fields_of(header)) | f.TUNNEL_BITS)
 
     @cached_property
     def well_formed(self) -> HeaderSet:
@@ -126,7 +129,8 @@ class HeaderSpace:
         for dl_type, protocol in ((f.IPV4, f.ICMP), (f.IPV6, f.ICMPV6)):
             icmp = self.matching(f.DL_TYPE.at(dl_type) | f.NW_PROTO.at(protocol), f.PROTOCOL_BITS)
             headers = minus(headers, minus(icmp, one_byte_each))
-        return headers
+        later = self.matching(bit := f.NW_FRAG.at(f.LATER_FRAGMENT), bit)
+        return minus(headers, minus(later, self.matching(0, f.TP_SRC.mask | f.TP_DST.mask)))
 
     def _bytes_of(self, mask: int) -> list[tuple[int, int]]:
         if (found := self._byte_masks.get(mask)) is None:

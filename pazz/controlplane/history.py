@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.network.fields import Match
 from pazz.network.model import Rule
 from pazz.network.table import FlowTable
 
@@ -43,17 +44,21 @@ class History:
 
         Switches apply updates at their own pace, so a packet can meet any mix of old and new.
         """
-        packet = header | lookup.port_value
-        changed = {
-            rule: None
-            for _, table, removed, added in self._changes
-            if table is lookup.rules
-            for rule in (removed, added)
-            if rule and packet & rule.mask == rule.value
-        }
-        present = lookup.rules.contenders(packet, -1, floor=0)
-        settled = max((rule.priority for rule in present if rule not in changed), default=None)
+        known = Match(header & ~lookup.open_bits | lookup.port_value, ~lookup.open_bits)
+        changed = self.changed(lookup.rules, known)
+        present = lookup.rules.contenders(*known, floor=0)
+        firm = (rule for rule in present if rule not in changed and not rule.mask & ~known.mask)
+        settled = max((rule.priority for rule in firm), default=None)
         possible = dict.fromkeys(present) | changed
         if settled is None:
             return [*possible, None]
         return [rule for rule in possible if rule.priority >= settled]
+
+    def changed(self, table: FlowTable, match: Match) -> dict[Rule, None]:
+        return {
+            rule: None
+            for _, its_table, removed, added in self._changes
+            if its_table is table
+            for rule in (removed, added)
+            if rule and not (rule.value ^ match.value) & rule.mask & match.mask
+        }

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.graph import ReachabilityGraph
+from pazz.controlplane.graph import ReachabilityGraph, Survey
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.nodes import Node
 from pazz.network.match_syntax import format_header
 
-Edges = Mapping[Lookup, Mapping[Lookup, HeaderSet]]
+Edges = Mapping[Node, Mapping[Node, HeaderSet]]
 
 
 @dataclass(frozen=True)
@@ -26,36 +27,48 @@ class Loop:
         return f"{self.header} loops through {' -> '.join(self.through)}"
 
 
+@dataclass(frozen=True)
+class Unjudged:
+    """`header`, among others, gets to something that the model cannot follow."""
+
+    header: str
+    switch: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.header} meets {self.cause} at {self.switch}"
+
+
 def running_tables(lookup: Lookup) -> tuple[str, ...]:
-    tables = [*(table for table, _ in lookup.callers), lookup.table]
+    tables = [*(max(table, ~table) for table, _ in lookup.callers), lookup.table]
     return tuple(f"{lookup.port.switch} table {table}" for table in tables)
 
 
-def circling_headers(graph: ReachabilityGraph, edges: Edges) -> dict[Lookup, HeaderSet]:
-    """For each lookup, the headers that can go on from it without end."""
+def circling_headers(graph: ReachabilityGraph, edges: Edges) -> dict[Node, HeaderSet]:
+    """For each node, the headers that can go on from it without end."""
     try:
         graphlib.TopologicalSorter(edges).prepare()
         return {}
     except graphlib.CycleError:
-        endless = {lookup: graph.arriving[lookup] & graph.space.well_formed for lookup in edges}
+        endless = {node: graph.arriving[node] & graph.space.well_formed for node in edges}
     shrunk = True
     while shrunk:
         shrunk = False
-        for lookup in reversed(list(edges)):
-            onward = (headers & endless[following] for following, headers in edges[lookup].items())
-            if (remaining := graph.space.union(onward)) != endless[lookup]:
-                endless[lookup], shrunk = remaining, True
-    return {lookup: headers for lookup, headers in endless.items() if headers.satisfiable()}
+        for node in reversed(list(edges)):
+            onward = (headers & endless[following] for following, headers in edges[node].items())
+            if (remaining := graph.space.union(onward)) != endless[node]:
+                endless[node], shrunk = remaining, True
+    return {node: headers for node, headers in endless.items() if headers.satisfiable()}
 
 
 def find_loops(
-    graph: ReachabilityGraph, edges: Edges, endless: dict[Lookup, HeaderSet]
+    graph: ReachabilityGraph, survey: Survey, endless: dict[Node, HeaderSet]
 ) -> Iterator[Loop]:
     """Enough loops that every looping header is on at least one."""
-    space = graph.space
-    for lookup in edges:
-        if (headers := graph.reentering(lookup) & space.well_formed).satisfiable():
-            yield Loop(format_header(space.example(headers)), running_tables(lookup))
+    space, edges = graph.space, survey.edges
+    for node, reentering in survey.reentering.items():
+        if (headers := reentering & space.well_formed).satisfiable():
+            yield Loop(format_header(space.example(headers)), running_tables(node.lookup))
     for start in graph.starts:
         unexplained = endless.get(start, space.nothing)
         while unexplained.satisfiable():
@@ -68,9 +81,10 @@ def find_loops(
                         headers = onward
                         break
             cycle = walk[walk.index(walk[-1]) :]
-            through = tuple(str(lookup.port) for lookup in cycle if lookup.is_entry)
+            through = tuple(str(node.port) for node in cycle if node.lookup.is_entry)
+            through = through or tuple(running_tables(node.lookup)[-1] for node in cycle)
             yield Loop(format_header(space.example(headers)), through)
             on_cycle = space.everything
-            for lookup, following in pairwise(cycle):
-                on_cycle &= edges[lookup][following]
+            for node, following in pairwise(cycle):
+                on_cycle &= edges[node][following]
             unexplained = minus(unexplained, on_cycle)

@@ -9,9 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup, OneOf, Output, Steps
+from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.steps import Cases, Edited, OneOf, Output, Reentry, Steps
+from pazz.network.action_syntax import UNTAGGED
+from pazz.network.fields import FRAME_BITS
 from pazz.network.model import Port, Rule
 from pazz.network.tags import INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE, chain_rule
+
+_MAX_NESTED_LOOKUPS, _MAX_LOOKUPS = 16, 4096  # Short of where Open vSwitch gives a packet up.
+_MAX_RECURSION = 128
 
 
 class Hop(NamedTuple):
@@ -21,6 +27,7 @@ class Hop(NamedTuple):
     rule: Rule
     verify_port: int
     verify_rule: int
+    header: int = 0  # As the rule matched it, with the switch's registers.
 
 
 class Visit(NamedTuple):
@@ -57,14 +64,25 @@ Winners = Callable[[Lookup, int], Sequence[Rule | None]]
 
 
 def current_winners(lookup: Lookup, header: int) -> Sequence[Rule | None]:
+    if lookup.rules.bits & lookup.open_bits:
+        return possible_winners(lookup, header, lookup.open_bits)
     return lookup.rules.lookup(header | lookup.port_value) or (None,)
+
+
+def possible_winners(lookup: Lookup, header: int, open_bits: int) -> Sequence[Rule | None]:
+    """For any value of the open bits."""
+    rules = lookup.rules.contenders(header & ~open_bits | lookup.port_value, ~open_bits)
+    return rules if any(not rule.mask & open_bits for rule in rules) else [*rules, None]
 
 
 class Pipeline:
     def __init__(self, winners: Winners = current_winners, visits: list[Visit] | None = None):
         """Each lookup is added to `visits`."""
         self.reentries: list[Visit] = []  # Where a packet went into a loop inside its switch.
+        self.unmodelled: list[str] = []  # Why the model lost sight of a packet.
         self._winners, self._visits = winners, visits
+        self._running: list[tuple[Lookup, int]] = []
+        self._lookups = 0
 
     def look_up(
         self, lookup: Lookup, header: int, verify_port: int, verify_rule: int, hops: tuple[Hop, ...]
@@ -72,15 +90,15 @@ class Pipeline:
         """It takes the parts of a `Visit`, as the tester cannot afford to make one a hop."""
         if self._visits is not None:
             self._visits.append(Visit(lookup, header, verify_port, verify_rule, hops))
-        verify_port |= lookup.port_bits
         results = []
         for rule in self._winners(lookup, header):
-            tag, path = verify_rule, hops
+            bits, tag, path = verify_port, verify_rule, hops
             if rule:
-                tag = chain_rule(verify_rule, lookup.dpid, rule)
-                path = (*hops, Hop(lookup.port, rule, verify_port, tag))
-            steps = lookup.after(rule.actions if rule else ()).steps
-            results.append(self.run(steps, lookup, header, verify_port, tag, path))
+                if rule.cookie != UNTAGGED:
+                    bits, tag = bits | lookup.port_bits, chain_rule(tag, lookup.dpid, rule)
+                path = (*hops, Hop(lookup.port, rule, bits, tag, header))
+            steps = lookup.steps(rule.actions if rule else ())
+            results.append(self.run(steps, lookup, header, bits, tag, path))
         return results[0] if len(results) == 1 else [Choice(results)]
 
     def run(
@@ -94,17 +112,49 @@ class Pipeline:
     ) -> Result:
         """Take the steps of a rule that matched at `lookup`."""
         result: Result = []
-        packet = header, verify_port, verify_rule, hops
+        tags = verify_port, verify_rule, hops
         for step in steps:
             if isinstance(step, Output):
-                result.append(Departure._make(step + packet))
+                result.append(Departure._make((*step, header & FRAME_BITS, *tags)))
             elif isinstance(step, Lookup):
-                result += self.look_up(step, *packet)
+                look_up = self._look_up_edited if step.context.is_edited else self.look_up
+                result += look_up(step, header, *tags)
             elif isinstance(step, OneOf):
-                result.append(Choice([self.run(one, lookup, *packet) for one in step.alternatives]))
+                choices = [self.run(one, lookup, header, *tags) for one in step.alternatives]
+                result.append(Choice(choices))
+            elif isinstance(step, Edited):
+                result += self.run(step.steps, lookup, step.rewrite.apply(header), *tags)
+            elif isinstance(step, Cases):
+                for (value, mask), chosen in step.cases:
+                    if header & mask == value:
+                        result += self.run(chosen, lookup, header, *tags)
+                        break
+            elif isinstance(step, Reentry):
+                self.reentries.append(Visit(lookup, header, *tags))
             else:
-                self.reentries.append(Visit(lookup, *packet))
+                self.unmodelled.append(step.cause)
         return result
+
+    def _look_up_edited(
+        self, lookup: Lookup, header: int, verify_port: int, verify_rule: int, hops: tuple[Hop, ...]
+    ) -> Result:
+        """Whether a packet that is changed on its way loops shows only as it goes."""
+        running = self._running
+        self._lookups = self._lookups + 1 if running else 0
+        again = sum(earlier is lookup for earlier, _ in running)
+        if self._lookups > _MAX_LOOKUPS:
+            self.unmodelled.append("too many outcomes")
+        elif again > _MAX_NESTED_LOOKUPS or (again and (lookup, header) in running):
+            self.reentries.append(Visit(lookup, header, verify_port, verify_rule, hops))
+        elif len(running) > _MAX_RECURSION:
+            self.unmodelled.append("a very long pipeline")
+        else:
+            running.append((lookup, header))
+            try:
+                return self.look_up(lookup, header, verify_port, verify_rule, hops)
+            finally:
+                running.pop()
+        return []
 
 
 def departures(result: Result) -> list[Departure]:

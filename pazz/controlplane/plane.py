@@ -5,38 +5,43 @@ from __future__ import annotations
 import functools
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Concatenate, ParamSpec, TypeVar
 
+from pazz.controlplane.answers import Answers
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.forwarding import Forwarding
-from pazz.controlplane.graph import ReachabilityGraph
+from pazz.controlplane.graph import ReachabilityGraph, Survey
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
 from pazz.controlplane.history import History
-from pazz.controlplane.loops import Loop, circling_headers, find_loops
+from pazz.controlplane.loops import Loop, Unjudged, circling_headers, find_loops
+from pazz.controlplane.nodes import Nodes
 from pazz.controlplane.paths import Paths, Step
-from pazz.controlplane.pipeline import Pipeline, current_winners
 from pazz.controlplane.predicates import Compiler, PredicateCache, compile_rules
-from pazz.controlplane.reports import (
-    MAX_PATHS,
-    ExpectedReport,
-    Query,
-    entering,
-    walk,
-    with_readings,
-)
+from pazz.controlplane.reports import ExpectedReport, Query
+from pazz.controlplane.traits import UNEDITABLE
 from pazz.errors import InputError
 from pazz.network.cookies import with_cookie
-from pazz.network.fields import HEADER_BITS, PROTOCOL_BITS, Match, protocols_of
+from pazz.network.fields import (
+    ALL_BITS,
+    FRAME_BITS,
+    HEADER_BITS,
+    IN_PORT,
+    PROTOCOL_BITS,
+    Match,
+    protocols_of,
+)
 from pazz.network.flow_syntax import format_rule_key
-from pazz.network.folder import check_targets
+from pazz.network.folder import check_groups
+from pazz.network.match_syntax import format_header
 from pazz.network.model import Network, Port, Rule
 from pazz.network.table import FlowTable
 from pazz.network.tags import rule_digest
 
 MAX_LOOPS_SHOWN = 20
+_OUTSIDE_FRAME = ALL_BITS & ~FRAME_BITS & ~IN_PORT.mask
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -49,6 +54,7 @@ class Reach:
     paths: int
     destinations: int
     loops: tuple[Loop, ...] = ()
+    unjudged: tuple[Unjudged, ...] = ()
 
 
 def _locked(
@@ -79,7 +85,8 @@ class ControlPlane:
         self._predicates = PredicateCache(self.space, compiler)
         self._history = history or History()
         self._graphs: dict[tuple[tuple[Port, ...], bool], ReachabilityGraph] = {}
-        self._looping: dict[Port, HeaderSet] = {}
+        self._nodes, self._answers = Nodes(), Answers(self.forwarding, self._history)
+        self._unjudgeable: dict[Port, HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
         self._version = 0
@@ -93,7 +100,7 @@ class ControlPlane:
 
     @_locked
     def rules(self, switch: str) -> list[Rule]:
-        return [rule for table in self.forwarding.tables(switch).values() for rule in table]
+        return self.forwarding.rules(switch)
 
     @_locked
     def network(self) -> Network:
@@ -105,7 +112,7 @@ class ControlPlane:
     def graph(self, *sources: Port, one_switch: bool = False) -> ReachabilityGraph:
         """The graph from some in-ports. Once asked for, it is kept up to date."""
         if (key := (sources, one_switch)) not in self._graphs:
-            starts = map(self.forwarding.entry, sources)
+            starts = map(self._nodes.at, map(self.forwarding.entry, sources))
             self._graphs[key] = ReachabilityGraph(self.space, self._predicates, starts, one_switch)
         return self._graphs[key]
 
@@ -115,41 +122,69 @@ class ControlPlane:
 
     @_locked
     def reach(self, source: Port, destination: Port) -> Reach:
-        paths, loops = self._paths_and_loops(source, destination)
+        survey = Survey(graph := self.graph(source))
+        endless = circling_headers(graph, survey.edges)
+        paths = Paths(graph, survey.edges, self.space.union(endless.values()), destination)
         destinations = self.space.destinations(self.reachable(source, destination))
-        return Reach(paths.count(), destinations, tuple(islice(loops, MAX_LOOPS_SHOWN)))
+        loops = tuple(islice(find_loops(graph, survey, endless), MAX_LOOPS_SHOWN))
+        return Reach(paths.count(), destinations, loops, self._unjudged(survey))
 
     @_locked
     def paths(self, source: Port, destination: Port) -> Iterator[tuple[Step, ...]]:
         """The paths one by one. Make no update while you read them."""
-        return iter(self._paths_and_loops(source, destination)[0])
+        edges = Survey(graph := self.graph(source)).edges
+        circling = self.space.union(circling_headers(graph, edges).values())
+        return iter(Paths(graph, edges, circling, destination))
 
     @_locked
     def loops(self, *sources: Port) -> tuple[Loop, ...]:
         """Each round once, however many sources lead into it."""
-        graph = self.graph(*sources)
-        edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
+        survey = Survey(graph := self.graph(*sources))
         rounds: dict[frozenset[str], Loop] = {}
-        for loop in islice(find_loops(graph, edges, circling_headers(graph, edges)), 1000):
+        for loop in islice(find_loops(graph, survey, circling_headers(graph, survey.edges)), 1000):
             rounds.setdefault(frozenset(loop.through), loop)
         return tuple(rounds.values())[:MAX_LOOPS_SHOWN]
 
     @_locked
-    def looping(self, source: Port) -> HeaderSet:
-        """The headers that may get from `source` into a loop."""
-        if (known := self._looping.get(source)) is None:
-            graph = self.graph(source)
-            edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
-            sets = [*circling_headers(graph, edges).values(), *map(graph.reentering, edges)]
-            known = self._looping[source] = self.space.union(sets)
+    def unjudged(self, *sources: Port) -> tuple[Unjudged, ...]:
+        """Where headers from the sources leave the model."""
+        traits = self.forwarding.traits
+        if not (traits.is_stateful or traits.hidden):
+            return ()
+        return self._unjudged(Survey(self.graph(*sources)))
+
+    def _unjudged(self, survey: Survey) -> tuple[Unjudged, ...]:
+        return tuple(
+            Unjudged(format_header(self.space.example(possible)), *place)
+            for place, headers in survey.unmodelled.items()
+            if (possible := headers & self.space.well_formed).satisfiable()
+        )
+
+    @_locked
+    def unjudgeable(self, source: Port) -> HeaderSet:
+        """The headers that may get from `source` into a loop, or out of the model."""
+        if (known := self._unjudgeable.get(source)) is None:
+            survey = Survey(graph := self.graph(source))
+            sets = [*circling_headers(graph, survey.edges).values(), *survey.reentering.values()]
+            sets += survey.unmodelled.values()
+            if self.forwarding.traits.edits_network_layer:
+                sets += (self.space.matching(*match) for match in UNEDITABLE)
+            known = self._unjudgeable[source] = self.space.union(sets)
         return known
 
-    def _paths_and_loops(self, source: Port, destination: Port) -> tuple[Paths, Iterator[Loop]]:
-        graph = self.graph(source)
-        edges = {lookup: graph.edges(lookup) for lookup in graph.arriving}
-        endless = circling_headers(graph, edges)
-        paths = Paths(graph, edges, self.space.union(endless.values()), destination)
-        return paths, find_loops(graph, edges, endless)
+    @_locked
+    def leaving_as(self, sources: tuple[Port, ...], match: Match) -> set[Match]:
+        """Matches that hold the entering headers of a match as they leave."""
+        if not self.forwarding.traits.hidden:
+            return {match}
+        entering = self.space.matching(*match)
+        return {
+            rewrite.after(match).without(~FRAME_BITS)
+            for _, branch, headers in self.graph(*sources).all_branches()
+            for rewrites in branch.exits.values()
+            for rewrite in rewrites
+            if (headers & entering).satisfiable()
+        }
 
     @_locked
     def corpus(self, source: Port, destination: Port) -> Corpus:
@@ -158,11 +193,13 @@ class ControlPlane:
         if self._shapes is None:
             rules = (rule for switch in self.topology.dpids for rule in self.rules(switch))
             self._shapes = Counter(map(_shape, rules))
+        bits, protocols = _bits_and_protocols(frozenset(self._shapes))
         return Corpus(
             self.space,
             entry.headers_leaving(entry.leaving),
             exit_graph.headers_leaving([destination]),
-            *_bits_and_protocols(frozenset(self._shapes)),
+            bits | self.forwarding.traits.read,
+            protocols,
             self._version,
         )
 
@@ -172,35 +209,41 @@ class ControlPlane:
     ) -> list[list[ExpectedReport]]:
         starts = list(map(self.forwarding.entry, sources))
         self._history.expire()
-        answers = []
-        for header, verify_port, recent, with_loops, other_readings in queries:
-            winners = self._history.winners if recent else current_winners
-            pipeline = Pipeline(
-                with_readings(winners, other_readings) if other_readings else winners
-            )
-            reports = walk(entering(starts, header), pipeline, verify_port, with_loops)
-            answers.append(list(islice(reports, MAX_PATHS)))
-        return answers
+        return [self._answers.answer(starts, query) for query in queries]
 
     @_locked
     def add_rule(self, switch: str, rule: Rule) -> Rule:
         """Add a rule, or replace the one with its key. Returns it with its cookie."""
-        check_targets(rule.actions, self.topology.ports[switch], self.forwarding.groups[switch])
+        check_groups(rule.actions, self.forwarding.groups[switch])
         if not rule.cookie:
             rule = with_cookie(
                 self.topology.dpids[switch], rule, self._taken_digests(switch).keys()
             )
-        table = self.forwarding.table(switch, rule.table)
-        self._update(switch, table, table.find(rule.priority, rule.value, rule.mask), rule)
+        self._update(switch, self.forwarding.find(switch, rule), rule)
         return rule
 
     @_locked
     def delete_rule(self, switch: str, rule: Rule) -> None:
         """Delete the rule that has the key of `rule`."""
-        table = self.forwarding.table(switch, rule.table)
-        if not (old := table.find(rule.priority, rule.value, rule.mask)):
+        if not (old := self.forwarding.find(switch, rule)):
             raise InputError(f"{switch} has no rule {format_rule_key(rule)}")
-        self._update(switch, table, old, None)
+        self._update(switch, old, None)
+
+    @_locked
+    def set_port_states(self, states: Mapping[Port, bool] | None) -> bool:
+        """Which ports are up; None if nothing tells. True if that matters to some group."""
+        ports = self.forwarding.ports
+        matters = any(
+            states is None or states.get(port, ports.is_up(port)) != ports.is_up(port)
+            for port in ports.watched
+        )
+        ports.is_known = states is not None
+        ports.reported |= states or {}
+        if matters:
+            self._version += 1
+            self.forwarding.forget_steps()
+            self._forget_graphs()
+        return matters
 
     def _taken_digests(self, switch: str) -> Counter[int]:
         if switch not in self._digests:
@@ -208,24 +251,36 @@ class ControlPlane:
             self._digests[switch] = Counter(rule_digest(dpid, rule) for rule in self.rules(switch))
         return self._digests[switch]
 
-    def _update(self, switch: str, table: FlowTable, old: Rule | None, new: Rule | None) -> None:
-        for rule, change, step in ((old, table.remove, -1), (new, table.add, 1)):
+    def _update(self, switch: str, old: Rule | None, new: Rule | None) -> None:
+        for rule, step in ((old, -1), (new, 1)):
             if rule:
-                change(rule)
                 _tally(
                     self._digests.get(switch), rule_digest(self.topology.dpids[switch], rule), step
                 )
                 _tally(self._shapes, _shape(rule), step)
-                match = rule.match
-        self._history.record(table, old, new)
         self._version += 1
-        self._looping.clear()
-        region = self.space.matching(*match)
-        if self._predicates.refresh(table, match, region):
+        self._unjudgeable.clear()
+        for table, gone, come in self.forwarding.replace(switch, old, new):
+            self._history.record(table, gone, come)
+            self._refresh(table, next(filter(None, (gone, come))).match)
+        self.space.tidy()
+
+    def _refresh(self, table: FlowTable, match: Match) -> None:
+        """Only the match's headers are followed again, if they enter as the table sees them."""
+        altered = self.forwarding.traits.written | _OUTSIDE_FRAME
+        if match.mask & altered or self._predicates.is_seen_rewritten(table):
+            self._predicates.forget(table)
+            if any(table in graph.tables for graph in self._graphs.values()):
+                self._forget_graphs()
+        elif self._predicates.refresh(table, match, region := self.space.matching(*match)):
             for graph in self._graphs.values():
                 if table in graph.tables:
                     graph.refresh(region)
-        self.space.tidy()
+
+    def _forget_graphs(self) -> None:
+        self._graphs.clear()
+        self._unjudgeable.clear()
+        self._nodes = Nodes()
 
 
 def _shape(rule: Rule) -> tuple[int, int]:

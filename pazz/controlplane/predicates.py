@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
-from pazz.network.fields import IN_PORT, Match
+from pazz.controlplane.nodes import Guard, View
+from pazz.network.fields import IN_PORT, OPAQUE, Match
 from pazz.network.model import Actions, Rule
 from pazz.network.table import FlowTable
 
@@ -22,20 +22,23 @@ _IN_PORT = IN_PORT.mask
 _LEVELS_SEARCHED = 64
 
 
-def view_of(lookup: Lookup) -> tuple[FlowTable, int]:
-    """The table as one in-port sees it. Where no rule names an in-port, all see it alike."""
-    return lookup.rules, lookup.port_value if lookup.rules.bits & _IN_PORT else 0
-
-
-def rules_in_view(table: FlowTable, port_value: int) -> Iterable[Rule]:
-    if not table.bits & _IN_PORT:
-        return table
-    return (rule for rule in table if rule.value & _IN_PORT == port_value & rule.mask)
-
-
-def priority_levels(space: HeaderSpace, rules: Iterable[Rule]) -> Iterator[tuple[int, Predicates]]:
-    """For each priority, falling, the headers its rules match, before any is hidden."""
-    return _matched(space, _levels(rules))
+def priority_levels(
+    space: HeaderSpace, rules: Iterable[Rule]
+) -> Iterator[tuple[int, Predicates, HeaderSet]]:
+    """For each priority, falling: the headers that its rules match, before any is hidden, and
+    those that they hide. An opaque rule hides none, since it may fail to match."""
+    levels: dict[int, dict[tuple[Actions, int], list[int]]] = {}
+    for _, priority, value, mask, actions, _ in rules:
+        levels.setdefault(priority, {}).setdefault((actions, mask), []).append(value)
+    for priority in sorted(levels, reverse=True):
+        matched: Predicates = {}
+        hiding = space.nothing
+        for (actions, mask), values in levels[priority].items():
+            headers = space.matching_any(values, mask)
+            matched[actions] = matched.get(actions, space.nothing) | headers
+            if not mask & OPAQUE.mask:
+                hiding |= headers
+        yield priority, matched, hiding
 
 
 def _levels(rules: Iterable[Rule]) -> dict[int, _Level]:
@@ -48,7 +51,9 @@ def _levels(rules: Iterable[Rule]) -> dict[int, _Level]:
     return levels
 
 
-def _matched(space: HeaderSpace, levels: dict[int, _Level]) -> Iterator[tuple[int, Predicates]]:
+def _matched(
+    space: HeaderSpace, levels: dict[int, _Level]
+) -> Iterator[tuple[int, Predicates, HeaderSet]]:
     for priority in sorted(levels, reverse=True):
         matched: Predicates = {}
         for mask, rules in levels[priority].items():
@@ -58,7 +63,7 @@ def _matched(space: HeaderSpace, levels: dict[int, _Level]) -> Iterator[tuple[in
             for actions, alike in values.items():
                 headers = space.matching_any(alike, mask)
                 matched[actions] = matched[actions] | headers if actions in matched else headers
-        yield priority, matched
+        yield priority, matched, space.union(matched.values())
 
 
 def _without_redundant(levels: dict[int, _Level]) -> dict[int, _Level]:
@@ -97,13 +102,17 @@ def compile_rules(space: HeaderSpace, rules: Iterable[Rule]) -> Predicates:
 
     Rules of equal priority do not hide each other, so their predicates may overlap.
     """
+    return _visible(space, _matched(space, _without_redundant(_levels(rules))))
+
+
+def _visible(space: HeaderSpace, levels: Iterable[tuple[int, Predicates, HeaderSet]]) -> Predicates:
     predicates: Predicates = {}
     hidden = space.nothing
-    for _, matched in _matched(space, _without_redundant(_levels(rules))):
+    for _, matched, hiding in levels:
         for actions, headers in matched.items():
             if (visible := minus(headers, hidden)).satisfiable():
                 predicates[actions] = predicates.get(actions, space.nothing) | visible
-        hidden |= space.union(matched.values())
+        hidden |= hiding
     if (missed := ~hidden).satisfiable():
         predicates[()] = predicates.get((), space.nothing) | missed
     return predicates
@@ -114,26 +123,40 @@ class PredicateCache:
 
     def __init__(self, space: HeaderSpace, compiler: Compiler = compile_rules) -> None:
         self._space = space
-        self._compile = compiler
-        self._views: dict[FlowTable, dict[int, Predicates]] = {}
+        self._compiler = compiler
+        self._views: dict[FlowTable, dict[View, Predicates]] = {}
+        self._seen_rewritten: set[FlowTable] = set()
+        self._guards: dict[Guard, HeaderSet] = {}
 
-    def at(self, lookup: Lookup) -> Predicates:
-        table, port_value = view_of(lookup)
-        views = self._views.setdefault(table, {})
-        if port_value not in views:
-            views[port_value] = self._compile(self._space, rules_in_view(table, port_value))
+    def at(self, view: View) -> Predicates:
+        views = self._views.setdefault(view.table, {})
+        if view not in views:
+            views[view] = self._compile(view, view.rules())
+            self._seen_rewritten.update([view.table] * bool(view.rewrite))
             self._space.tidy()
-        return views[port_value]
+        return views[view]
+
+    def within(self, guard: Guard) -> HeaderSet:
+        if (headers := self._guards.get(guard)) is None:
+            headers = self._space.everything
+            for matches, is_inside in guard:
+                some = self._space.union(self._space.matching(*match) for match in matches)
+                headers = headers & some if is_inside else minus(headers, some)
+            self._guards[guard] = headers
+        return headers
+
+    def is_seen_rewritten(self, table: FlowTable) -> bool:
+        """Such views cannot be refreshed, only forgotten."""
+        return table in self._seen_rewritten
 
     def refresh(self, table: FlowTable, match: Match, region: HeaderSet) -> bool:
         """Recompute a table within `match`, whose headers are `region`. True if that changed it."""
         changed = False
-        views = self._views.get(table, {})
-        for port_value, predicates in views.items():
-            if match.value & _IN_PORT != port_value & match.mask:
-                changed |= port_value == 0  # Its users move on to views of their own.
+        for view, predicates in self._views.get(table, {}).items():
+            if match.value & _IN_PORT != view.port_value & match.mask:
+                changed |= view.port_value == 0  # Its users move on to views of their own.
                 continue
-            fresh = self._within(table, match.value | port_value, match.mask | _IN_PORT)
+            fresh = self._within(view, match.value | view.port_value, match.mask | _IN_PORT)
             for actions in predicates.keys() | fresh.keys():
                 old = predicates.get(actions, self._space.nothing)
                 new = region.ite(fresh.get(actions, self._space.nothing), old)
@@ -146,9 +169,18 @@ class PredicateCache:
                     del predicates[actions]
         return changed
 
-    def _within(self, table: FlowTable, value: int, mask: int) -> Predicates:
+    def forget(self, table: FlowTable) -> None:
+        self._views.pop(table, None)
+        self._seen_rewritten.discard(table)
+
+    def _within(self, view: View, value: int, mask: int) -> Predicates:
         """Predicates that are right inside a match, and mean nothing outside it."""
-        rules = table.contenders(value, mask)
+        rules = view.table.contenders(value, mask)
         if all(rule.mask & mask == rule.mask for rule in rules):
             return dict.fromkeys([rule.actions for rule in rules] or [()], self._space.everything)
-        return self._compile(self._space, rules)
+        return self._compile(view, rules)
+
+    def _compile(self, view: View, rules: Iterable[Rule]) -> Predicates:
+        if view.rewrite or view.table.has_twins:  # Rules may then be opaque, or share a key.
+            return _visible(self._space, priority_levels(self._space, rules))
+        return self._compiler(self._space, rules)

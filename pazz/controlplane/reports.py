@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.pipeline import Departure, Hop, Pipeline, Winners, departures
 from pazz.errors import PazzError
+from pazz.network.fields import NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.network.tags import EVERY_PORT_BIT, INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE
 
@@ -15,7 +16,9 @@ from pazz.network.tags import EVERY_PORT_BIT, INITIAL_VERIFY_PORT, INITIAL_VERIF
 MAX_PATHS = 1 << 16
 # A header with this many loops is followed no further: in a mesh, its paths are too many.
 MAX_LOOPS = 64
-LOOP = 0  # The number of the exit in a report that stands for a loop.
+# The number of the exit in a report that stands for a loop, or for an action outside the model.
+LOOP, UNMODELLED = 0, -1
+_BUT_TTL = ~NW_TTL.mask
 
 
 class ExpectedReport(NamedTuple):
@@ -23,10 +26,15 @@ class ExpectedReport(NamedTuple):
     verify_port: int
     verify_rule: int
     hops: tuple[Hop, ...]
+    header: int = 0  # As it leaves.
 
     @property
     def is_loop(self) -> bool:
         return self.exit.number == LOOP
+
+    @property
+    def is_exit(self) -> bool:
+        return self.exit.number > LOOP
 
 
 class Query(NamedTuple):
@@ -35,10 +43,13 @@ class Query(NamedTuple):
     verify_port: int = EVERY_PORT_BIT
     # Also accept what rules changed in the last few seconds would have done.
     recent: bool = False
-    # Add a report for each branch that ends in a loop.
+    # Add a report for each branch that ends in a loop, or outside the model.
     with_loops: bool = False
     # How a switch with other settings reads the same frame. Each switch may take any reading.
     other_readings: tuple[int, ...] = ()
+    # The dpid, exit and tags of a sample. `header` is then as it left, and the answer is for the
+    # entering headers that could have become it.
+    sample: tuple[int, int, int, int] | None = None
 
 
 class Unavailable(PazzError):
@@ -77,7 +88,8 @@ def walk(
     with_loops: bool = False,
     barred: list[Departure] | None = None,
 ) -> Iterator[ExpectedReport]:
-    """Follow packets from switch to switch. A branch ends where it would enter a port again.
+    """Follow packets from switch to switch. A branch ends where it would enter a port again
+    with the same header, but for its TTL.
 
     It also ends where it would set a bit that is not allowed, and is then added to `barred`.
     """
@@ -85,19 +97,26 @@ def walk(
     while pending and loops < MAX_LOOPS:
         port, lookup, header, verify_port, verify_rule, hops = packet = pending.pop()
         if not lookup:
-            yield ExpectedReport(port, verify_port, verify_rule, hops)
+            yield ExpectedReport(port, verify_port, verify_rule, hops, header)
             continue
         bits, port = lookup.port_bits, lookup.port
         if (verify_port | bits) & ~allowed_bits:
             if barred is not None:
                 barred.append(packet)
             continue
-        if verify_port & bits != bits or not any(hop.port == port for hop in hops):
+        ends = [LOOP]
+        if verify_port & bits != bits or not any(
+            hop.port == port and not (hop.rule.table or (hop.header ^ header) & _BUT_TTL)
+            for hop in hops
+        ):
             result = pipeline.look_up(lookup, header, verify_port, verify_rule, hops)
             pending += reversed(departures(result))
-            if not pipeline.reentries:
+            if not (pipeline.reentries or pipeline.unmodelled):
                 continue
+            ends = [LOOP] * bool(pipeline.reentries) + [UNMODELLED] * bool(pipeline.unmodelled)
             pipeline.reentries.clear()
-        if with_loops:
+            pipeline.unmodelled.clear()
+        for end in ends if with_loops else ():
             loops += 1
-            yield ExpectedReport(Port(port.switch, LOOP), verify_port | bits, verify_rule, hops)
+            tags = verify_port | bits, verify_rule
+            yield ExpectedReport(Port(port.switch, end), *tags, hops, header)

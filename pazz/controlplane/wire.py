@@ -40,37 +40,52 @@ def unpack_port(port: Any) -> Port:
 
 
 def pack_query(query: Query) -> Any:
-    return idl.Query(_binary(query.header), *query[1:4], list(map(_binary, query.other_readings)))
+    sample = query.sample and idl.Sample(_binary(query.sample[0]), *query.sample[1:])
+    others = list(map(_binary, query.other_readings))
+    return idl.Query(_binary(query.header), *query[1:4], others, sample)
 
 
 def unpack_query(query: Any) -> Query:
     header, *others = map(int.from_bytes, (query.header, *(query.other_readings or ())))
-    return Query(header, query.verify_port, query.recent, bool(query.with_loops), tuple(others))
+    if sample := query.sample:
+        sample = int.from_bytes(sample.dpid), sample.exit_port, *_tags(sample)
+    with_loops = bool(query.with_loops)
+    return Query(header, query.verify_port, query.recent, with_loops, tuple(others), sample)
 
 
 def pack_report(report: ExpectedReport) -> Any:
-    hops = [idl.Hop(pack_port(hop.port), _pack_rule(hop.rule), *hop[2:]) for hop in report.hops]
-    return idl.ExpectedReport(pack_port(report.exit), report.verify_port, report.verify_rule, hops)
+    hops = [
+        idl.Hop(pack_port(hop.port), _pack_rule(hop.rule), *_tags(hop), _binary(hop.header))
+        for hop in report.hops
+    ]
+    return idl.ExpectedReport(pack_port(report.exit), *_tags(report), hops, _binary(report.header))
 
 
 def unpack_report(report: Any) -> ExpectedReport:
     hops = tuple(
-        Hop(unpack_port(hop.in_port), _unpack_rule(hop.rule), hop.verify_port, hop.verify_rule)
+        Hop(unpack_port(hop.in_port), _unpack_rule(hop.rule), *_tags(hop), _header(hop))
         for hop in report.hops
     )
-    exit_port = unpack_port(report.exit_port)
-    return ExpectedReport(exit_port, report.verify_port, report.verify_rule, hops)
+    return ExpectedReport(unpack_port(report.exit_port), *_tags(report), hops, _header(report))
+
+
+def _tags(tagged: Any) -> tuple[int, int]:
+    return tagged.verify_port, tagged.verify_rule
+
+
+def _header(packed: Any) -> int:
+    return int.from_bytes(packed.header or b"")
 
 
 def _pack_rule(rule: Rule) -> Any:
-    value, mask, cookie = map(_binary, (rule.value, rule.mask, rule.cookie))
-    actions = [idl.Action(*action) for action in rule.actions]
+    value, mask, cookie = map(_binary, (rule.value, rule.mask, max(rule.cookie, 0)))
+    actions = [idl.Action(one.verb, one.target, one.text or None) for one in rule.actions]
     return idl.Rule(rule.table, rule.priority, value, mask, actions, cookie)
 
 
 def _unpack_rule(rule: Any) -> Rule:
     value, mask, cookie = map(int.from_bytes, (rule.value, rule.mask, rule.cookie))
-    actions = tuple(Action(Verb(action.verb), action.target) for action in rule.actions)
+    actions = tuple(Action(Verb(one.verb), one.target, (), one.text or "") for one in rule.actions)
     return Rule(rule.table, rule.priority, value, mask, actions, cookie)
 
 

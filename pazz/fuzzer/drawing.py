@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
@@ -32,6 +33,7 @@ class Ranking:
         self._nodes: dict[tuple[HeaderSet, int], Node] = {}
         fixed_bits = HEADER_BITS & ~kind.free
         of_kind = space.ignoring(headers & space.matching(kind.fixed, fixed_bits), fixed_bits)
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + len(self._variables)))
         self.root = self._node(of_kind, 0)
         self._nodes.clear()
         self.size = self.root.size
@@ -53,7 +55,8 @@ class Ranking:
         if (node := self._nodes.get((headers, depth))) is None:
             variable = self._variables[depth]
             branches = headers.cofactors() if headers.node_var() == variable else None
-            high, low = (self._node(branch, depth + 1) for branch in branches or (headers, headers))
+            if_set, if_clear = branches or (headers, headers)
+            high, low = self._node(if_set, depth + 1), self._node(if_clear, depth + 1)
             node = Node(low.size + high.size, 1 << VARIABLE_BITS[variable], low, high)
             self._nodes[headers, depth] = node
         return node

@@ -19,7 +19,7 @@ def edge_headers(
     The fields that a match leaves open come from the filler of the first kind that fits it.
     """
     for match in matches:
-        match = match.without(f.IN_PORT.mask)
+        match = match.without(~f.HEADER_BITS)
         for kind, filler in fillers:
             if kind.fits(match):
                 yield from _around(match, filler & ~match.mask | match.value)
@@ -28,10 +28,11 @@ def edge_headers(
 
 def _around(match: Match, inside: int) -> Iterator[int]:
     is_icmp = f.is_icmp(f.DL_TYPE.of(inside), f.NW_PROTO.of(inside))
+    is_nd = is_icmp and inside & f.ND_BITS  # No other type or code has those fields.
     for field in _ORDERED_FIELDS:
         if mask := field.of(match.mask):
             top = 255 if is_icmp and field.width == 16 else field.of(field.mask)
             first = field.of(match.value)
             for value in (first - 1, (first | top & ~mask) + 1):
-                if 0 <= value <= top:
+                if 0 <= value <= top and not (is_nd and field.width == 16):
                     yield inside & ~field.mask | field.at(value)

@@ -45,10 +45,10 @@ class GuidedFuzzer:
     def __init__(self, plane: ControlPlane, source: Port, destination: Port, seed: int) -> None:
         self._source, self._seed, self._rng = source, seed, Random(seed)
         self._corpus = corpus = plane.corpus(source, destination)
-        self._kinds, self._looping = packet_kinds(corpus), plane.looping(source)
+        self._kinds, self._unjudgeable = packet_kinds(corpus), plane.unjudgeable(source)
         self.exercise = Exercise(plane, source, self._kinds, corpus.bits, self._rng)
         self._sweep, self._residual = map(self._levels, fuzz_areas(corpus))
-        tables = dict.fromkeys(lookup.rules for lookup in plane.graph(source).arriving)
+        tables = dict.fromkeys(node.lookup.rules for node in plane.graph(source).arriving)
         tables[plane.forwarding.table(destination.switch, 0)] = None
         matches = dict.fromkeys(rule[2:4] for table in tables for rule in table)
         delivered = plane.reachable(source, destination)
@@ -56,7 +56,7 @@ class GuidedFuzzer:
         self._covered_edges: list[int] = []
         self._uncovered_edges: list[int] = []
         for header in dict.fromkeys(edge_headers(map(f.Match._make, matches), fillers)):
-            if corpus.space.holds(self._looping, header):
+            if corpus.space.holds(self._unjudgeable, header):
                 continue
             is_covered = (corpus.space.matching(header, corpus.bits) & corpus.entry).satisfiable()
             (self._covered_edges if is_covered else self._uncovered_edges).append(header)
@@ -92,7 +92,7 @@ class GuidedFuzzer:
         return Coverage(*rules, length(f.NW_DST), length(f.IPV6_DST))
 
     def _levels(self, area: HeaderSet) -> list[CoarseToFine]:
-        area = minus(area, self._looping)
+        area = minus(area, self._unjudgeable)
         return [CoarseToFine(self._corpus.space, area, kind, self._seed) for kind in self._kinds]
 
     def _filler(self, kind: PacketKind, delivered: HeaderSet) -> int:
@@ -103,8 +103,8 @@ class GuidedFuzzer:
         return ((self._source, self._spread(header)) for header in headers)
 
     def _rule_pass(self, number: int, anywhere: bool) -> Iterator[tuple[Port, int]]:
-        for port, header in self.exercise.one_pass(with_drops=number < 2):
-            yield port if anywhere else self._source, self._spread(header)
+        for port, header in self.exercise.one_pass(number < 2, anywhere):
+            yield port, self._spread(header)
 
     def _spread(self, header: int) -> int:
         is_matched = self._corpus.bits & f.TP_SRC.mask

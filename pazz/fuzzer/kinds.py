@@ -6,6 +6,7 @@ header space is divided by EtherType, protocol and VLAN tag, and the kinds take 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
@@ -19,7 +20,10 @@ _EXPERIMENTAL_ETHERTYPE = 0x88B5
 _EXPERIMENTAL_PROTOCOL = 253
 _NEVER_INNERMOST = (0x8100, 0x88A8, VERIFY_ETHERTYPE)
 _EPHEMERAL_PORTS = range(49152, 65536)
-_LINK_LAYER = f.VLAN_TCI.mask | f.DL_DST.mask | f.DL_SRC.mask
+_PORTS = f.TP_SRC.mask | f.TP_DST.mask
+_ND_FIELDS = (f.ND_TARGET, f.ARP_SHA, f.ARP_THA)
+_NO_ROOM = f.TCP_FLAGS.at(0xF000) | f.IPV6_LABEL.at(0xF00000)
+_MAY_VARY = f.FRAME_BITS & ~(f.PROTOCOL_BITS | f.VLAN_TCI.mask | f.NW_FRAG.mask | _NO_ROOM)
 
 # For the fields that no rule looks at: addresses set aside for benchmarks and documentation.
 _USUAL = parse_header(
@@ -41,27 +45,40 @@ def packet_kinds(corpus: Corpus) -> list[PacketKind]:
     """Plain IPv4 routes give one kind: the paper's 54-byte TCP packet, any destination."""
     kinds = []
     for dl_type, nw_proto in _protocols(corpus):
-        carried = f.fields_carried(dl_type, nw_proto)
+        carried = sum(field.mask for field in f.fields_carried(dl_type, nw_proto))
         varied = corpus.bits | f.NW_DST.mask | f.IPV6_DST.mask
-        free = sum(field.mask for field in carried if field.mask & varied)
-        free &= ~(f.PROTOCOL_BITS | f.VLAN_TCI.mask)
-        fixed = _USUAL & sum(field.mask for field in carried) & ~(free | f.PROTOCOL_BITS)
+        free = sum(field.mask for field in f.HEADER_FIELDS if field.mask & varied) & _MAY_VARY
         if f.is_icmp(dl_type, nw_proto):
-            fixed &= ~(f.TP_SRC.mask | f.TP_DST.mask)
-            free &= ~(f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00))  # Type and code are a byte each.
-        fixed |= f.DL_TYPE.at(dl_type) | f.NW_PROTO.at(nw_proto)
-        kinds.append(PacketKind(fixed, free))
-        if corpus.bits & f.VLAN_TCI.mask:
-            present = f.VLAN_TCI.at(f.VLAN_PRESENT)
-            kinds.append(PacketKind(fixed | present, free | f.VLAN_TCI.mask & ~present))
+            carried &= ~(f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00))  # A byte each.
+        fixed = _USUAL & carried & ~(free | f.PROTOCOL_BITS | _PORTS * f.is_icmp(dl_type, nw_proto))
+        plain = PacketKind(fixed | f.protocol_match(dl_type, nw_proto).value, free & carried)
+        for kind in (plain, *_special_kinds(plain, corpus.bits)):
+            kinds.append(kind)
+            if corpus.bits & f.VLAN_TCI.mask:
+                present = f.VLAN_TCI.at(f.VLAN_PRESENT)
+                kinds.append(
+                    PacketKind(kind.fixed | present, kind.free | f.VLAN_TCI.mask & ~present)
+                )
     return kinds
+
+
+def _special_kinds(plain: PacketKind, bits: int) -> Iterator[PacketKind]:
+    """Later fragments and neighbour discovery, which have other fields, if rules ask for them."""
+    dl_type, nw_proto = f.DL_TYPE.of(plain.fixed), f.NW_PROTO.of(plain.fixed)
+    if dl_type == f.IPV4 and bits & f.NW_FRAG.mask:
+        absent = _PORTS | f.TCP_FLAGS.mask
+        later = f.NW_FRAG.at(f.FRAGMENT | f.LATER_FRAGMENT)
+        yield PacketKind(plain.fixed & ~absent | later, plain.free & ~absent)
+    if (dl_type, nw_proto) == (f.IPV6, f.ICMPV6) and bits & f.ND_BITS:
+        free = plain.free & ~_PORTS | sum(one.mask for one in _ND_FIELDS if one.mask & bits)
+        yield from (PacketKind(plain.fixed | f.TP_SRC.at(kind), free) for kind in f.ND_TYPES)
 
 
 def with_random_source_port(header: int, rng: Random) -> int:
     """Source ports spread packets over the buckets of select groups."""
     if f.NW_PROTO.of(header) not in (f.TCP, f.UDP, f.SCTP):
         return header
-    if f.DL_TYPE.of(header) not in (f.IPV4, f.IPV6):
+    if f.DL_TYPE.of(header) not in (f.IPV4, f.IPV6) or f.NW_FRAG.of(header):
         return header
     return header & ~f.TP_SRC.mask | f.TP_SRC.at(rng.choice(_EPHEMERAL_PORTS))
 
@@ -69,7 +86,7 @@ def with_random_source_port(header: int, rng: Random) -> int:
 def _protocols(corpus: Corpus) -> list[tuple[int, int]]:
     """Each EtherType and protocol that a rule names, and at each level one that none names."""
     named = {dl_type for dl_type, _ in corpus.protocols if dl_type is not None}
-    if len(named) > 1 or corpus.bits & _LINK_LAYER:
+    if len(named) > 1 or corpus.bits & f.LINK_LAYER_BITS:
         named.add(_EXPERIMENTAL_ETHERTYPE)
     found = []
     for dl_type in sorted(named | {f.IPV4}):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import cycle, islice
 
-from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.nodes import Node
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import draw, in_turns
-from pazz.fuzzer.exercise import arriving_without_loops, headers_matched
+from pazz.fuzzer.exercise import arriving_to_be_judged, headers_matched
 from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule
@@ -22,15 +22,20 @@ def production_headers(
     corpus = plane.corpus(source, destination)
     kinds = packet_kinds(corpus)
     rng = random.Random(seed)
-    arriving = arriving_without_loops(plane, source)
+    arriving = arriving_to_be_judged(plane, source)
 
-    def hitting(index: int, lookup: Lookup, rule: Rule) -> Iterator[int]:
-        headers = headers_matched(plane, lookup, rule) & arriving[lookup] & corpus.entry
+    def hitting(index: int, node: Node, rule: Rule) -> Iterator[int]:
+        headers = headers_matched(plane, node, rule) & arriving[node] & corpus.entry
         yield from draw(plane.space, headers, rng.sample(kinds, len(kinds)), (seed, index))
 
-    places = [(lookup, rule) for lookup in arriving for rule in lookup.rules]
+    places = [(node, rule) for node in arriving for rule in _candidates(node)]
     rng.shuffle(places)
     headers = list(islice(in_turns(hitting(i, *place) for i, place in enumerate(places)), flows))
     if corpus.bits & f.TP_SRC.mask:
         return headers
     return [with_random_source_port(header, rng) for header in islice(cycle(headers), flows)]
+
+
+def _candidates(node: Node) -> Iterable[Rule]:
+    view = node.view
+    return view.table.contenders(*view.known(0, 0)) if view.rewrite else view.table

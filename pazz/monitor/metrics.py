@@ -16,6 +16,7 @@ _COUNTERS = {
     "inconsistent": "Samples of other traffic that equal no expected report",
     "unjudged": "Samples that could not be judged",
     "looping": "Those of them that the controller's own rules send round a loop",
+    "unmodelled": "Those of them that may have met an action outside the model",
     "untagged": "Samples without tags",
     "malformed_datagrams": "sFlow datagrams that could not be decoded",
     "lost_datagrams": "sFlow datagrams missing from their agent's sequence",

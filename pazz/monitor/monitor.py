@@ -5,11 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
-from pazz.errors import InputError
+from pazz.errors import PazzError
 from pazz.monitor.metrics import Status
 from pazz.monitor.rule_watch import RuleWatch
 from pazz.monitor.settling import Settling
@@ -59,7 +60,8 @@ class Monitor:
         self._investigation = Investigation(
             plane, topology.edges, collector, senders, self._controller, packet_outs=False
         )
-        self._investigation.watchdog = Watchdog(settings.critical, settings.sampling)
+        leaving_as = partial(plane.leaving_as, topology.edges)
+        self._investigation.watchdog = Watchdog(settings.critical, settings.sampling, leaving_as)
         self._investigation.on_suspicion = self._settling.hold
         self._schedule: Schedule | None = None
         self._planned_at, self._planned_version = -float("inf"), -1
@@ -92,7 +94,7 @@ class Monitor:
             for switch, rule, is_added in self._watch.changes(self.plane):
                 change = self._controller.add_rule if is_added else self._controller.delete_rule
                 change(switch, rule)
-        except InputError as error:
+        except PazzError as error:
             yield f"{error}; the rules stay as they were"
 
     def _plan_probes(self, now: float) -> None:

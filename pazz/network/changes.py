@@ -1,11 +1,12 @@
-"""How a header differs from the one that was sent."""
+"""How a header differs from the one that should have left."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pazz.network import fields as f
-from pazz.network.match_syntax import format_value
+from pazz.network.fields import HEADER_FIELDS, NW_TTL
+from pazz.network.match_syntax import header_values
+from pazz.network.model import Action, Verb
 
 
 @dataclass(frozen=True)
@@ -13,20 +14,24 @@ class Change:
     field: str
     sent: str
     seen: str
+    expected: str  # What the controller's rules make of `sent`.
 
     def __str__(self) -> str:
-        return f"{self.field} from {self.sent} to {self.seen}"
+        what = (
+            f"stays {self.sent}" if self.seen == self.sent else f"from {self.sent} to {self.seen}"
+        )
+        return f"{self.field} {what}" + f" (should be {self.expected})" * (
+            self.expected != self.sent
+        )
 
 
-def changes(sent: int, seen: int) -> tuple[Change, ...]:
-    before, after = _values(sent), _values(seen)
-    differing = [name for name in before if name in after and before[name] != after[name]]
-    return tuple(Change(name, before[name], after[name]) for name in differing)
+def changes(sent: int, seen: int, expected: int | None = None) -> tuple[Change, ...]:
+    before, after, due = map(header_values, (sent, seen, sent if expected is None else expected))
+    differing = [name for name in due if name in after and due[name] != after[name]]
+    return tuple(Change(one, before.get(one, "none"), after[one], due[one]) for one in differing)
 
 
-def _values(header: int) -> dict[str, str]:
-    carried = f.fields_carried(f.DL_TYPE.of(header), f.NW_PROTO.of(header))
-    values = dict(format_value(field, header) for field in carried if field is not f.VLAN_TCI)
-    if tci := f.VLAN_TCI.of(header):
-        return values | {"dl_vlan": str(tci & 0xFFF), "dl_vlan_pcp": str(tci >> 13)}
-    return values | {"dl_vlan": "none"}
+def fields_written(action: Action) -> list[str]:
+    bits = action.operand[0].written if action.verb is Verb.EDIT else 0
+    bits |= NW_TTL.mask * (action.verb is Verb.DEC_TTL)
+    return [field.name for field in HEADER_FIELDS if field.mask & bits]

@@ -24,6 +24,7 @@ _DUMP_COMMAND = re.compile(r"\b(?:ovs-ofctl|ovs-appctl|dpctl) .*\bdump-(?:flows|
 _OPTION = re.compile(r"(?<!\S)(?:-O\s*\S+|-\S+)|\|.*")
 _CONTENT = re.compile(r"actions?=|priority=|group_id=|bucket=|\b(?:add|del|mod)-(?:flow|group)")
 _SECOND_DUMP = "a second dump starts here; give each switch a file, with one dump in it"
+_ERRORS_SHOWN = 20
 _TABLE = re.compile(r"\btable(?:_id)?=(\d+)")
 # `ovs-appctl bridge/dump-flows` also shows the switch's own rules, which no controller can see.
 _INTERNAL_TABLE = "table_id=254,"
@@ -32,7 +33,7 @@ _IN_BAND = re.compile(r"duration=\d+s, .*\bpriority=18\d{4},")
 
 def parse_dump(path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]:
     """Each line's number and value."""
-    dump, in_band = _OneDump(path), []
+    dump, in_band, refused = _OneDump(path), [], []
     for number, line in content_lines(path):
         if line.startswith(_INTERNAL_TABLE):
             dump.has_ended = True
@@ -53,13 +54,23 @@ def parse_dump(path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]
             elif _REPLY_HEADER.fullmatch(line):
                 dump.reply(number, is_last_part=not line.endswith("[more]"))
             else:
-                raise InputError(error.cause, path, number) from None
+                refused.append(InputError(error.cause, path, number))
         else:
             dump.entry(number, line)
             yield number, value
+    raise_all(refused)
     if in_band:
         cause = f"{len(in_band)} rules of in-band control are left out; they forward without tags"
         warnings.warn(locate(cause, path, in_band[0]), PazzWarning, stacklevel=2)
+
+
+def raise_all(errors: list[InputError]) -> None:
+    """As one error at the first line, so that a file is mended in one go."""
+    if errors:
+        first, *others = errors
+        lines = [first.cause, *map(str, others[:_ERRORS_SHOWN])]
+        lines += [f"and {len(others) - _ERRORS_SHOWN:,} more lines"] * (len(others) > _ERRORS_SHOWN)
+        raise InputError("\n".join(lines), first.path, first.line)
 
 
 class _OneDump:

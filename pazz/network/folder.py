@@ -4,24 +4,41 @@ from __future__ import annotations
 
 import graphlib
 import itertools
+import re
 import warnings
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 from pazz.errors import InputError, PazzWarning, locate
 from pazz.files import read_text, replacing
 from pazz.network.cookies import with_cookies
-from pazz.network.dumps import parse_dump
+from pazz.network.dumps import parse_dump, raise_all
+from pazz.network.exactness import inexact_causes
+from pazz.network.fields import CONJ_ID
 from pazz.network.flow_syntax import FlowParser, format_group, format_rule
-from pazz.network.model import Actions, Group, Network, Rule, Topology, Verb
+from pazz.network.model import (
+    LOCAL,
+    Actions,
+    Group,
+    Inexact,
+    Network,
+    Rule,
+    Topology,
+    Verb,
+    flattened,
+)
 from pazz.network.table import FlowTable
 from pazz.network.topology_file import format_topology, read_topology
 from pazz.progress import Progress, silent
 from pazz.yaml_file import unknown
 
 MAX_RULES = 10_000_000
-_WARNINGS_PER_FILE = 5
+_WARNINGS_OF_A_KIND = 5  # In one file.
+
+T = TypeVar("T")
 
 NetworkOrFolder = Network | str | PathLike[str]
 
@@ -44,6 +61,7 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
         raise InputError("holds no <switch>.flows file", folder / "flows")
     rules: dict[str, tuple[Rule, ...]] = {}
     groups: dict[str, dict[int, Group]] = {}
+    inexact: list[Inexact] = []
     _require_few_enough(flow_files.values(), folder)
     for switch, dpid in topology.dpids.items():
         progress(f"reading switch {len(rules) + 1:,} of {len(topology.dpids):,}")
@@ -55,7 +73,8 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
         else:
             _warn(f"missing, so {switch} drops everything", folder / "flows" / f"{switch}.flows")
             rules[switch] = ()
-    return Network(topology, rules, groups)
+        inexact += reader.inexact
+    return Network(topology, rules, groups, tuple(inexact))
 
 
 def save_network(network: Network, folder: Path) -> None:
@@ -84,12 +103,10 @@ def require_new_folder(folder: Path) -> None:
         raise InputError("already exists; name a new folder", folder)
 
 
-def check_targets(actions: Actions, ports: Container[int], groups: Container[int]) -> None:
-    for verb, target in actions:
-        if verb is Verb.OUTPUT and target not in ports:
-            raise InputError(f"port {target} is neither an edge nor on a link in topology.yaml")
-        if verb is Verb.GROUP and target not in groups:
-            raise InputError(f"group {target} is not defined for this switch")
+def check_groups(actions: Actions, groups: Container[int]) -> None:
+    for action in flattened(actions):
+        if action.verb is Verb.GROUP and action.target not in groups:
+            raise InputError(f"group {action.target} is not defined for this switch")
 
 
 def _require_few_enough(files: Collection[Path], folder: Path) -> None:
@@ -121,21 +138,26 @@ def _warn(cause: str, path: Path, line: int | None = None) -> None:
 
 class _SwitchReader:
     def __init__(self, switch: str, topology: Topology) -> None:
-        self._parser = FlowParser(topology.port_names.get(switch, {}))
-        self._ports = set(topology.ports[switch])
+        self.inexact: list[Inexact] = []
+        self._unplaced: list[str] = []  # The parser's doubts about the line at hand.
+        self._doubts: list[tuple[int, str]] = []
+        self._refused: list[InputError] = []
+        self._parser = FlowParser(topology.port_names.get(switch, {}), self._unplaced.append)
+        self._ports = {LOCAL, *topology.ports[switch]}
         self._groups: dict[int, Group] = {}
 
     def read_groups(self, path: Path) -> dict[int, Group]:
         lines: dict[int, int] = {}
-        for line, group in parse_dump(path, self._parser.group):
+        for line, group in self._parsed(path, self._parser.group):
             if lines.setdefault(group.id, line) != line:
                 raise InputError(f"line {lines[group.id]} already defines this group", path, line)
             self._groups[group.id] = group
         chained = {}
         for group in self._groups.values():
             actions = tuple(action for bucket in group.buckets for action in bucket.actions)
-            self._check(actions, path, lines[group.id])
-            chained[group.id] = [target for verb, target in actions if verb is Verb.GROUP]
+            self._note(self._check(actions, path, lines[group.id]), path, lines[group.id])
+            chained[group.id] = [one.target for one in flattened(actions) if one.verb is Verb.GROUP]
+        self._report(path)
         try:  # A switch must learn a group before those that use it.
             order = list(graphlib.TopologicalSorter(dict(sorted(chained.items()))).static_order())
         except graphlib.CycleError as error:
@@ -146,32 +168,62 @@ class _SwitchReader:
 
     def read_rules(self, path: Path) -> list[Rule]:
         found: dict[tuple[int, int, int, int], tuple[int, Rule]] = {}
-        checked: set[Actions] = set()
-        doubts = []
-        for line, rule in parse_dump(path, self._parser.rule):
-            if rule.actions not in checked:
-                self._check(rule.actions, path, line)
-                checked.add(rule.actions)
+        checked: dict[Actions, dict[str, bool]] = {}
+        for line, rule in self._parsed(path, self._parser.rule):
+            if (causes := checked.get(rule.actions)) is None:
+                causes = checked[rule.actions] = self._check(rule.actions, path, line)
+            if causes:
+                self._note(causes, path, line)
             if earlier := found.get(key := rule.key):
-                doubts.append((line, f"replaces line {earlier[0]}: same priority and match"))
+                self._doubts.append((line, f"replaces line {earlier[0]}: same priority and match"))
             found[key] = line, rule
         if not (rules := [rule for _, rule in found.values()]):
             _warn("holds no rule, so the switch drops everything", path)
-        for pair in _ties(rules):
+        clauses = {one for one in checked if any(a.verb is Verb.CONJUNCTION for a in one)}
+        whole = (
+            [r for r in rules if r.actions not in clauses and not CONJ_ID.of(r.mask)]
+            if clauses
+            else rules
+        )
+        for pair in _ties(whole):
             first, second = sorted(found[rule.key][0] for rule in pair)
             cause = f"overlaps line {first} at equal priority; either outcome is accepted"
-            doubts.append((second, cause))
-        for line, cause in sorted(doubts)[:_WARNINGS_PER_FILE]:
-            _warn(cause, path, line)
-        if len(doubts) > _WARNINGS_PER_FILE:
-            _warn(f"{len(doubts) - _WARNINGS_PER_FILE} more rules repeat or overlap others", path)
+            self._doubts.append((second, cause))
+        self._report(path)
         return rules
 
-    def _check(self, actions: Actions, path: Path, line: int) -> None:
+    def _parsed(self, path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]:
+        for line, value in parse_dump(path, parse):
+            while self._unplaced:
+                self._doubts.append((line, self._unplaced.pop()))
+            yield line, value
+
+    def _check(self, actions: Actions, path: Path, line: int) -> dict[str, bool]:
+        """Returns why the actions are not exact."""
         try:
-            check_targets(actions, self._ports, self._groups)
+            check_groups(actions, self._groups)
         except InputError as error:
-            raise InputError(error.cause, path, line) from None
+            self._refused.append(InputError(error.cause, path, line))
+        for action in flattened(actions):
+            if action.verb is Verb.OUTPUT and action.target not in self._ports:
+                cause = f"port {action.target} is neither an edge nor on a link in topology.yaml"
+                self._doubts.append((line, f"{cause}, so what is sent there counts as dropped"))
+        return inexact_causes(actions)
+
+    def _note(self, causes: dict[str, bool], path: Path, line: int) -> None:
+        file = f"{path.parent.name}/{path.name}"
+        self.inexact += (Inexact(*cause, file, line) for cause in causes.items())
+
+    def _report(self, path: Path) -> None:
+        raise_all(self._refused)
+        doubts, self._doubts = sorted(set(self._doubts)), []
+        shown = Counter[str]()
+        for line, cause in doubts:
+            shown[kind := re.sub(r"\S*\d\S*", "", cause)] += 1
+            if shown[kind] <= _WARNINGS_OF_A_KIND:
+                _warn(cause, path, line)
+        if left := sum(max(count - _WARNINGS_OF_A_KIND, 0) for count in shown.values()):
+            _warn(f"{left:,} more lines have warnings like those above", path)
 
 
 def _ties(rules: list[Rule]) -> Iterator[tuple[Rule, Rule]]:

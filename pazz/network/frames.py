@@ -10,22 +10,26 @@ from pazz.network import fields as f
 
 TRAILER_BYTES = 6
 
-_VLAN_TYPES = (0x8100, 0x88A8)
 _NO_ETHERTYPE = 0x05FF  # What OpenFlow calls an 802.3 frame without a SNAP header.
 _SNAP = b"\xaa\xaa\x03\x00\x00\x00"
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
 IPV6_EXTENSIONS = (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION)
 _LEAST_BYTES = {f.TCP: 20, f.UDP: 8, f.SCTP: 12}
 _ICMP_BYTES = 8
+_ND_OPTIONS = {1: f.ARP_SHA, 2: f.ARP_THA}
+# Looked up once, as the tester reads every sample's frame.
+_DL_TYPE, _NW_SRC, _NW_PROTO = f.DL_TYPE.shift, f.NW_SRC.shift, f.NW_PROTO.shift
+_NW_TTL, _TCP_FLAGS = f.NW_TTL.shift, f.TCP_FLAGS.shift
+_TP_SRC, _TP_DST = f.TP_SRC.shift, f.TP_DST.shift
 
 _Unpack = Callable[[bytes, int], tuple[int, ...]]
 _bytes: _Unpack = struct.Struct("BB").unpack_from
 _pair: _Unpack = struct.Struct(">HH").unpack_from
-_tcp: _Unpack = struct.Struct(">HH8xB").unpack_from
+_tcp: _Unpack = struct.Struct(">HH8xH").unpack_from
 _word: _Unpack = struct.Struct(">H").unpack_from
-_ipv4: _Unpack = struct.Struct(">BxH2xHxB2xII").unpack_from
-_ipv6 = struct.Struct(">4xHBx16s16s").unpack_from
-_arp: _Unpack = struct.Struct(">HHBBH6xI6xI").unpack_from
+_ipv4: _Unpack = struct.Struct(">BBH2xHBB2xII").unpack_from
+_ipv6 = struct.Struct(">IHBB16s16s").unpack_from
+_arp = struct.Struct(">HHBBH6sI6sI").unpack_from
 
 
 class Stream(IntEnum):
@@ -62,12 +66,12 @@ def readings(frame: bytes, start: int, length: int) -> tuple[int, ...]:
         int.from_bytes(frame[:6]) << f.DL_DST.shift | int.from_bytes(frame[6:12]) << f.DL_SRC.shift
     )
     (dl_type,) = _word(frame, start)
-    if dl_type not in _VLAN_TYPES:
+    if dl_type not in f.VLAN_TYPES:
         return _from_ethertype(frame, start + 2, length, header, dl_type)
     tci, dl_type = _pair(frame, start + 2)
     header |= f.VLAN_TCI.at(tci | f.VLAN_PRESENT)
     found = _from_ethertype(frame, start + 6, length, header, dl_type)
-    if dl_type in _VLAN_TYPES:
+    if dl_type in f.VLAN_TYPES:
         found += _from_ethertype(frame, start + 10, length, header, _word(frame, start + 8)[0])
     return found
 
@@ -78,37 +82,43 @@ def _from_ethertype(frame: bytes, at: int, end: int, header: int, dl_type: int) 
         snap = frame[at : at + 6] == _SNAP
         dl_type = max(_word(frame, at + 6)[0], _NO_ETHERTYPE) if snap else _NO_ETHERTYPE
         at += 8
-    header |= dl_type << f.DL_TYPE.shift
+    header |= dl_type << _DL_TYPE
     if dl_type == f.IPV4:
-        version_length, total, fragment, protocol, source, destination = _ipv4(frame, at)
+        version_length, tos, total, fragment, ttl, protocol, source, destination = _ipv4(frame, at)
         if not 20 <= (size := (version_length & 15) * 4) <= total <= end - at:
             return (header,)
-        header |= destination | source << f.NW_SRC.shift
+        header |= destination | source << _NW_SRC
         at, end, is_later, is_first = at + size, at + total, fragment & 0x1FFF, fragment & 0x2000
     elif dl_type == f.IPV6:
-        payload, protocol, source6, destination6 = _ipv6(frame, at)
+        first_word, payload, protocol, ttl, source6, destination6 = _ipv6(frame, at)
         if at + 40 + payload > end:
             return (header,)
         header |= f.IPV6_DST.at(int.from_bytes(destination6))
         header |= f.IPV6_SRC.at(int.from_bytes(source6))
-        end = at + 40 + payload
+        header |= f.IPV6_LABEL.at(first_word & 0xFFFFF)
+        tos, end = first_word >> 20 & 255, at + 40 + payload
         protocol, at, is_later, is_first = _skip_extensions(frame, protocol, at + 40, end)
     else:
         return (header | _arp_fields(frame, at) if dl_type in (f.ARP, f.RARP) else header,)
-    header |= protocol << f.NW_PROTO.shift
+    header |= protocol << _NW_PROTO | (ttl | tos << 8) << _NW_TTL  # The TOS lies just above.
     if is_later:
-        return (header,)
+        return (header | f.NW_FRAG.at(f.FRAGMENT | f.LATER_FRAGMENT),)
+    if is_first:
+        header |= f.NW_FRAG.at(f.FRAGMENT)
     if protocol == f.TCP and end - at >= _LEAST_BYTES[protocol]:
-        tp_src, tp_dst, offset = _tcp(frame, at)
-        if not 20 <= (offset >> 4) * 4 <= end - at:
+        tp_src, tp_dst, flags = _tcp(frame, at)
+        if not 20 <= (flags >> 12) * 4 <= end - at:
             return (header,)
+        header |= (flags & 0xFFF) << _TCP_FLAGS
     elif protocol in _LEAST_BYTES and end - at >= _LEAST_BYTES[protocol]:
         tp_src, tp_dst = _pair(frame, at)
     elif f.is_icmp(dl_type, protocol) and end - at >= _ICMP_BYTES:
         tp_src, tp_dst = _bytes(frame, at)
+        if protocol == f.ICMPV6 and tp_src in f.ND_TYPES and not tp_dst:
+            header |= _nd_fields(frame, at + _ICMP_BYTES, end)
     else:
         return (header,)
-    with_ports = header | tp_src << f.TP_SRC.shift | tp_dst << f.TP_DST.shift
+    with_ports = header | tp_src << _TP_SRC | tp_dst << _TP_DST
     return (header, with_ports) if is_first else (with_ports,)
 
 
@@ -128,7 +138,24 @@ def _skip_extensions(frame: bytes, protocol: int, at: int, end: int) -> tuple[in
 
 
 def _arp_fields(frame: bytes, at: int) -> int:
-    *kind, operation, source, target = _arp(frame, at)
+    *kind, operation, sender_mac, source, target_mac, target = _arp(frame, at)
     if kind != [1, f.IPV4, 6, 4]:
         return 0
-    return target | f.NW_SRC.at(source) | f.NW_PROTO.at(operation if operation < 256 else 0)
+    macs = f.ARP_SHA.at(int.from_bytes(sender_mac)) | f.ARP_THA.at(int.from_bytes(target_mac))
+    return int(target) | f.NW_SRC.at(source) | f.NW_PROTO.at(operation * (operation < 256)) | macs
+
+
+def _nd_fields(frame: bytes, at: int, end: int) -> int:
+    if end - at < 16:
+        return 0
+    found, at = f.ND_TARGET.at(int.from_bytes(struct.unpack_from("16s", frame, at)[0])), at + 16
+    while end - at >= 8:
+        kind, words, address = struct.unpack_from("BB6s", frame, at)
+        if not 0 < words * 8 <= end - at:
+            break
+        if words == 1 and (field := _ND_OPTIONS.get(kind)):
+            if field.of(found):  # An address given twice voids them all.
+                return 0
+            found |= field.at(int.from_bytes(address))
+        at += words * 8
+    return found

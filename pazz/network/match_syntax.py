@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from pazz.errors import InputError
 from pazz.network import fields as f
 from pazz.network import values
+from pazz.network.field_names import FIELDS, NamedField, field_named, fields_for
 from pazz.network.fields import Field, Match
 from pazz.network.values import PortNames
+
+Doubt = Callable[[str], None]
 
 _PROTOCOLS: dict[str, tuple[int, int | None]] = {
     "tcp": (f.IPV4, f.TCP), "udp": (f.IPV4, f.UDP), "sctp": (f.IPV4, f.SCTP),
@@ -22,75 +26,71 @@ _PROTOCOLS: dict[str, tuple[int, int | None]] = {
 _PROTOCOL_NAMES = {numbers: name for name, numbers in _PROTOCOLS.items()}
 _PROTOCOLS |= {"ipv4": (f.IPV4, None), "ip4": (f.IPV4, None), "ip6": (f.IPV6, None)}
 
-_ICMP_FIELDS = {
-    "icmp_type": f.TP_SRC, "icmpv6_type": f.TP_SRC, "icmp_code": f.TP_DST, "icmpv6_code": f.TP_DST,
-}  # fmt: skip
-_FIELDS = {field.name: field for field in f.HEADER_FIELDS} | _ICMP_FIELDS | {
-    "eth_type": f.DL_TYPE, "eth_src": f.DL_SRC, "eth_dst": f.DL_DST,
-    "ip_src": f.NW_SRC, "ip_dst": f.NW_DST, "ip_proto": f.NW_PROTO,
-    "arp_spa": f.NW_SRC, "arp_tpa": f.NW_DST, "arp_op": f.NW_PROTO,
-    "tcp_src": f.TP_SRC, "udp_src": f.TP_SRC, "sctp_src": f.TP_SRC,
-    "tcp_dst": f.TP_DST, "udp_dst": f.TP_DST, "sctp_dst": f.TP_DST,
-}  # fmt: skip
-_NEEDS = {
-    f.NW_DST: "ip or arp", f.NW_SRC: "ip or arp", f.NW_PROTO: "ip, ipv6 or arp",
-    f.IPV6_DST: "ipv6", f.IPV6_SRC: "ipv6",
-    f.TP_DST: "tcp, udp, sctp or icmp", f.TP_SRC: "tcp, udp, sctp or icmp",
-}  # fmt: skip
-
-_Codec = tuple[Callable[[str, str, int], tuple[int, int]], Callable[[int, int, int], str]]
-_NUMBER: _Codec = (values.parse_masked_number, values.format_number)
-_CODECS: dict[Field, _Codec] = dict.fromkeys(
-    (f.NW_DST, f.NW_SRC, f.IPV6_DST, f.IPV6_SRC),
-    (values.parse_masked_address, values.format_address),
-) | dict.fromkeys((f.DL_SRC, f.DL_DST), (values.parse_masked_mac, values.format_mac))
-_PRINT_ORDER = (
-    f.IN_PORT, f.VLAN_TCI, f.DL_SRC, f.DL_DST, f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST,
-    f.NW_PROTO, f.TP_SRC, f.TP_DST,
-)  # fmt: skip
 _SETTING = re.compile(r"[^=:(]*")
+_TERM = re.compile(r"(?:[^\s,(]|\([^()]*\)|\()+")
+_SUBFIELD = re.compile(r"(\w+)(?:\[(?:(\d{1,4})(?:\.\.(\d{1,4}))?)?\])?")
+_VLAN_NAMES = ("dl_vlan", "vlan_vid", "dl_vlan_pcp", "vlan_pcp")
 _PORT_BITS, _VLAN_BITS = f.TP_SRC.mask | f.TP_DST.mask, f.VLAN_TCI.mask
 _ABOVE_ICMP = f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00)
+_UNMASKABLE = f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_TOS.mask | f.CT_ZONE.mask | f.CONJ_ID.mask
+_NEEDING_PROTOCOL = f.FRAME_BITS & ~f.LINK_LAYER_BITS & ~f.DL_TYPE.mask
 
 
 def terms(text: str) -> list[str]:
-    return text.replace(",", " ").split()
+    return _TERM.findall(text) if "(" in text else text.replace(",", " ").split()
 
 
-def parse_match(match_terms: Iterable[str], port_names: PortNames) -> Match:
+def refuse(cause: str) -> None:
+    raise InputError(cause)
+
+
+def parse_match(match_terms: Iterable[str], port_names: PortNames, doubt: Doubt = refuse) -> Match:
+    """`doubt` hears of what Open vSwitch accepts, and reads otherwise than a person would."""
     value = mask = 0
     for term in match_terms:
-        part = _parse_in_port(term, port_names) if term[:7] == "in_port" else _parse_term(term)
-        if mask & part.mask or not part.mask:
-            _check_repeat(term, Match(value, mask), part)
+        is_port = term[:7] == "in_port"
+        part, bits = _parse_in_port(term, port_names) if is_port else _parse_term(term)
+        if mask & bits and (mask & bits != part.mask or value & bits != part.value):
+            if bits == f.OPAQUE.mask:
+                value ^= part.value
+                continue
+            if mask & bits & ~part.mask or not part.overlaps(Match(value, mask)) or "/" in term:
+                doubt(f"{term[:60]} contradicts an earlier part of the match; the last one wins")
+            value, mask = value & ~bits, mask & ~bits
         value |= part.value
         mask |= part.mask
-    match = Match(value, _checked_mask(value & f.PROTOCOL_BITS, mask))
-    if mask & _PORT_BITS and value & _ABOVE_ICMP and f.is_icmp(*f.protocols_of(match)):
-        raise InputError("an ICMP type or code is at most 255")
-    return _with_plain_vlan(match) if mask & _VLAN_BITS else match
+    if stray := _stray_bits(
+        value & (f.PROTOCOL_BITS | f.TP_SRC.mask * bool(mask & f.ND_BITS)), mask
+    ):
+        name = next(field.name for field in f.HEADER_FIELDS if field.mask & stray)
+        doubt(f"{name} needs a protocol in the same match; without, Open vSwitch ignores it")
+        value, mask = value & ~stray, mask & ~stray
+    match = Match(value, mask)
+    if mask & _PORT_BITS and f.is_icmp(*f.protocols_of(match)):
+        if value & _ABOVE_ICMP:
+            raise InputError("an ICMP type or code is at most 255")
+        if {f.TP_SRC.of(mask), f.TP_DST.of(mask)} - {0, 0xFFFF}:
+            raise InputError("an ICMP type or code takes no mask")
+    return _with_plain_vlan(match, doubt) if mask & _VLAN_BITS else match
 
 
-def _parse_in_port(term: str, port_names: PortNames) -> Match:
+def is_opaque(term: str) -> bool:
+    """Whether the term is about a field outside the model."""
+    return term[:7] != "in_port" and _parse_term(term)[1] == f.OPAQUE.mask
+
+
+def _parse_in_port(term: str, port_names: PortNames) -> tuple[Match, int]:
     name, text = split_setting(term)
     if name not in ("in_port", "in_port_oxm"):
         return _parse_term(term)
-    return Match(f.IN_PORT.at(values.parse_port(text, port_names)), f.IN_PORT.mask)
+    return f.IN_PORT.equal(values.parse_any_port(text, port_names)), f.IN_PORT.mask
 
 
-def _check_repeat(term: str, earlier: Match, part: Match) -> None:
-    """Open vSwitch lets the last of two values win, where a reader would expect both to hold."""
-    field = _FIELDS.get(split_setting(term)[0])
-    masks_differ = field and field.of(earlier.mask) not in (0, field.of(part.mask))
-    if masks_differ or not earlier.overlaps(part):
-        raise InputError(f"{term[:60]} contradicts an earlier part of the match")
-
-
-def _with_plain_vlan(match: Match) -> Match:
+def _with_plain_vlan(match: Match, doubt: Doubt) -> Match:
     """One spelling for a VLAN match that OpenFlow 1.0 and 1.3 dumps spell differently."""
     value, mask = f.VLAN_TCI.of(match.value), f.VLAN_TCI.of(match.mask)
     if value and not value & f.VLAN_PRESENT and mask & f.VLAN_PRESENT:
-        raise InputError(f"no packet has this VLAN tag without 0x1000; try dl_vlan={value & 0xFFF}")
+        doubt(f"this can never match, as a VLAN tag has 0x1000 set; try dl_vlan={value & 0xFFF}")
     return Match(match.value, match.mask | _VLAN_BITS) if (value, mask) == (0, 0x1FFF) else match
 
 
@@ -102,40 +102,59 @@ def split_setting(term: str) -> tuple[str, str]:
     return name, rest[1:-1] if rest[:1] == "(" and rest[-1] == ")" else rest[1:]
 
 
+def parse_subfield(text: str) -> tuple[NamedField | None, Field]:
+    """`name`, `name[]`, `name[bit]` or `name[first..last]`: the field, and those of its bits."""
+    if not (found := _SUBFIELD.fullmatch(text)):
+        raise InputError(f"{text[:60]!r} is not a field, such as reg0[0..15]")
+    if not (field := field_named(found[1])):
+        return None, f.OPAQUE
+    bits = f.NW_TOS if field.codec is values.TOS else field.bits
+    if not found[2]:
+        return field, bits
+    first, last = int(found[2]), int(found[3] or found[2])
+    # OpenFlow has more room for some fields than a switch uses.
+    if first > last or last >= (32 if bits in (f.IN_PORT, f.NW_PROTO) else bits.width):
+        raise InputError(f"{text[:60]} is outside the {bits.width} bits of {field.name}")
+    return field, bits.part(first, max(min(last + 1, bits.width) - first, 0))
+
+
 def parse_header(text: str) -> int:
-    """One packet's header. Fields that the text leaves out are 0."""
+    """One packet's header. Fields that the text leaves out are 0, but for TTL and TCP flags."""
     match = parse_match(terms(text), {})
     if not match.mask:
         raise InputError("expected fields, such as tcp,nw_dst=198.18.0.9")
     if match.mask & f.IN_PORT.mask:
         raise InputError("a header has no in_port; name the port as the source instead")
-    for field in f.HEADER_FIELDS:
-        if field is not f.VLAN_TCI and match.mask & field.mask not in (0, field.mask):
+    if match.mask & ~f.HEADER_BITS:
+        raise InputError("a header has no registers, metadata or state, and no unmodelled field")
+    for field in FIELDS:
+        is_partial = match.mask & field.bits.mask not in (0, field.bits.mask)
+        if is_partial and not field.bits.mask & (_VLAN_BITS | f.TCP_FLAGS.mask | f.NW_FRAG.mask):
             raise InputError(f"a header is one packet, so {field.name} takes no mask")
-    return match.value
+    return f.with_usual(match)
 
 
 @lru_cache(1 << 16)
-def _parse_term(term: str) -> Match:
+def _parse_term(term: str) -> tuple[Match, int]:
+    """With the bits that it replaces in the match so far."""
     if term in _PROTOCOLS:
-        dl_type, nw_proto = _PROTOCOLS[term]
-        mask = f.DL_TYPE.mask if nw_proto is None else f.PROTOCOL_BITS
-        return Match(f.DL_TYPE.at(dl_type) | f.NW_PROTO.at(nw_proto or 0), mask)
+        return (match := f.protocol_match(*_PROTOCOLS[term])), match.mask
+    if term in ("eth", "packet_type=(0,0)"):
+        return Match(), 0
     name, text = split_setting(term)
-    if term == "eth":
-        return Match()
-    if name in ("dl_vlan", "vlan_vid", "dl_vlan_pcp", "vlan_pcp"):
-        field, (value, mask) = f.VLAN_TCI, _parse_vlan(name, text)
-    elif name not in _FIELDS:
-        raise InputError(f"the match field {name[:60]!r} is unknown or outside the model")
-    elif text == "*":
-        return Match()
-    else:
-        field = _FIELDS[name]
-        value, mask = _CODECS.get(field, _NUMBER)[0](name, text, field.width)
-        if "/" in text and (field.mask & f.PROTOCOL_BITS or name in _ICMP_FIELDS):
-            raise InputError(f"{name} takes no mask")
-    return Match(field.at(value & mask), field.at(mask))
+    if name in _VLAN_NAMES:
+        value, mask = map(f.VLAN_TCI.at, _parse_vlan(name, text))
+        return Match(value & mask, mask), mask & ~f.VLAN_TCI.at(f.VLAN_PRESENT * ("pcp" in name))
+    field, bits = parse_subfield(name)
+    if not field:
+        return f.OPAQUE.equal(zlib.crc32(term.encode(errors="replace"))), bits.mask
+    bits = bits if "[" in name else field.bits
+    if text == "*":
+        return Match(), bits.mask
+    value, mask = field.codec.parse(name, text or "1" * ("[" in name), bits.width)
+    if "/" in text and (bits.mask & _UNMASKABLE or name.startswith("icmp")):
+        raise InputError(f"{name} takes no mask")
+    return Match(bits.at(value & mask), bits.at(mask)), bits.mask
 
 
 def _parse_vlan(name: str, text: str) -> tuple[int, int]:
@@ -149,65 +168,55 @@ def _parse_vlan(name: str, text: str) -> tuple[int, int]:
 
 
 @lru_cache(1 << 12)
-def _checked_mask(protocols: int, mask: int) -> int:
-    """Open vSwitch drops a field whose protocol is not given, which silently widens the rule."""
-    dl_type, nw_proto = f.protocols_of(Match(protocols, mask))
-    carried = f.fields_carried(dl_type, nw_proto)
-    for field, needs in _NEEDS.items():
-        if mask & field.mask and field not in carried:
-            raise InputError(f"{field.name} needs a protocol in the same match: {needs}")
-        if field.width == 16 and f.is_icmp(dl_type, nw_proto) and field.of(mask) not in (0, 0xFFFF):
-            raise InputError("an ICMP type or code takes no mask")
-    return mask
+def _stray_bits(protocols: int, mask: int) -> int:
+    carried = f.fields_carried(*f.protocols_of(Match(protocols, mask)), f.TP_SRC.of(protocols))
+    return mask & _NEEDING_PROTOCOL & ~sum(field.mask for field in carried)
+
+
+@lru_cache(1 << 12)
+def _printed(protocols: int, mask: int) -> tuple[str, list[NamedField]]:
+    """The protocol's name, and the other fields of such a match."""
+    dl_type, nw_proto = f.protocols_of(match := Match(protocols, mask))
+    name = "" if dl_type is None else f"dl_type={dl_type:#06x}"
+    for numbers in ((dl_type, nw_proto), (dl_type, None)):
+        if numbers in _PROTOCOL_NAMES:
+            name = _PROTOCOL_NAMES[dl_type or 0, numbers[1]]
+            mask &= ~f.NW_PROTO.mask if numbers[1] is not None else mask
+            break
+    return name, [one for one in fields_for(match) if one.bits.mask & mask & ~f.DL_TYPE.mask]
 
 
 def format_match(match: Match) -> str:
-    dl_type, nw_proto = f.protocols_of(match)
-    parts = []
-    shown = match.mask
-    if (dl_type, nw_proto) in _PROTOCOL_NAMES or (dl_type, None) in _PROTOCOL_NAMES:
-        named = nw_proto if (dl_type, nw_proto) in _PROTOCOL_NAMES else None
-        parts.append(_PROTOCOL_NAMES[dl_type or 0, named])
-        shown &= ~f.NW_PROTO.mask if named is not None else shown
-    elif dl_type is not None:
-        parts.append(f"dl_type={dl_type:#06x}")
-    names = _names_for(dl_type, nw_proto)
-    for field in _PRINT_ORDER:
-        if not shown & field.mask:
-            continue
-        value, mask = field.of(match.value), field.of(shown)
-        if field is f.VLAN_TCI and mask == 0x1FFF and value & f.VLAN_PRESENT:
+    protocol, fields = _printed(match.value & f.PROTOCOL_BITS, match.mask)
+    parts = [protocol] if protocol else []
+    for field in fields:
+        value, mask = field.bits.of(match.value), field.bits.of(match.mask)
+        if field.bits is f.VLAN_TCI and mask == 0x1FFF and value & f.VLAN_PRESENT:
             parts.append(f"dl_vlan={value & 0xFFF}")
-        elif field is f.VLAN_TCI:
+        elif field.bits is f.VLAN_TCI:
             parts.append(f"vlan_tci={value:#06x}" + ("" if mask == 0xFFFF else f"/{mask:#06x}"))
         else:
-            text = _CODECS.get(field, _NUMBER)[1](value, mask, field.width)
-            parts.append(f"{names.get(field, field.name)}={text}")
+            parts.append(f"{field.name}={field.codec.format(value, mask, field.bits.width)}")
     return ",".join(parts)
 
 
-def format_value(field: Field, header: int) -> tuple[str, str]:
-    """The field's name in a header of this protocol, and its value."""
-    names = _names_for(f.DL_TYPE.of(header), f.NW_PROTO.of(header))
-    text = _CODECS.get(field, _NUMBER)[1](field.of(header), field.of(field.mask), field.width)
-    return names.get(field, field.name), f"{int(text):#06x}" if field is f.DL_TYPE else text
-
-
-def _names_for(dl_type: int | None, nw_proto: int | None) -> dict[Field, str]:
-    if dl_type in (f.ARP, f.RARP):
-        return {f.NW_SRC: "arp_spa", f.NW_DST: "arp_tpa", f.NW_PROTO: "arp_op"}
-    if f.is_icmp(dl_type, nw_proto):
-        protocol = "icmp" if dl_type == f.IPV4 else "icmpv6"
-        return {f.TP_SRC: f"{protocol}_type", f.TP_DST: f"{protocol}_code"}
-    if nw_proto in (f.UDP, f.SCTP):
-        protocol = "udp" if nw_proto == f.UDP else "sctp"
-        return {f.TP_SRC: f"{protocol}_src", f.TP_DST: f"{protocol}_dst"}
-    return {}
+def header_values(header: int) -> dict[str, str]:
+    """Each field that the header carries, by its name in a header of this protocol."""
+    carried = sum(field.mask for field in f.fields_of(header)) & ~_VLAN_BITS
+    found = {
+        name: codec.format(bits.of(header), bits.of(carried), bits.width)
+        for field in fields_for(Match(header, f.PROTOCOL_BITS))
+        for name, bits, codec in [(field.name, field.bits, field.codec)]
+        if bits.mask & carried
+    } | {"dl_type": f"{f.DL_TYPE.of(header):#06x}"}
+    if tci := f.VLAN_TCI.of(header):
+        return found | {"dl_vlan": str(tci & 0xFFF), "dl_vlan_pcp": str(tci >> 13)}
+    return found | {"dl_vlan": "none"}
 
 
 def format_header(header: int) -> str:
-    """The header's fields that are not 0, and its destination. `parse_header` reads it back."""
-    carried = f.fields_carried(f.DL_TYPE.of(header), f.NW_PROTO.of(header))
+    """The destination, and each field whose value is not the usual. `parse_header` reads it."""
     always = (f.DL_TYPE, f.NW_DST, f.IPV6_DST)
-    mask = sum(field.mask for field in carried if field in always or field.of(header))
+    fields = (*f.fields_of(header), f.TUN_ID, f.TUN_SRC, f.TUN_DST)
+    mask = sum(one.mask for one in fields if one in always or one.of(header) != one.usual)
     return format_match(Match(header & mask, mask))

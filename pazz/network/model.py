@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pazz.errors import InputError
 from pazz.network.fields import Match
 from pazz.yaml_file import unknown
 
 MAX_PORT = 0xFEFF
+LOCAL = 0xFFFE
 MAX_TABLE = 253  # Open vSwitch keeps table 254 for itself.
 DEFAULT_PRIORITY = 32768
 
@@ -22,7 +23,12 @@ class Port(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return f"{self.switch}:{self.number}"
+        return f"{self.switch}:{'LOCAL' if self.number == LOCAL else self.number}"
+
+
+def wire_number(port: int) -> int:
+    """As OpenFlow 1.1 and later, the tags and the samples have it."""
+    return port if port <= MAX_PORT else port | 0xFFFF0000
 
 
 class Verb(IntEnum):
@@ -31,14 +37,42 @@ class Verb(IntEnum):
     CONTROLLER = 2
     GROUP = 3
     TABLE = 4  # goto_table and resubmit, which differ only in where they may stand.
+    EDIT = 5  # Operand: the rewrite, and the matches of which a packet must be in one.
+    DEC_TTL = 6
+    PUSH_VLAN = 7
+    POP_VLAN = 8
+    FLOOD = 9
+    NORMAL = 10
+    OUTPUT_FIELD = 11  # Operand: the field.
+    SET_IN_PORT = 12
+    CLONE = 13  # Operand: the actions.
+    WRITE_ACTIONS = 14  # Likewise.
+    CLEAR_ACTIONS = 15
+    EXIT = 16
+    CONJUNCTION = 17  # Target: the id. Operand: the clause, and how many there are.
+    CONNTRACK = 18  # Target: the table, or -1. Operand: the rewrite that sets the zone.
+    LEARN = 19  # Operand: a rule that stands for all that it can add.
+    OPEN = 20  # Operand: the bits that get a value which the model cannot know.
+    NOTHING = 21  # It does not bear on forwarding.
+    UNMODELLED = 22  # Operand: the bits that it may change.
+    OPAQUE_MATCH = 23  # No action, but the part of the rule's match that is outside the model.
 
 
 class Action(NamedTuple):
     verb: Verb
     target: int = 0
+    operand: tuple[Any, ...] = ()  # Of TABLE, the in-port to look up with, if another.
+    text: str = ""  # As written, unless the verb and the target say it all.
 
 
 Actions = tuple[Action, ...]
+
+
+def flattened(actions: Actions) -> Iterator[Action]:
+    for action in actions:
+        yield action
+        if action.verb in (Verb.CLONE, Verb.WRITE_ACTIONS):
+            yield from flattened(action.operand)
 
 
 def output(port: int) -> Actions:
@@ -67,10 +101,12 @@ class Rule(NamedTuple):
 class Bucket(NamedTuple):
     actions: Actions
     weight: int = 1
+    watch_port: int | None = None
+    watch_group: int | None = None
 
 
 class Group(NamedTuple):
-    """A group of kind `select`, `all` or `indirect`."""
+    """A group of kind `select`, `all`, `indirect` or `ff`, which is fast failover."""
 
     id: int
     kind: str
@@ -100,7 +136,7 @@ class Topology:
     def by_dpid(self) -> dict[tuple[int, int], Port]:
         """Each port by the dpid and number that a sample gives."""
         ports = (*self.peers, *self.edges)
-        return {(self.dpids[port.switch], port.number): port for port in ports}
+        return {(self.dpids[port.switch], wire_number(port.number)): port for port in ports}
 
     def edge(self, port: Port | str) -> Port:
         """The edge port that a user wrote as `switch:port`."""
@@ -114,11 +150,21 @@ class Topology:
         raise InputError(unknown("edge port", str(port), map(str, self.edges)))
 
 
+class Inexact(NamedTuple):
+    """A line whose outcome the rules alone do not fix."""
+
+    cause: str
+    is_judged: bool  # Each outcome is known. Otherwise what gets there is not judged.
+    file: str
+    line: int
+
+
 @dataclass(frozen=True)
 class Network:
     topology: Topology
     rules: Mapping[str, tuple[Rule, ...]] = field(repr=False)
     groups: Mapping[str, Mapping[int, Group]] = field(default_factory=dict, repr=False)
+    inexact: tuple[Inexact, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def rule_count(self) -> int:

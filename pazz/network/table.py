@@ -28,16 +28,18 @@ def _collector_paused() -> Iterator[None]:
 class _Subtable:
     """The rules that share a mask, by value. Those that also share the value fall in priority."""
 
-    __slots__ = ("_values", "mask", "rules", "top")
+    __slots__ = ("_values", "has_twins", "mask", "rules", "top")
 
     def __init__(self, mask: int) -> None:
         self.mask = mask
+        self.has_twins = False
         self.top = -1  # No rule here has a higher priority. Removing one does not lower it.
         self.rules: dict[int, tuple[Rule, ...]] = {}
         self._values: list[int] | None = None
 
     def add(self, rule: Rule) -> None:
         if rivals := self.rules.get(rule.value):
+            self.has_twins |= any(other.priority == rule.priority for other in rivals)
             self.rules[rule.value] = tuple(sorted((*rivals, rule), key=_priority, reverse=True))
         else:
             self.rules[rule.value] = (rule,)
@@ -79,11 +81,10 @@ class FlowTable:
         return (rule for sub in self._order for rivals in sub.rules.values() for rule in rivals)
 
     def add(self, rule: Rule) -> None:
-        """Add a rule whose key is not in the table."""
         subtable = self._by_mask.get(rule.mask) or self._new_subtable(rule.mask)
         top = subtable.top
         subtable.add(rule)
-        if subtable.top != top:
+        if subtable.top != top or subtable.has_twins:
             self._reorder()
 
     def remove(self, rule: Rule) -> None:
@@ -98,6 +99,8 @@ class FlowTable:
 
     def lookup(self, packet: int) -> list[Rule]:
         """The matching rules of the highest priority: none on a miss, several on a tie."""
+        if self.has_twins:
+            return self.contenders(packet, -1)
         winners: list[Rule] = []
         best = -1
         for subtable in self._order:
@@ -136,6 +139,8 @@ class FlowTable:
 
     def _reorder(self) -> None:
         self._order = sorted(self._by_mask.values(), key=attrgetter("top"), reverse=True)
+        # Two rules with one key. No switch holds such, but they can be derived from its rules.
+        self.has_twins = any(subtable.has_twins for subtable in self._order)
         self.bits = 0  # Every bit that some rule looks at.
         for mask in self._by_mask:
             self.bits |= mask

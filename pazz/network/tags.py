@@ -6,7 +6,7 @@ import struct
 from binascii import crc_hqx
 from functools import cache
 
-from pazz.network.model import Rule
+from pazz.network.model import Rule, wire_number
 
 VERIFY_ETHERTYPE = 0x2080
 INITIAL_VERIFY_PORT = 0
@@ -19,7 +19,7 @@ _NO_RULE = bytes(19)
 
 def port_bits(dpid: int, in_port: int) -> int:
     """The bits that `set_verify_port` sets in the Bloom filter."""
-    high, low = divmod(_one_at_a_time(struct.pack(">QI", dpid, in_port)), 1 << 16)
+    high, low = divmod(_one_at_a_time(struct.pack(">QI", dpid, wire_number(in_port))), 1 << 16)
     bits = 0
     for i in range(3):
         bits |= 1 << ((high + i * low) % (1 << 16) >> 11)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pazz.errors import InputError
-from pazz.network.model import MAX_PORT, Port, Topology
+from pazz.network.model import LOCAL, MAX_PORT, Port, Topology
 from pazz.network.values import parse_port
 from pazz.yaml_file import YamlValue, read_yaml, unknown
 
@@ -44,6 +44,8 @@ def read_topology(path: Path) -> Topology:
         if len(ends := link.items()) != 2:
             link.fail('a link has two ends, such as ["s1:2", "s2:1"]')
         links.append((read_port(ends[0]), read_port(ends[1])))
+        if any(end.number == LOCAL for end in links[-1]):
+            link.fail("LOCAL can be an edge, but not the end of a link")
     if not (edges := tuple(map(read_port, top["edges"].items()))):
         top["edges"].fail("name at least one edge port")
     return Topology(dpids, tuple(links), edges, port_names)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.network import tags
+from pazz.network.fields import HEADER_FIELDS, NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import SwitchCheck
-from pazz.probing.prober import Probe, Prober
+from pazz.probing.prober import Probe, Prober, Sightings
 from pazz.tester.sflow import ActualReport
 
 _MAX_LATER_RULES = 256
@@ -25,13 +26,17 @@ class Behaviour(NamedTuple):
 
 
 def actual_behaviour(
-    plane: ControlPlane, prober: Prober, check: SwitchCheck, report: ActualReport
+    plane: ControlPlane, prober: Prober, check: SwitchCheck, report: ActualReport, guess: int
 ) -> Behaviour | None:
     """Find the port, and the header and tags on it, from which the same report comes."""
-    switch, bits = check.port.switch, check.treatment.lookups[0].port_bits
+    switch, bits = check.port.switch, plane.forwarding.entry(check.port).port_bits
+    due = [one.header for one in check.treatment.departures]
+    guesses = [guess]
+    if guess in due:  # Then the packet took another way. One wrong field may have sent it there.
+        guesses = [guess & ~one.mask | report.header & one.mask for one in HEADER_FIELDS]
     ways = [
         [Probe(Port(switch, n), header, True, start) for start in (None, (bits, 0), (bits, 1))]
-        for header in dict.fromkeys((check.header, report.header))
+        for header in dict.fromkeys((*due, check.header, *guesses, report.header))
         for n in plane.topology.ports[switch]
     ]
     seen = prober.observe((probe for way in ways for probe in way), _COPIES)
@@ -63,10 +68,32 @@ def _solve(report: ActualReport, from_zero: ActualReport, from_one: ActualReport
 def _known_tags(plane: ControlPlane, check: SwitchCheck) -> dict[int, Rule]:
     """The tag that the switch would leave if it stopped at each rule that covers the header."""
     known, before = {}, tags.INITIAL_VERIFY_RULE
-    for lookup in check.treatment.lookups:
-        packet = check.header | lookup.port_value
+    for lookup, header, *_ in check.treatment.visits:
+        packet = header | lookup.port_value
         for rule in lookup.rules.contenders(packet, -1, floor=0):
             known[tags.chain_rule(before, lookup.dpid, rule)] = rule
         for winner in lookup.rules.lookup(packet)[:1]:
             before = tags.chain_rule(before, lookup.dpid, winner)
     return known
+
+
+def likely_header(check: SwitchCheck, report: ActualReport, seen: Sightings) -> tuple[int, int]:
+    """How the packet should have left the switch, and how it seems to have.
+
+    A probe from behind the switch meets the same later rewriting. So where their reports differ,
+    this switch has made the difference.
+    """
+    pairs = [
+        (probe.header, other)
+        for probe in check.behind
+        for other in seen[probe]
+        if other[:2] == report[:2] and other.verify_port == report.verify_port
+    ]
+    if not pairs:
+        due = next((one.header for one in check.treatment.departures), check.header)
+        return due, due
+    due, other = min(pairs, key=lambda pair: (pair[1].header ^ report.header).bit_count())
+    fields = (one for one in HEADER_FIELDS if one.of(other.header ^ report.header))
+    bits = sum(one.mask for one in fields)
+    ttl = NW_TTL.of(due) + NW_TTL.of(report.header) - NW_TTL.of(other.header)
+    return due, (due & ~bits | report.header & bits) & ~NW_TTL.mask | NW_TTL.at(ttl % 256)

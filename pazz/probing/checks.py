@@ -48,6 +48,8 @@ class SwitchCheck(NamedTuple):
         """A report counts against the switch once it has come `least` times."""
         if seen.laps(self.before) and any(map(seen.laps, self.behind)):
             return True  # How many laps get through depends on the queues.
+        if self.treatment.unmodelled:
+            return True
         if self.unexpected(seen, least):
             return False
         actual = seen[self.before]

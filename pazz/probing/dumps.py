@@ -3,80 +3,141 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from pazz.controlplane.derived_rules import derived_rules
+from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.pipeline import Visit
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
-from pazz.network.fields import Match
+from pazz.network.action_syntax import UNTAGGED
+from pazz.network.changes import Change, changes
+from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.flow_syntax import FlowParser, format_rule_key
-from pazz.network.model import Rule
+from pazz.network.model import Actions, Network, Rule, Verb
 from pazz.network.table import FlowTable
 from pazz.probing.checks import SwitchCheck
+from pazz.switches import by_ofctl
 
-Dump = Callable[[str], str]  # A switch's `ovs-ofctl dump-flows --no-stats`.
+Dump = Callable[[str], str]  # A switch's `ovs-ofctl -O OpenFlow15 dump-flows --no-stats`.
 
 
 class Naming(NamedTuple):
     cause: str  # hidden-rule, missing-rule, action-flip, match-flip or swapped-priority
     faulty: Rule  # The rule to delete, or the controller's rule to restore.
     actual: str | None  # What the switch matches, as it dumps it.
-    affected: tuple[Match, ...]
-
-
-class _Entry(NamedTuple):
-    rule: Rule
-    text: str
-    is_as_installed: bool  # It has the verify actions, and none that is outside the model.
+    affected: tuple[Match, ...]  # As the headers come in at the switch.
+    changed: tuple[Change, ...] = ()  # If the switch does as its dump says.
 
 
 class DumpReader:
     def __init__(self, dump: Dump) -> None:
         self._dump = dump
-        self._parser = FlowParser()
-        self._entries: dict[str, _Entry | None] = {}
+        self._parser = FlowParser(doubt=lambda _: None)
+        self._rules: dict[str, Rule | None] = {}
+        self._as_dumped: dict[Actions, Actions] = {}
 
     def name(self, plane: ControlPlane, check: SwitchCheck) -> Naming | None:
         """None if the dump shows nothing wrong for this header, as a faulty switch's may."""
-        switch = check.port.switch
-        entries = (self._entry(line.strip()) for line in self._dump(switch).splitlines())
-        dumped = {entry.rule.key: entry for entry in entries if entry}
-        expected = {rule.key: rule for rule in plane.rules(switch)}
-        added = [entry.rule for key, entry in dumped.items() if key not in expected]
-        missing = [rule for key, rule in expected.items() if key not in dumped]
-        for lookup in check.treatment.lookups:
-            packet = check.header | lookup.port_value
-            rules = (entry.rule for entry in dumped.values() if entry.rule.table == lookup.table)
-            winners = FlowTable(r for r in rules if packet & r.mask == r.value).lookup(packet)
-            actual = [dumped[rule.key] for rule in winners]
-            for rule, text, is_as_installed in actual:
-                if rule.key not in expected:
-                    cause, origin = _moved(rule, missing) or ("hidden-rule", rule)
-                    return Naming(cause, origin, text, (origin.match, rule.match))
-                if rule.cookie != expected[rule.key].cookie:
-                    return Naming("hidden-rule", rule, text, (rule.match,))
-                if rule != expected[rule.key] or not is_as_installed:
-                    return Naming("action-flip", expected[rule.key], text, (rule.match,))
-            for rule in lookup.rules.lookup(packet):
-                if rule.key not in dumped:
-                    cause, copy = _moved(rule, added) or ("missing-rule", rule)
-                    instead = actual[0].text if actual else None
-                    return Naming(cause, rule, instead, (rule.match, copy.match))
+        lines = (line.strip() for line in self._dump(check.port.switch).splitlines())
+        texts = {rule: line for line in lines if (rule := self._rule(line))}
+        ours = plane.rules(check.port.switch)
+        self._learn_spellings(ours)
+        comparison = _Comparison(texts, ours, self._as_dumped)
+        for visit in check.treatment.visits:
+            if naming := comparison.at(visit):
+                # What earlier tables have changed says nothing of the header that came in.
+                kept = HEADER_BITS & ~(
+                    plane.forwarding.traits.written * (not visit.lookup.is_entry)
+                )
+                affected = tuple(match.without(~kept) for match in naming.affected)
+                if (
+                    not any(match.covers(check.header) and match.mask for match in affected)
+                    and not visit.lookup.is_entry
+                ):
+                    affected = (Match(check.header, HEADER_BITS),)
+                return naming._replace(affected=affected, changed=_changed(plane, check, texts))
         return None
 
-    def _entry(self, line: str) -> _Entry | None:
-        if line not in self._entries:
-            self._entries[line] = None
-            head, _, actions = line.partition("actions=")
-            for text in (line, f"{head}actions=drop"):
-                with contextlib.suppress(InputError):
-                    rule = self._parser.rule(text)
-                    cookie = f"cookie={rule.cookie:#x}," if rule.cookie else ""
-                    shown = f"{cookie}{format_rule_key(rule)},actions={actions}"
-                    is_as_installed = text == line and "set_verify_rule" in actions
-                    self._entries[line] = _Entry(rule, shown, is_as_installed)
-                    break
-        return self._entries[line]
+    def _rule(self, line: str) -> Rule | None:
+        if line not in self._rules:
+            self._rules[line] = None
+            with contextlib.suppress(InputError):
+                self._rules[line] = self._parser.rule(line)
+        return self._rules[line]
+
+    def _learn_spellings(self, rules: Iterable[Rule]) -> None:
+        """A switch prints actions in its own way."""
+        new = {r.actions: r for r in rules if r.actions not in self._as_dumped}
+        self._as_dumped |= {actions: actions for actions in new}
+        spelt = [rule for actions, rule in new.items() if any(one.text for one in actions)]
+        for rule, text in zip(spelt, by_ofctl.as_dumped(spelt), strict=True):
+            line = f"{format_rule_key(rule)},{text}"
+            self._as_dumped[rule.actions] = self._parser.rule(line).actions
+
+
+class _Comparison:
+    def __init__(
+        self, texts: dict[Rule, str], ours: list[Rule], as_dumped: dict[Actions, Actions]
+    ) -> None:
+        self._texts = {(rule.cookie, rule.actions): text for rule, text in texts.items()}
+        self._dumped, self._expected = (
+            {rule.key: rule for rule in derived_rules(list(rules)) if rule.cookie != UNTAGGED}
+            for rules in (texts, ours)
+        )
+        self._as_dumped = as_dumped
+        learning = (one for rule in ours for one in rule.actions if one.verb is Verb.LEARN)
+        self._learned = {one.operand[0][:2] for one in learning}
+
+    def at(self, visit: Visit) -> Naming | None:
+        lookup, dumped, expected = visit.lookup, self._dumped, self._expected
+        packet = visit.header | lookup.port_value
+        added = [rule for key, rule in dumped.items() if key not in expected]
+        missing = [self._spelt(rule) for key, rule in expected.items() if key not in dumped]
+        known = Match(packet & ~lookup.open_bits, ~lookup.open_bits)
+        fitting = (
+            r for r in dumped.values() if r.table == lookup.table and known.overlaps(r.match)
+        )
+        actual = FlowTable(r for r in fitting if r[:2] not in self._learned).contenders(*known)
+        for rule in actual:
+            text, ours = self._text(rule), expected.get(rule.key)
+            if not ours:
+                cause, origin = _moved(rule, missing) or ("hidden-rule", rule)
+                return Naming(cause, origin, text, (origin.match, rule.match))
+            if rule.cookie != ours.cookie:
+                return Naming("hidden-rule", rule, text, (rule.match,))
+            if rule != self._spelt(ours) or "set_verify_rule" not in text:
+                return Naming("action-flip", ours, text, (rule.match,))
+        for rule in lookup.rules.contenders(*known):
+            if rule.key not in dumped and rule.cookie != UNTAGGED:
+                cause, copy = _moved(self._spelt(rule), added) or ("missing-rule", rule)
+                instead = self._text(actual[0]) if actual else None
+                return Naming(cause, rule, instead, (rule.match, copy.match))
+        return None
+
+    def _spelt(self, rule: Rule) -> Rule:
+        return rule._replace(actions=self._as_dumped[rule.actions])
+
+    def _text(self, rule: Rule) -> str:
+        cookie = f"cookie={rule.cookie:#x}," if rule.cookie else ""
+        actions = self._texts[rule.cookie, rule.actions].partition("actions=")[2]
+        return f"{cookie}{format_rule_key(rule)},actions={actions}"
+
+
+def _changed(plane: ControlPlane, check: SwitchCheck, dumped: Iterable[Rule]) -> tuple[Change, ...]:
+    """Probes cannot show a wrong header that a later switch drops, or writes over."""
+    switch, due = check.port.switch, check.treatment.departures
+    network = Network(plane.topology, {switch: tuple(dumped)}, plane.forwarding.groups)
+    as_dumped = ControlPlane(network, plane.space)
+    as_dumped.set_port_states(plane.forwarding.ports.reported)
+    for one in treatment(as_dumped, check.port, check.header).departures:
+        headers = [other.header for other in due if other.port == one.port] or [
+            o.header for o in due
+        ]
+        if one.header not in (headers := headers or [check.header]):
+            return changes(check.header, one.header, headers[0])
+    return ()
 
 
 def _moved(rule: Rule, others: list[Rule]) -> tuple[str, Rule] | None:

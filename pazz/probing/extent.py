@@ -10,6 +10,7 @@ from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.probing.checks import SwitchCheck, run_checks
 from pazz.probing.prober import Prober
+from pazz.switches.packets import as_read
 
 _COPIES = 3
 _ADDRESSES = (f.NW_DST, f.IPV6_DST, f.NW_SRC, f.IPV6_SRC)
@@ -74,7 +75,7 @@ def _affected(
     """None where the fault could not show: a higher rule shields it, or nothing gets out."""
     checks = {}
     for flip in flips:
-        header = failed.header ^ flip
+        header = as_read(failed.header ^ flip)
         checks[flip] = failed._replace(
             header=header, treatment=treatment(plane, failed.port, header)
         )

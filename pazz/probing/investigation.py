@@ -19,6 +19,8 @@ from pazz.probing.prober import Probe, Prober
 from pazz.probing.suspects import Suspects
 from pazz.probing.triage import Diagnosis, Triage
 from pazz.switches.controller import Controller
+from pazz.switches.packets import as_read
+from pazz.tester.causes import entering_header
 from pazz.tester.collector import Collector
 from pazz.tester.critical import Watchdog
 from pazz.tester.findings import Finding
@@ -30,6 +32,7 @@ _MAX_NOTED = 1 << 14
 _STEP_SECONDS = 0.01
 _LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
 _FINISH_SECONDS = 15
+_JUDGING_SECONDS = 1  # A storm of samples must not hold the probes up for longer.
 
 
 class Investigation:
@@ -92,7 +95,8 @@ class Investigation:
             )
             # A sample of unknown origin may have come from a fault that changes headers or loops.
             blamed = {one.switch for one in located}
-            is_misleading = any(one.changed or one.loops for one in located)
+            rewrites = self.plane.forwarding.traits.hidden
+            is_misleading = any(one.changed or one.loops or rewrites for one in located)
             suspected = [
                 replace(one, evidence=one.evidence + doubt)
                 for one in suspected
@@ -115,6 +119,7 @@ class Investigation:
         self._fuzz()
         now, self.heard_until = time.monotonic(), self._controller.heard_until()
         samples, answers = self.prober.receive(min(seconds, _STEP_SECONDS))
+        self._tester.patience = _JUDGING_SECONDS
         mismatches = self._tester.judge(samples)
         self.watchdog.observe((report.header for report, _ in samples), now)
         self._note({report for report, _ in samples} - self._noted)
@@ -168,7 +173,7 @@ class Investigation:
         self._paced_until = max(self._paced_until, now - _MAX_BURST / self.rate)
         due = int((now - self._paced_until) * self.rate)
         self._paced_until += due / self.rate
-        probes = [Probe(*probe) for probe in islice(self.probes, due)]
+        probes = [Probe(port, as_read(header)) for port, header in islice(self.probes, due)]
         self.fuzzed += len(probes)
         self._outstanding.send(probes)
 
@@ -176,8 +181,8 @@ class Investigation:
         """A report does not name its source, but Verify_Port holds that port's bits."""
         report, sources, sent = mismatch.report, self._tester.sources, self.sent_header(mismatch)
         start = (self.plane.forwarding.ports_in(report.verify_port, sources) or sources)[0]
-        header = report.header if sent is None else sent
-        return Suspicion(start, header, mismatch._replace(sent=sent), time.monotonic())
+        mismatch = mismatch._replace(sent=sent)
+        return Suspicion(start, entering_header(mismatch), mismatch, time.monotonic())
 
     def _note(self, reports: set[ActualReport]) -> None:
         """Tell the fuzzer which rules production traffic has exercised."""

@@ -6,18 +6,20 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pazz.controlplane.header_paths import HeaderPaths
+from pazz.controlplane.header_paths import Arrival, HeaderPaths
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import Query
 from pazz.network.changes import changes
-from pazz.network.fields import HEADER_BITS, IN_PORT, Match
+from pazz.network.fields import DL_TYPE, HEADER_BITS, NW_TTL, VLAN_TYPES, Match
 from pazz.network.flow_syntax import format_rule, format_rule_key
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
-from pazz.probing.behaviour import Behaviour, actual_behaviour
+from pazz.probing.behaviour import Behaviour, actual_behaviour, likely_header
 from pazz.probing.checks import Check, LinkCheck, SwitchCheck, run_checks
 from pazz.probing.dumps import Dump, DumpReader, Naming
 from pazz.probing.extent import affected_match
 from pazz.probing.prober import Probe, Prober, Sightings
+from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 from pazz.tester.sflow import ActualReport
 
@@ -36,6 +38,7 @@ class Located:
         return [match.mask for match in self.affected] == [HEADER_BITS]
 
     def covers(self, header: int) -> bool:
+        """As it comes in at the faulty switch."""
         return any(header & mask == value for value, mask in self.affected)
 
 
@@ -43,7 +46,9 @@ class _Undescribed(NamedTuple):
     check: SwitchCheck
     report: ActualReport | None  # The first that the switch should not have caused.
     naming: Naming | None
-    checked: set[Port]
+    checked: set[Arrival]
+    due: int  # The header as it should leave the switch,
+    likely: int  # and as it seems to.
 
 
 class Locator:
@@ -61,11 +66,16 @@ class Locator:
         self._dumps = DumpReader(dump) if dump else None
         self._by_identity: dict[Hashable, Located] = {}
 
-    def pin(self, start: Port, header: int, checked: Iterable[Port] = ()) -> list[Located]:
-        """Every fault on the header's expected paths, except at the ports already `checked`."""
+    def pin(self, start: Port, header: int, checked: Iterable[Arrival] = ()) -> list[Located]:
+        """Every fault on the header's expected paths, except where it is already `checked`."""
         found: dict[Located, None] = {}
+        header, traits = as_read(header), self.plane.forwarding.traits
+        if traits.is_uneditable(header) or (traits.written and DL_TYPE.of(header) in VLAN_TYPES):
+            return []
         paths, passed = HeaderPaths(self.plane, start, header), set(checked)
         failing, seen = run_checks(self._prober, self._checks(paths, passed))
+        if traits.is_stateful:  # State may have treated the two sides of a check differently.
+            failing = [check for check in failing if not self._is_allowed(check, seen)]
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):
                 found[self._blame_switch(check, seen, not paths.is_delivered, passed)] = None
@@ -78,15 +88,20 @@ class Locator:
 
     def describe(self, located: Located) -> None:
         """Find what the switch does, and to which headers. Then look where it sends the packet."""
-        check, report, naming, checked = self.undescribed.pop(located)
-        behaviour = report and actual_behaviour(self.plane, self._prober, check, report)
+        check, report, naming, checked, due, likely = self.undescribed.pop(located)
+        behaviour = report and actual_behaviour(self.plane, self._prober, check, report, likely)
         if located.lacks_extent:
             located.affected = [affected_match(self.plane, self._prober, check)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         evidence = _evidence(check, bool(report), behaviour)
         finding = replace(located.finding, affected=affected, evidence=evidence)
-        if behaviour:
-            finding = replace(finding, changed=changes(check.header, behaviour.header))
+        if behaviour and not (finding.changed and naming and naming.changed):
+            by_port = (
+                one.header for one in check.treatment.departures if one.port == behaviour.port
+            )
+            dues = [*by_port, due]
+            due = behaviour.header if behaviour.header in dues else dues[0]
+            finding = replace(finding, changed=changes(check.header, behaviour.header, due))
         located.finding = _with_cause(finding, check, behaviour, naming)
         if behaviour and (peer := self.plane.topology.peers.get(behaviour.port)):
             for onward in self.pin(peer, behaviour.header, checked):
@@ -95,19 +110,31 @@ class Locator:
                 if is_route and onward.lacks_extent:
                     onward.affected = located.affected
 
-    def _checks(self, paths: HeaderPaths, checked: set[Port]) -> list[Check]:
+    def _checks(self, paths: HeaderPaths, checked: set[Arrival]) -> list[Check]:
         checks: dict[Check, None] = {}
         for (port, header), treatment in paths.treatments.items():
-            if port not in checked:
-                checked.add(port)
+            # A loop is checked on its first lap.
+            if (arrival := (port, header & ~NW_TTL.mask)) not in checked:
+                checked.add(arrival)
                 checks[SwitchCheck(port, header, treatment)] = None
                 for out in treatment.departures:
                     if out.onward:
                         checks[LinkCheck(out.port, out.header, out.onward.port)] = None
         return list(checks)
 
+    def _is_allowed(self, check: Check, seen: Sightings) -> bool:
+        """Whether the rules, in some state, give all that the check's first probe gave."""
+        start = check.port if isinstance(check, SwitchCheck) else check.peer
+        paths, exits = HeaderPaths(self.plane, start, check.header), self.plane.topology.by_dpid
+        if paths.loops or paths.unmodelled:
+            return True
+        (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
+        allowed = {(*one[:3], one.header) for one in expected}
+        actual = {(exits.get(one[:2]), *one.tags, one.header) for one in seen[check.before]}
+        return actual <= allowed and not paths.lacks({one[0] for one in actual if one[0]})
+
     def _blame_switch(
-        self, check: SwitchCheck, seen: Sightings, is_uncovered: bool, checked: set[Port]
+        self, check: SwitchCheck, seen: Sightings, is_uncovered: bool, checked: set[Arrival]
     ) -> Located:
         switch, header = check.port.switch, check.header
         report = next(iter(check.unexpected(seen)), None)
@@ -119,7 +146,8 @@ class Locator:
             return known
         kind = "type-a" if is_uncovered else "type-p-match"
         vanishes = not report or (not is_uncovered and all(map(seen.is_loop, seen[check.before])))
-        usual = {header, *(one.header for probe in check.behind for one in seen[probe])}
+        due, likely = likely_header(check, report, seen) if report else (header, header)
+        changed = changes(header, likely, due) or (naming.changed if naming else ())
         finding = Finding(
             "blackhole" if vanishes else kind,
             switch,
@@ -128,15 +156,26 @@ class Locator:
             confirmed=True,
             expected_rule="; ".join(map(format_rule, check.treatment.rules)) or None,
             evidence=_evidence(check, bool(report), None),
-            changed=changes(header, report.header) if report and report.header not in usual else (),
+            changed=changed,
             loops=loops,
         )
         affected = [Match(header, HEADER_BITS)]
         if naming:
-            affected = [match.without(IN_PORT.mask) for match in dict.fromkeys(naming.affected)]
+            affected = list(dict.fromkeys(naming.affected))
         located = Located(_with_cause(finding, check, None, naming), check.port, affected)
-        self.undescribed[located] = _Undescribed(check, report, naming, checked)
+        self.undescribed[located] = _Undescribed(check, report, naming, checked, due, likely)
         return self._add(located, identity)
+
+    def covering(self, start: Port, header: int) -> list[Located]:
+        """The known faults whose extent holds the header, as it comes in at their switches."""
+        if not self.plane.forwarding.traits.written:
+            return [one for one in self.located if one.covers(header)]
+        arrivals = HeaderPaths(self.plane, start, header).treatments if self.located else ()
+        return [
+            one
+            for one in self.located
+            if any(at.switch == one.port.switch and one.covers(there) for at, there in arrivals)
+        ]
 
     def _covering(self, switch: str, header: int) -> Located | None:
         """The switch's known fault for this header, which only its extent can tell."""
@@ -184,7 +223,7 @@ class Locator:
 
     def _exit_name(self, dpid: int, number: int) -> str:
         switch = next((s for s, its in self.plane.topology.dpids.items() if its == dpid), dpid)
-        return f"{switch}:{number}"
+        return str(Port(str(switch), number & 0xFFFF))
 
 
 def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:

@@ -6,6 +6,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from pazz.controlplane.pipeline import Hop
@@ -37,8 +38,7 @@ def max_coverage(signatures: Iterable[Sequence[T]]) -> Iterator[list[T]]:
 
 
 class _Loss(NamedTuple):
-    header: int
-    links: tuple[Port, ...]  # Each by the port that it leads in to.
+    links: dict[Port, int]  # Each by the port that it leads in to, with the header on it.
     time: float
 
 
@@ -53,17 +53,18 @@ class Losses:
         self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)
         self._last_lost = -1
 
-    def note(self, header: int, hops: Sequence[Hop], place: int, was_lost: bool) -> None:
+    def note(self, hops: Sequence[Hop], place: int, was_lost: bool) -> None:
         """`place` is the probe's in the order of sending."""
-        links = tuple(dict.fromkeys(hop.port for hop in hops))[1:]
+        entries = (hop for before, hop in pairwise(hops) if hop.port != before.port)
+        links = {hop.port: hop.header for hop in entries}
         if not was_lost:
             self._arrived.append(place)
         if self.findings.keys().isdisjoint(links):
-            self._crossings.update(links)
+            self._crossings.update(links.keys())
             # A switch that stalls loses a run of probes from its queue. That counts once.
             is_in_run = was_lost and not self._prober.reaches_anywhere and self._extends_run(place)
             if was_lost and links and not is_in_run:
-                self._losses.append(_Loss(header, links, time.monotonic()))
+                self._losses.append(_Loss(links, time.monotonic()))
 
     def _extends_run(self, place: int) -> bool:
         previous, self._last_lost = self._last_lost, place
@@ -79,11 +80,11 @@ class Losses:
         return found
 
     def _lossiest(self, topology: Topology) -> tuple[Finding, float] | None:
-        tied = next(max_coverage(loss.links for loss in self._losses))
+        tied = next(max_coverage(list(loss.links) for loss in self._losses))
         # Of links that explain alike, the one that fewest probes crossed unharmed comes first.
         for port in sorted(tied, key=self._crossings.__getitem__):
             lost = [loss for loss in self._losses if port in loss.links]
-            check = LinkCheck(topology.peers[port], lost[-1].header, port)
+            check = LinkCheck(topology.peers[port], lost[-1].links[port], port)
             if finding := self._finding(check, len(lost), len(tied)):
                 self.findings[port] = finding
                 return finding, lost[0].time

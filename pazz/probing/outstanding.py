@@ -18,7 +18,7 @@ from pazz.network.model import Port
 from pazz.probing.losses import Losses
 from pazz.probing.prober import Probe, Prober
 from pazz.tester.algorithm3 import localize
-from pazz.tester.judge import Mismatch, may_have_looped, narrow_query, wide_query
+from pazz.tester.judge import Mismatch, lost_track, narrow_query, wide_query
 from pazz.tester.sflow import ActualReport
 
 _PATIENCE_SECONDS = 0.25
@@ -56,7 +56,6 @@ class OutstandingProbes:
         self._prober, self._note = prober, note
         # Without packet-outs nothing checks a blackhole afterwards, so it takes more silence.
         self._attempts = 3 if prober.reaches_anywhere else len(_COPIES_BY_ATTEMPT)
-        self._may_copy = _may_copy(plane)
         self._places = count()
         self._by_number: dict[int, _Outstanding] = {}
         self._due: deque[tuple[float, _Outstanding]] = deque()
@@ -86,18 +85,19 @@ class OutstandingProbes:
                 continue  # Only a testbed's links report loops.
             sent.first_arrived |= number == sent.numbers[0]
             start, header = sent.probe[:2]
-            actual, as_sent = (exit_port, *report.tags), report._replace(header=header)
+            actual = exit_port, *report.tags, report.header
             for query in (narrow_query, wide_query):
-                (expected,) = self.plane.expected_reports((start,), [query(as_sent)])
-                same = next((one for one in expected if one[:3] == actual), None)
-                if (same and report.header == header) or len(expected) >= MAX_PATHS:
+                asked = query(report)._replace(header=header, sample=None)
+                (expected,) = self.plane.expected_reports((start,), [asked])
+                same = next((one for one in expected if (*one[:3], one.header) == actual), None)
+                if same or len(expected) >= MAX_PATHS:
                     sent.exits.add(exit_port)
                     sent.hops = same.hops if same else ()
                     self._note(sent.hops)
                     break
             else:
                 sent.is_settled = True
-                if not may_have_looped(report, expected):
+                if not lost_track(report, expected):
                     verdict = localize(exit_port, report.verify_port, expected, (start,))
                     mismatch = Mismatch(report, exit_port, verdict, b"", sent=header)
                     yield Suspicion(start, header, mismatch, time.monotonic())
@@ -111,7 +111,7 @@ class OutstandingProbes:
             start, header = sent.probe[:2]
             is_lacking = (
                 not sent.is_settled
-                and (self._may_copy or not sent.exits)
+                and (self.plane.forwarding.traits.may_copy or not sent.exits)
                 and HeaderPaths(self.plane, start, header).lacks(sent.exits | self.dead_ends)
             )
             if is_lacking and heard_until < due:
@@ -125,7 +125,7 @@ class OutstandingProbes:
             if is_lacking:
                 yield Suspicion(start, header, None, time.monotonic(), frozenset(sent.exits))
             elif sent.hops and sent.version == self.plane.version():
-                self.losses.note(header, sent.hops, sent.place, not sent.first_arrived)
+                self.losses.note(sent.hops, sent.place, not sent.first_arrived)
         for attempts, probes in again.items():
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
 
@@ -137,12 +137,3 @@ class OutstandingProbes:
             sent.numbers += numbers
             self._by_number.update(dict.fromkeys(numbers, sent))
             self._due.append((due, sent))
-
-
-def _may_copy(plane: ControlPlane) -> bool:
-    """Whether a probe that left by one exit could still be owed at another."""
-    groups = (
-        group for of_switch in plane.forwarding.groups.values() for group in of_switch.values()
-    )
-    rules = (rule for switch in plane.topology.dpids for rule in plane.rules(switch))
-    return any(group.kind == "all" for group in groups) or any(len(r.actions) > 1 for r in rules)

@@ -19,7 +19,7 @@ _TURNS_FOR_MAIN_PAIRS = 3
 
 def side_entries(plane: ControlPlane, source: Port, destination: Port) -> list[Pair]:
     """Other edge ports on the way, where traffic can enter in the middle of the pair's paths."""
-    crossed = {lookup.port.switch for lookup in plane.graph(source).arriving}
+    crossed = {node.port.switch for node in plane.graph(source).arriving}
     others = (edge for edge in plane.topology.edges if edge not in (source, destination))
     return [(edge, destination) for edge in others if edge.switch in crossed][:_MAX_SIDE_ENTRIES]
 

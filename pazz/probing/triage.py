@@ -80,7 +80,7 @@ class Triage:
             return True
         if not suspicion.mismatch and self._is_lost_on_dead_link(suspicion):
             return True
-        covering = [one for one in self._locator.located if one.covers(suspicion.header)]
+        covering = self._locator.covering(suspicion.start, suspicion.header)
         for located in covering:
             if known := self._symptoms.get((located, symptom)):
                 self._close(suspicion, known)

@@ -6,6 +6,7 @@ import logging
 import socket
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,9 +16,10 @@ from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from os_ken.ofproto import ofproto_v1_5
 
+from pazz.controlplane.derived_rules import action_lists
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
-from pazz.network.model import Rule
+from pazz.network.model import Port, Rule
 from pazz.switches import openflow
 
 _MESSAGES_PER_WRITE = 1000
@@ -147,14 +149,19 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     def add_rule(self, switch: str, rule: Rule) -> Rule:
         """The control plane hears first, so no packet meets a rule that it does not know."""
         with self._changed:
+            encoder = self._encoders[switch]
+            encoder.flow_mods([rule])  # What cannot be sent must not be believed.
             rule = self._plane.add_rule(switch, rule)
-            self._send(switch, [self._encoders[switch].flow_mod(rule)])
+            if encoder.may_pop and openflow.reenters_first_table([rule.actions]):
+                self.reinstall(switch)
+            else:
+                self._send(switch, openflow.meter_mods([rule.actions]) + encoder.flow_mods([rule]))
         return rule
 
     def delete_rule(self, switch: str, rule: Rule) -> None:
         with self._changed:
             self._plane.delete_rule(switch, rule)
-            self._send(switch, [self._encoders[switch].flow_mod(rule, openflow.DELETE_STRICT)])
+            self._send(switch, self._encoders[switch].flow_mods([rule], openflow.DELETE_STRICT))
 
     def send(self, switch: str, messages: list[bytes]) -> None:
         """Packed OpenFlow messages, and a barrier behind them."""
@@ -167,13 +174,31 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         It is one step, so no packet meets a table that is half filled.
         """
         with self._changed:
-            encoder = self._encoders[switch]
-            groups = map(encoder.group_mod, self._plane.forwarding.groups[switch].values())
-            changes = [*encoder.clear(), *groups, *map(encoder.flow_mod, self._plane.rules(switch))]
-            session = self._sessions[switch]
+            if not (session := self._sessions.get(switch)):
+                return
+            encoder, rules = self._encoders[switch], self._plane.rules(switch)
+            groups = self._plane.forwarding.groups[switch].values()
+            lists = [*action_lists(rules), *(one.actions for g in groups for one in g.buckets)]
+            encoder.may_pop = not openflow.reenters_first_table(lists)
+            try:
+                changes = [
+                    *encoder.clear(),
+                    *map(encoder.group_mod, groups),
+                    *encoder.flow_mods(rules),
+                ]
+            except PazzError as error:
+                self._errors.append(f"{switch} keeps its old rules: {error}")
+                return
             self.installs += 1
-            self._send(switch, [openflow.NO_PACKET_INS, *openflow.bundle(changes)])
+            before = [openflow.NO_PACKET_INS, *openflow.meter_mods(lists)]
+            self._send(switch, [*before, *openflow.bundle(changes)])
             session.installed_at, session.install_barrier = None, next(reversed(session.barriers))
+
+    def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
+        """True if some group now takes another bucket."""
+        live = ofproto_v1_5.OFPPS_LIVE * are_there
+        states = {Port(switch, one.port_no & 0xFFFF): bool(one.state & live) for one in ports}
+        return self._plane.set_port_states(states)
 
     def _send(self, switch: str, messages: list[bytes]) -> None:
         if not (session := self._sessions.get(switch)):
@@ -196,6 +221,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             switch = self._switches.get(datapath.id)
             if switch and event.state == MAIN_DISPATCHER:
                 self._sessions[switch] = _Session(datapath)
+                self._note_ports(switch, datapath.ports.values())
                 self.reinstall(switch)
             elif switch and self._session_of(datapath):
                 del self._sessions[switch]
@@ -213,11 +239,24 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                     session.installed_at = time.monotonic()
                 self._changed.notify_all()
 
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port(self, event: Any) -> None:
+        message = event.msg
+        with self._changed:
+            if session := self._session_of(message.datapath):
+                switch, is_there = (
+                    self._switches[message.datapath.id],
+                    message.reason != ofproto_v1_5.OFPPR_DELETE,
+                )
+                # Samples of the old bucket may still come, as after a change of all its rules.
+                if self._note_ports(switch, [message.desc], is_there) and session.installed_at:
+                    session.installed_at = time.monotonic()
+
     @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
         message, protocol = event.msg, event.msg.datapath.ofproto
-        if openflow.is_packet_out(bytes(message.data or b"")):
-            return  # The rules gave the packet up, as in a loop. For a probe, that is an answer.
+        if openflow.may_be_refused(bytes(message.data or b"")):
+            return
         cause = protocol.ofp_error_code_to_str(message.type, getattr(message, "code", 0))
         with self._changed:
             if len(self._errors) < 100:

@@ -1,30 +1,31 @@
 """OpenFlow 1.5 messages for rules and groups, with the verify actions added.
 
 These are packed directly: os-ken's message objects take ten times as long, which at 100,000 rules
-is most of a trial. os-ken runs the connection.
+is most of a trial. os-ken runs the connection. All but plain forwarding goes to `by_ofctl.py`.
 """
 
 from __future__ import annotations
 
 import struct
 import zlib
-from collections.abc import Container
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
 
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
-from pazz.network.model import Action, Actions, Group, Rule, Verb
+from pazz.network.model import MAX_PORT, Action, Actions, Group, Rule, Verb, flattened, wire_number
+from pazz.switches import by_ofctl
 
 ADD, DELETE, DELETE_STRICT = 0, 3, 4
 
 _VERSION = 6
-_PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _SET_ASYNC = 13, 14, 15, 28
+_PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _SET_ASYNC, _METER_MOD = 13, 14, 15, 28, 29
 _BUNDLE_CONTROL, _BUNDLE_ADD = 33, 34
 _OPEN, _COMMIT, _ATOMIC_AND_ORDERED = 0, 4, 3
 _NONE = 0xFFFFFFFF
 _IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
 _ALL_TABLES, _ALL_GROUPS, _DELETE_GROUP = 0xFF, 0xFFFFFFFC, 2
-_GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2}
+_GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2, "ff": 3}
 _NICIRA, _NETRONOME = 0x2320, 0x154D
 _RESUBMIT_TABLE = 14
 
@@ -45,6 +46,7 @@ _FIELD_CODES = {
     f.NW_PROTO: _oxm(10), f.NW_SRC: _oxm(11), f.NW_DST: _oxm(12), f.IPV6_SRC: _oxm(26),
     f.IPV6_DST: _oxm(27),
 }  # fmt: skip
+_PLAIN_BITS = sum(field.mask for field in (*_FIELD_CODES, f.TP_SRC, f.TP_DST))
 _ARP_CODES = {f.NW_PROTO: _oxm(21), f.NW_SRC: _oxm(22), f.NW_DST: _oxm(23)}
 _SOURCE_PORT_NUMBERS = {f.TCP: 13, f.UDP: 15, f.SCTP: 17, f.ICMP: 19, f.ICMPV6: 29}
 
@@ -93,8 +95,31 @@ def bundle(messages: list[bytes]) -> list[bytes]:
     return [_message(_BUNDLE_CONTROL, opening), *added, _message(_BUNDLE_CONTROL, commit)]
 
 
-def is_packet_out(message: bytes) -> bool:
-    return message[:2] == bytes((_VERSION, _PACKET_OUT))
+def may_be_refused(message: bytes) -> bool:
+    """The rules may give a probe up, as in a loop, and a meter may be there already."""
+    return message[:2] in (bytes((_VERSION, _PACKET_OUT)), bytes((_VERSION, _METER_MOD)))
+
+
+def meter_mods(lists: Iterable[Actions]) -> list[bytes]:
+    """A rule needs its meter to exist. Where the switch has none, it gets one without a limit."""
+    texts = {one.text for actions in lists for one in actions if one.text.startswith("meter")}
+    band = struct.pack(">HHII4x", 1, 16, 10**9, 0)
+    meters = (struct.pack(">HHI", ADD, 2, int(text[6:].strip("()"), 0)) for text in sorted(texts))
+    return [_message(_METER_MOD, meter + band) for meter in meters]
+
+
+def is_plain(rule: Rule) -> bool:
+    is_plain_match = not rule.mask & ~_PLAIN_BITS and f.IN_PORT.of(rule.value) <= MAX_PORT
+    return is_plain_match and _are_plain(rule.actions)
+
+
+@lru_cache(1 << 12)
+def _are_plain(actions: Actions) -> bool:
+    return not any(action.text for action in actions)
+
+
+def reenters_first_table(lists: Iterable[Actions]) -> bool:
+    return any(one[:2] == (Verb.TABLE, 0) for actions in lists for one in flattened(actions))
 
 
 def _output(port: int) -> bytes:
@@ -110,7 +135,7 @@ def _action(action: Action) -> bytes:
             ">HHIHHB3x", 0xFFFF, 16, _NICIRA, _RESUBMIT_TABLE, in_port, action.target
         )
     reserved = {Verb.IN_PORT: _IN_PORT, Verb.CONTROLLER: _CONTROLLER}
-    return _output(reserved.get(action.verb, action.target))
+    return _output(reserved.get(action.verb, wire_number(action.target)))
 
 
 class SwitchEncoder:
@@ -120,15 +145,21 @@ class SwitchEncoder:
         self._exits = exits
         # The bucket's id salts the hash. With equal ids every switch would choose alike.
         self._first_bucket_id = zlib.crc32(dpid.to_bytes(8)) >> 1
-        self._known: dict[tuple[int, Actions], bytes] = {}
+        self._known: dict[tuple[int, Actions, bool], bytes] = {}
+        self.may_pop = True  # Not if a rule resubmits to the first table, and then needs the tags.
 
-    def flow_mod(self, rule: Rule, command: int = ADD) -> bytes:
+    def flow_mods(self, rules: Sequence[Rule], command: int = ADD) -> list[bytes]:
+        others = [rule for rule in rules if not is_plain(rule)]
+        plain = (self._flow_mod(rule, command) for rule in rules if not others or is_plain(rule))
+        return [*plain, *by_ofctl.flow_mods(others, is_deletion=command != ADD)]
+
+    def _flow_mod(self, rule: Rule, command: int) -> bytes:
         table, priority, value, mask, actions, cookie = rule
         tail = _match(value, mask)
         if command == ADD:
-            if (table, actions) not in self._known:
-                self._known[table, actions] = self._instructions(table, actions)
-            tail += self._known[table, actions]
+            if (key := (table, actions, self.may_pop)) not in self._known:
+                self._known[key] = self._instructions(table, actions)
+            tail += self._known[key]
         head = (_VERSION, _FLOW_MOD, 48 + len(tail), 0)
         return (
             _flow_mod(*head, cookie, 0, table, command, 0, 0, priority, _NONE, _NONE, _NONE, 0, 0)
@@ -136,6 +167,8 @@ class SwitchEncoder:
         )
 
     def group_mod(self, group: Group) -> bytes:
+        if any(one[2:] != (None, None) or not _are_plain(one.actions) for one in group.buckets):
+            return by_ofctl.group_mod(group, self._first_bucket_id)
         buckets = b""
         for index, bucket in enumerate(group.buckets):
             actions = self._actions(bucket.actions, may_pop=True)
@@ -153,12 +186,15 @@ class SwitchEncoder:
     def clear(self) -> list[bytes]:
         """Delete every rule and group."""
         groups = struct.pack(">HBxIH2xI", _DELETE_GROUP, 0, _ALL_GROUPS, 0, _NONE)
-        return [self.flow_mod(Rule(_ALL_TABLES, 0, 0, 0, ()), DELETE), _message(_GROUP_MOD, groups)]
+        return [
+            self._flow_mod(Rule(_ALL_TABLES, 0, 0, 0, ()), DELETE),
+            _message(_GROUP_MOD, groups),
+        ]
 
     def _instructions(self, table: int, actions: Actions) -> bytes:
         goto = b""
         # A later table, or the rule that resubmitted here, may still need the tags.
-        may_pop = table == 0 and all(verb is not Verb.TABLE for verb, _ in actions)
+        may_pop = self.may_pop and not table and all(one.verb is not Verb.TABLE for one in actions)
         if actions and actions[-1].verb is Verb.TABLE and actions[-1].target > table:
             actions, goto = actions[:-1], struct.pack(">HHB3x", 1, 8, actions[-1].target)
         tags = (_PUSH_VERIFY + _SET_VERIFY_PORT if table == 0 else b"") + _SET_VERIFY_RULE
@@ -168,7 +204,7 @@ class SwitchEncoder:
     def _actions(self, actions: Actions, may_pop: bool) -> bytes:
         """An exit port strips the shim in any case, so pop_verify goes only where it is safe."""
         encoded = list(map(_action, actions))
-        leaving = [verb is Verb.OUTPUT and target in self._exits for verb, target in actions]
+        leaving = [one.verb is Verb.OUTPUT and one.target in self._exits for one in actions]
         if may_pop and leaving and all(leaving):
             encoded.insert(0, _POP_VERIFY)
         return b"".join(encoded)
@@ -176,12 +212,12 @@ class SwitchEncoder:
 
 def packet_out(in_port: int, frame: bytes) -> bytes:
     """Run a frame through the switch's tables as if it had come in by that port."""
-    return _packet_out(in_port, _TABLE, frame)
+    return _packet_out(wire_number(in_port), _TABLE, frame)
 
 
 def packet_out_of(port: int, frame: bytes) -> bytes:
     """Put a frame on the cable that leaves this port, past the switch's tables."""
-    return _packet_out(_CONTROLLER, port, frame)
+    return _packet_out(_CONTROLLER, wire_number(port), frame)
 
 
 def _packet_out(in_port: int, out_port: int, frame: bytes) -> bytes:

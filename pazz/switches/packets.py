@@ -12,13 +12,13 @@ import numpy as np
 from scapy.config import conf
 
 from pazz.network import fields as f
-from pazz.network.frames import TRAILER_BYTES, Stream, trailer
+from pazz.network.frames import TRAILER_BYTES, Stream, header_of, trailer
 
 # Scapy would otherwise read the host's routes on import.
 conf.route_autoload = conf.route6_autoload = False
 
 from scapy.layers.inet import ICMP, IP, TCP, UDP  # noqa: E402
-from scapy.layers.inet6 import ICMPv6Unknown, IPv6  # noqa: E402
+from scapy.layers.inet6 import ICMPv6Unknown, IPv6, IPv6ExtHdrFragment  # noqa: E402
 from scapy.layers.l2 import ARP  # noqa: E402
 from scapy.layers.sctp import SCTP  # noqa: E402
 
@@ -33,6 +33,9 @@ _OFFSETS = {
     f.IPV6: {f.IPV6_SRC: 8, f.IPV6_DST: 24, f.TP_SRC: 40, f.TP_DST: 42},
 }
 _CHECKSUM_FROM_PORTS = {f.TCP: 16, f.UDP: 6}
+_IN_TEMPLATE = (
+    f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_TOS.mask | f.TCP_FLAGS.mask | f.IPV6_LABEL.mask
+)
 
 
 def frame_for(header: int, size: int = 0) -> bytes:
@@ -41,43 +44,60 @@ def frame_for(header: int, size: int = 0) -> bytes:
     vlan = struct.pack(">HH", 0x8100, tci & ~f.VLAN_PRESENT) if tci else b""
     link = f.DL_DST.of(header).to_bytes(6) + f.DL_SRC.of(header).to_bytes(6) + vlan
     is_common = dl_type in _OFFSETS and f.NW_PROTO.of(header) in _CHECKSUM_FROM_PORTS
-    payload = _from_template(header) if is_common else _from_scapy(header)
+    payload = (
+        _from_template(header) if is_common and not f.NW_FRAG.of(header) else _from_scapy(header)
+    )
     return (link + dl_type.to_bytes(2) + payload).ljust(max(MIN_FRAME, size - TRAILER_BYTES), b"\0")
 
 
+def as_read(header: int) -> int:
+    """What a switch reads in the frame for a header, which may have fields that no frame can."""
+    return header_of(frame_for(header) + bytes(TRAILER_BYTES))
+
+
+@lru_cache(1024)
 def _from_scapy(header: int) -> bytes:
     dl_type, protocol = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
     tp_src, tp_dst = f.TP_SRC.of(header), f.TP_DST.of(header)
     source, destination = (socket.inet_ntoa(a.of(header).to_bytes(4)) for a in (f.NW_SRC, f.NW_DST))
     packet: Any
     if dl_type in (f.ARP, f.RARP):
-        zero = "00:00:00:00:00:00"
-        return bytes(ARP(op=protocol, hwsrc=zero, psrc=source, hwdst=zero, pdst=destination))
+        sender, target = (mac.of(header).to_bytes(6).hex(":") for mac in (f.ARP_SHA, f.ARP_THA))
+        return bytes(ARP(op=protocol, hwsrc=sender, psrc=source, hwdst=target, pdst=destination))
+    ttl, tos, fragment = f.NW_TTL.of(header), f.NW_TOS.of(header), f.NW_FRAG.of(header)
+    offset = 8 * bool(fragment & f.LATER_FRAGMENT)
     if dl_type == f.IPV4:
-        packet = IP(src=source, dst=destination, proto=protocol)
+        packet = IP(src=source, dst=destination, proto=protocol, ttl=ttl, tos=tos)
+        packet.flags, packet.frag = "MF" * bool(fragment), offset
     elif dl_type == f.IPV6:
         source, destination = (
             socket.inet_ntop(socket.AF_INET6, a.of(header).to_bytes(16))
             for a in (f.IPV6_SRC, f.IPV6_DST)
         )
-        packet = IPv6(src=source, dst=destination, nh=protocol)
+        packet = IPv6(src=source, dst=destination, hlim=ttl, tc=tos, fl=f.IPV6_LABEL.of(header))
+        if fragment:
+            packet /= IPv6ExtHdrFragment(m=1, offset=offset)
+        packet.lastlayer().nh = protocol
     else:
         return b""
-    if transport := {f.TCP: TCP, f.UDP: UDP, f.SCTP: SCTP}.get(protocol):
+    if protocol == f.TCP:
+        packet /= TCP(sport=tp_src, dport=tp_dst, flags=(flags := f.TCP_FLAGS.of(header)) & 0x1FF)
+        packet[TCP].reserved = flags >> 9
+    elif transport := {f.UDP: UDP, f.SCTP: SCTP}.get(protocol):
         packet /= transport(sport=tp_src, dport=tp_dst)
     elif (dl_type, protocol) == (f.IPV4, f.ICMP):
         packet /= ICMP(type=tp_src, code=tp_dst)
     elif (dl_type, protocol) == (f.IPV6, f.ICMPV6):
-        packet /= ICMPv6Unknown(type=tp_src, code=tp_dst, msgbody=bytes(20))
+        body = f.ND_TARGET.of(header).to_bytes(20)
+        for kind, mac in enumerate((f.ARP_SHA.of(header), f.ARP_THA.of(header)), 1):
+            body += bytes((kind, 1)) + mac.to_bytes(6) if mac else b""
+        packet /= ICMPv6Unknown(type=tp_src, code=tp_dst, msgbody=body)
     return bytes(packet)
-
-
-_template = lru_cache(4)(_from_scapy)
 
 
 def _from_template(header: int) -> bytes:
     """What Scapy would build, fifty times sooner: its packet of zeros with the fields set."""
-    packet = bytearray(_template(header & f.PROTOCOL_BITS))
+    packet = bytearray(_from_scapy(header & _IN_TEMPLATE))
     offsets = _OFFSETS[f.DL_TYPE.of(header)]
     for field, at in offsets.items():
         packet[at : at + field.width // 8] = field.of(header).to_bytes(field.width // 8)

@@ -13,7 +13,7 @@ from pazz.network.values import parse_number, parse_port
 from pazz.yaml_file import unknown
 
 FLOW_COMMANDS = ("add-flow", "del-flows", "mod-flows")
-CABLE_COMMANDS = ("swap-ports", "lose")
+CABLE_COMMANDS = ("swap-ports", "lose", "link-down")
 
 
 class Injection(NamedTuple):
@@ -61,15 +61,17 @@ def parse_injection(line: str, topology: Topology) -> Injection:
 
 
 def _with_cables(injection: Injection, topology: Topology) -> Injection:
-    """`SWITCH swap-ports PORT PORT` or `SWITCH lose PORT PERCENT%`."""
+    """`SWITCH swap-ports PORT PORT`, `SWITCH lose PORT PERCENT%` or `SWITCH link-down PORT`."""
     switch, words = injection.switch, injection.flow.split()
     is_swap = injection.command == "swap-ports"
-    if len(words) != 2 or not (is_swap or words[1].endswith("%")):
-        raise InputError(f"expected {'swap-ports 2 3' if is_swap else 'lose 2 30%'} or the like")
+    is_loss = injection.command == "lose"
+    if len(words) != 1 + (is_swap or is_loss) or (is_loss and not words[1].endswith("%")):
+        example = "2 3" if is_swap else "2 30%" if is_loss else "2"
+        raise InputError(f"expected {injection.command} {example} or the like")
     names = topology.port_names.get(switch, {})
     ports = tuple(Port(switch, parse_port(word, names)) for word in words[: 1 + is_swap])
     for port in ports:
         if port not in topology.peers:
             raise InputError(f"{port} is not the end of a link")
-    percent = 0 if is_swap else parse_number("the loss", words[1].removesuffix("%"), 100)
+    percent = parse_number("the loss", words[1].removesuffix("%"), 100) if is_loss else 0
     return injection._replace(ports=ports, percent=percent)

@@ -28,6 +28,7 @@ Poll = Callable[[float, Sequence[Replay]], bool]
 _POLL_SECONDS = 0.05
 _LOSS_CHECK_SECONDS = 3
 _MAY_BE_QUEUED = 4096
+_PORT_SECONDS = 30
 _QUIET_SECONDS = 0.2  # The fork holds a sample back for a quarter of this at most.
 
 
@@ -82,6 +83,7 @@ class Testbed:
             )
         if broken := self._broken_interfaces():
             raise PazzError(f"Open vSwitch could not open its ports: {broken}")
+        self.wiring.raise_taps()
         if self.afxdp:  # The polling thread takes a whole core; leave it alone there.
             for process in (os.getpid(), self.ovs.switch_pid):
                 os.sched_setaffinity(process, cores[:-1])
@@ -109,12 +111,22 @@ class Testbed:
                     self.ovs.vsctl(*self.wiring.swap(*one.ports))
                 elif one.command == "lose":
                     self.ovs.vsctl(*self.wiring.make_lossy(one.ports[0], one.percent))
+                elif one.command == "link-down":
+                    self.ovs.vsctl(*self.wiring.take_down(one.ports[0]))
+                    self._wait_until_down(one.ports[0])
                 else:
                     options, bridge = ["--strict"] * one.strict, self.wiring.bridges[one.switch]
                     self.ovs.ofctl(*options, "--", one.command, bridge, one.flow)
             except PazzError as error:
                 raise InputError(str(error).splitlines()[0], one.path, one.line) from None
         self._settle()
+
+    def _wait_until_down(self, port: Port) -> None:
+        ends, deadline = (port, self.plane.topology.peers[port]), time.monotonic() + _PORT_SECONDS
+        while any(map(self.plane.forwarding.ports.is_up, ends)):
+            if time.monotonic() > deadline:
+                raise PazzError(f"{port} and its peer were not reported to be down")
+            time.sleep(0.01)
 
     def restore(self, switches: Iterable[str]) -> None:
         """Undo all changes to these switches' flows."""
@@ -124,7 +136,8 @@ class Testbed:
         self._settle()
 
     def dump(self, switch: str) -> str:
-        return self.ovs.ofctl("--no-stats", "dump-flows", self.wiring.bridges[switch])
+        bridge = self.wiring.bridges[switch]
+        return self.ovs.ofctl("--no-stats", "dump-flows", bridge, versions="OpenFlow15")
 
     def trace(self, source: Port, header: int) -> str:
         bridge, frame = self.wiring.bridges[source.switch], frame_for(header).hex()

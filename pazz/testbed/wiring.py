@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pazz.errors import PazzError
 from pazz.network.frames import TRAILER_BYTES
-from pazz.network.model import Port, Topology
+from pazz.network.model import LOCAL, Port, Topology
 from pazz.programs import run
 from pazz.switches.sender import Sender
 from pazz.testbed.seal import require_seal
@@ -99,14 +99,25 @@ class Wiring:
         self.bridges = {switch: f"br{index}" for index, switch in enumerate(topology.dpids)}
         self.hosts = {edge: f"host{index}" for index, edge in enumerate(topology.edges)}
         self.interfaces = {edge: f"edge{index}" for index, edge in enumerate(topology.edges)}
+        # A bridge's own port is a tap device, whose other end is the host.
+        self._taps = {
+            edge: self.bridges[edge.switch] for edge in self.hosts if edge.number == LOCAL
+        }
+        self.hosts |= self._taps
+        self.interfaces |= self._taps
         for index, (near, far) in enumerate(topology.links):
             self.interfaces |= {near: f"link{index}a", far: f"link{index}b"}
 
     def create_veths(self) -> None:
-        create_veths((self.interfaces[edge], host, 1500) for edge, host in self.hosts.items())
+        edges = (edge for edge in self.hosts if edge not in self._taps)
+        create_veths((self.interfaces[edge], self.hosts[edge], 1500) for edge in edges)
         if self.veth_links:
             self._lay([(self.interfaces[a], self.interfaces[b]) for a, b in self.topology.links])
         _test_hosts.update(self.hosts.values())
+
+    def raise_taps(self) -> None:
+        for tap in self._taps.values():
+            run("ip", "link", "set", tap, "arp", "off", "up")
 
     def spare_host(self) -> str:
         """A host whose cable ends at no switch."""
@@ -117,7 +128,7 @@ class Wiring:
     def packets_offered(self) -> int:
         """How many frames the hosts, and the cables between switches, have sent to switches."""
         counts = interface_counts().items()
-        return sum(count.sent for name, count in counts if name.startswith(("host", "wire")))
+        return sum(count.sent for name, count in counts if name.startswith(("host", "wire", "br")))
 
     def swap(self, one: Port, other: Port) -> list[str]:
         """Exchange two cables of a switch. Returns the `ovs-vsctl` arguments for it."""
@@ -128,12 +139,23 @@ class Wiring:
 
     def make_lossy(self, port: Port, percent: int) -> list[str]:
         """Drop some of what leaves by `port`. Returns the `ovs-vsctl` arguments for it."""
-        near = self.interfaces[port]
-        ends = near[:-1] + "a", near[:-1] + "b"
-        if near not in self._cable_ends:  # A patch port is only a jump, with nothing to lose on.
-            self._lay([ends])
+        arguments = self._as_cable(near := self.interfaces[port])
         if percent:
             _run_nft(_first_on_cable(near, f"numgen random mod 100 <= {percent - 1} drop"))
+        return arguments
+
+    def take_down(self, port: Port) -> list[str]:
+        """Both ends lose their carrier. Returns the `ovs-vsctl` arguments for it."""
+        arguments = self._as_cable(near := self.interfaces[port])
+        for side in "ab":
+            run("ip", "link", "set", _middle(near[:-1] + side), "down")
+        return arguments
+
+    def _as_cable(self, near: str) -> list[str]:
+        """A patch port is only a jump inside the switch, with nothing that can fail."""
+        ends = near[:-1] + "a", near[:-1] + "b"
+        if near not in self._cable_ends:
+            self._lay([ends])
         settings = (f"-- set Interface {end} type=system options={{}}" for end in ends)
         return [word for setting in settings for word in setting.split()]
 
@@ -170,6 +192,9 @@ class Wiring:
                 f" other_config:datapath-id={self.topology.dpids[switch]:016x}"
             ).split()
         for port, interface in self.interfaces.items():
+            if port in self._taps:
+                yield from f"-- set Interface {interface} other_config:verify-exit=true".split()
+                continue
             yield from (
                 f"-- add-port {self.bridges[port.switch]} {interface}"
                 f" -- set Interface {interface} ofport_request={port.number}"

@@ -25,7 +25,7 @@ def localize(
     exit_port: Port, verify_port: int, expected: Sequence[ExpectedReport], sources: Sequence[Port]
 ) -> Verdict:
     """The verdict on a report that equals none of `expected`."""
-    if not (expected := [report for report in expected if not report.is_loop]):
+    if not (expected := [report for report in expected if report.is_exit]):
         entries = {source.switch for source in sources}
         return Verdict(Symptom.UNEXPECTED, entries.pop() if len(entries) == 1 else None)
     if any(report.exit == exit_port and report.verify_port == verify_port for report in expected):

@@ -16,7 +16,7 @@ from pazz.controlplane.pipeline import Departure, Pipeline, Visit, departures
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport, entering, walk
 from pazz.network import tags
-from pazz.network.fields import HEADER_FIELDS, PROTOCOL_BITS
+from pazz.network.fields import FRAME_BITS, HEADER_FIELDS, PROTOCOL_BITS
 from pazz.network.model import Action, Actions, Port, Verb, output
 from pazz.tester.judge import Mismatch
 
@@ -34,11 +34,17 @@ class Cause(NamedTuple):
     is_expected_rule: bool  # The right rule matched, so its action is wrong.
 
 
+def entering_header(mismatch: Mismatch) -> int:
+    """As well as it is known."""
+    return next(
+        h for h in (mismatch.sent, mismatch.origin, mismatch.report.header) if h is not None
+    )
+
+
 def causes_of(plane: ControlPlane, sources: tuple[Port, ...], mismatch: Mismatch) -> set[Cause]:
     """The rule may also have changed the header, if the one that was sent is known to differ."""
-    sent = mismatch.report.header if mismatch.sent is None else mismatch.sent
     with plane.lock:
-        visits = _visits(plane, sources, sent, mismatch.report.verify_port)
+        visits = _visits(plane, sources, entering_header(mismatch), mismatch.report.verify_port)
         found = {cause for visit in visits for cause in _causes_at(plane, visit, mismatch)}
     return {cause for cause in found if cause.is_exact} or found
 
@@ -84,10 +90,20 @@ def _causes_at(plane: ControlPlane, visit: Visit, mismatch: Mismatch) -> Iterato
     packet = visit.header | lookup.port_value
     expected = {tags.rule_digest(lookup.dpid, rule) for rule in lookup.rules.lookup(packet)}
     known = {tags.rule_digest(lookup.dpid, rule) for rule in lookup.rules.contenders(packet, -1, 0)}
-    untagged = Visit(lookup, report.header, visit.verify_port, visit.verify_rule)
+    # Where no rule should change a header, a changed one is put down to the faulty rule.
+    header = (
+        visit.header
+        if plane.forwarding.traits.hidden
+        else visit.header & ~FRAME_BITS | report.header
+    )
+    untagged = Visit(lookup, header, visit.verify_port, visit.verify_rule)
     bits, shifted = visit.verify_port | lookup.port_bits, tags.shift(visit.verify_rule)
-    tagged = Visit(lookup, report.header, bits, shifted)
-    for actions in _possible_actions(plane, lookup):
+    tagged = Visit(lookup, header, bits, shifted)
+    edits = (rule.actions for rule in lookup.rules.contenders(packet, -1, 0))
+    for actions in (
+        *_possible_actions(plane, lookup),
+        *(one for one in edits if any(a.text for a in one)),
+    ):
         for ending in _endings(untagged, actions, mismatch):
             if ending.verify_rule == report.verify_rule:
                 yield Cause(lookup.port.switch, lookup.table, None, True, False)
@@ -109,6 +125,7 @@ def _possible_actions(plane: ControlPlane, lookup: Lookup) -> Iterator[Actions]:
 def _endings(after: Visit, actions: Actions, mismatch: Mismatch) -> Iterator[ExpectedReport]:
     """The ways from these actions to the mismatch's exit that give its Verify_Port."""
     pipeline, report = Pipeline(), mismatch.report
-    packets = departures(pipeline.run(after.lookup.after(actions).steps, *after))
+    packets = departures(pipeline.run(after.lookup.steps(actions), *after))
     endings = islice(walk(packets, pipeline, report.verify_port, True), _MAX_PATHS_TRIED)
-    return (end for end in endings if end[:2] == (mismatch.exit, report.verify_port))
+    wanted = mismatch.exit, report.verify_port, report.header
+    return (end for end in endings if (*end[:2], end.header) == wanted)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pazz.errors import InputError
-from pazz.network.fields import IN_PORT, Match
+from pazz.network.fields import FRAME_BITS, IN_PORT, Match
 from pazz.network.match_syntax import format_match, parse_match, terms
 from pazz.tester.findings import Finding
 
@@ -36,19 +36,30 @@ def parse_critical_flow(text: str) -> CriticalFlow:
     match = parse_match(terms(match_text), {})
     if match.mask & IN_PORT.mask:
         raise InputError("a critical flow is told by its headers, so it takes no in_port")
+    if match.mask & ~FRAME_BITS:
+        raise InputError("a critical flow is told by its headers, so it takes no register or state")
     return CriticalFlow(match, rate)
 
 
 class Watchdog:
-    def __init__(self, flows: Iterable[CriticalFlow] = (), sampling: int = 1) -> None:
+    def __init__(
+        self,
+        flows: Iterable[CriticalFlow] = (),
+        sampling: int = 1,
+        leaving_as: Callable[[Match], Iterable[Match]] = lambda match: [match],
+    ) -> None:
+        """`leaving_as` says what the rules make of a flow's headers."""
         self.alarms: dict[CriticalFlow, Finding] = {}
         self._sampling = sampling
         self._last_seen: dict[CriticalFlow, float | None] = dict.fromkeys(flows)
+        self._at_exits = {flow: list(leaving_as(flow.match)) for flow in self._last_seen}
 
     def observe(self, headers: Iterable[int], now: float) -> None:
         sampled = set(headers) if self._last_seen else ()
         for flow, last in self._last_seen.items():
-            if last is None or any(map(flow.match.covers, sampled)):
+            if last is None or any(
+                match.covers(one) for match in self._at_exits[flow] for one in sampled
+            ):
                 self._last_seen[flow] = now
             elif now - last > (timeout := flow.timeout(self._sampling)):
                 evidence = (

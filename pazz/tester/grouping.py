@@ -14,7 +14,7 @@ from pazz.network.fields import Match
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.tester.algorithm3 import Symptom
-from pazz.tester.causes import Cause, causes_of, rewritten_from
+from pazz.tester.causes import Cause, causes_of, entering_header, rewritten_from
 from pazz.tester.findings import Finding
 from pazz.tester.judge import Mismatch, Tester
 from pazz.tester.sflow import ActualReport
@@ -59,10 +59,6 @@ class _Fault:
         return self.suspects.most_common(1)[0][0] if self.suspects else None
 
 
-def _sent(mismatch: Mismatch) -> int:
-    return mismatch.report.header if mismatch.sent is None else mismatch.sent
-
-
 class Grouping:
     """Mismatches are one fault if one rule explains them and no healthy packet lies between."""
 
@@ -86,11 +82,14 @@ class Grouping:
     def findings(self, exact_only: bool = False) -> list[Finding]:
         """With `exact_only`, a switch is named only if its fit is too good to be chance."""
         explained = [fault for fault in self._faults if fault.causes]
+        # Where rules rewrite, a wrong one has too many forms for any other fit to mean much.
+        rewrites = bool(self._plane.forwarding.traits.hidden)
         return [
-            _finding(fault, self._switch_of(fault, exact_only))
+            _finding(fault, self._switch_of(fault, exact_only or rewrites), rewrites)
             for fault in self._faults
             # No one rule explains a packet that met a fault twice, as on the laps of a loop.
-            if fault.causes or not any(one.span.covers(_sent(fault.first)) for one in explained)
+            if fault.causes
+            or not any(one.span.covers(entering_header(fault.first)) for one in explained)
         ]
 
     def _switch_of(self, fault: _Fault, exact_only: bool) -> str | None:
@@ -99,7 +98,7 @@ class Grouping:
             return min(switches)
         if not fault.causes and not exact_only:
             return self._entry_at_fault(fault.first)
-        is_rewritten = _sent(fault.first) != fault.first.report.header
+        is_rewritten = entering_header(fault.first) != fault.first.report.header
         return fault.suspect if fault.suspect in switches and not is_rewritten else None
 
     def _entry_at_fault(self, mismatch: Mismatch) -> str | None:
@@ -118,7 +117,8 @@ class Grouping:
         """With the header that was sent, if only a changed one explains the tags exactly."""
         plane, sources, report = self._plane, self._tester.sources, mismatch.report
         causes = causes_of(plane, sources, mismatch)
-        if mismatch.sent is not None or any(cause.is_exact for cause in causes):
+        is_given = mismatch.sent is not None or plane.forwarding.traits.hidden
+        if is_given or any(cause.is_exact for cause in causes):
             return mismatch, causes
         if report.symptom not in self._rewrites:
             self._rewrites[report.symptom] = None
@@ -133,7 +133,7 @@ class Grouping:
 
     def _fault_of(self, mismatch: Mismatch) -> _Fault:
         mismatch, causes = self._with_causes(mismatch)
-        report, header = mismatch.report, _sent(mismatch)
+        report, header = mismatch.report, entering_header(mismatch)
         # Where several rules are wrong along one path, only equal tags tie mismatches together.
         clues: list[Hashable] = [cause[:3] for cause in causes] or [report.symptom]
         alike = {id(one): one for clue in clues for one in self._by_clue.get(clue, ())}
@@ -202,15 +202,15 @@ def _escaped(plane: ControlPlane, cause: Cause, mismatch: Mismatch, healthy: Act
         bits = plane.forwarding.entry(Port(cause.switch, number)).port_bits
         if healthy.verify_port & bits == bits:
             kept = table.lookup(healthy.header | f.IN_PORT.at(number))
-            beaten = table.lookup(_sent(mismatch) | f.IN_PORT.at(number))
+            beaten = table.lookup(entering_header(mismatch) | f.IN_PORT.at(number))
             if kept and (not beaten or kept[0].priority <= beaten[0].priority):
                 return True
     return False
 
 
-def _finding(fault: _Fault, switch: str | None) -> Finding:
-    report, sent = fault.first.report, _sent(fault.first)
-    if fault.is_unexpected and sent == report.header:
+def _finding(fault: _Fault, switch: str | None, rewrites: bool) -> Finding:
+    report, sent = fault.first.report, entering_header(fault.first)
+    if fault.is_unexpected and (sent == report.header or rewrites):
         kind = "type-a"
     elif any(cause.is_expected_rule for cause in fault.causes):
         kind = "type-p-action"
@@ -225,6 +225,7 @@ def _finding(fault: _Fault, switch: str | None) -> Finding:
         fault.samples,
         fault.suspect,
         affected=format_span(fault.span),
-        evidence=f"no expected report has {tags}",
-        changed=changes(sent, report.header),
+        evidence=f"no expected report has {tags}"
+        + f" for {format_header(report.header)}" * rewrites,
+        changed=() if rewrites else changes(sent, report.header),
     )

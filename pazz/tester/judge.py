@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import math
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from pazz.controlplane.reports import (
@@ -22,7 +25,9 @@ from pazz.tester.sflow import ActualReport, Datagram, MalformedDatagram, decode
 
 REMEMBERED_REPORTS = 1 << 16
 _MAX_AGENTS = 1 << 14
-_LOOPING = Verdict(Symptom.OTHER_PATH, None)  # Told from a real verdict by its identity.
+_BATCH = 128
+# Told from real verdicts by their identity.
+_LOOPING, _UNMODELLED = Verdict(Symptom.OTHER_PATH, None), Verdict(Symptom.OTHER_PATH, None)
 
 
 @dataclass
@@ -31,6 +36,7 @@ class Counts:
     inconsistent: int = 0
     unjudged: int = 0  # From an unknown exit, cut short, or while the control plane was away.
     looping: int = 0  # Of the unjudged: the controller's own rules send them round a loop.
+    unmodelled: int = 0  # Of the unjudged: they may have met something outside the model.
     untagged: int = 0
     malformed_datagrams: int = 0
     lost_datagrams: int = 0
@@ -45,22 +51,28 @@ class Mismatch(NamedTuple):
     frame: bytes
     number: int = 0  # How many samples the tester had judged by then.
     sent: int | None = None  # The header as it entered the network, where that is known.
+    origin: int | None = None  # Otherwise one with which it may have, if rules rewrite headers.
 
 
 def narrow_query(report: ActualReport) -> Query:
     """Only along the paths that fit the Bloom filter, which settles nearly every report."""
-    return Query(report.header, report.verify_port, False, True, report.other_readings)
+    return Query(
+        report.header, report.verify_port, False, True, report.other_readings, report.symptom
+    )
 
 
 def wide_query(report: ActualReport) -> Query:
     """Along every path, and with what recent rule changes would have done."""
-    return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings)
+    return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings, report.symptom)
 
 
-def may_have_looped(report: ActualReport, expected: list[ExpectedReport]) -> bool:
-    """A packet gets new tags on each lap, which the control plane does not follow."""
-    loops = [one.verify_port for one in expected if one.is_loop]
-    return len(loops) >= MAX_LOOPS or any(not bits & ~report.verify_port for bits in loops)
+def lost_track(report: ActualReport, expected: list[ExpectedReport]) -> ExpectedReport | None:
+    """A loop, or an action outside the model, past which the packet may have got any tags."""
+    ends = [one for one in expected if not one.is_exit]
+    fitting = (
+        one for one in ends if len(ends) >= MAX_LOOPS or not one.verify_port & ~report.verify_port
+    )
+    return next(fitting, None)
 
 
 class Tester:
@@ -74,13 +86,17 @@ class Tester:
         self.counts = Counts()
         self.sources, self.topology = tuple(sources), topology
         self._control_plane = control_plane
-        self._exits = {(topology.dpids[edge.switch], edge.number): edge for edge in topology.edges}
+        self._exits = {
+            key: port for key, port in topology.by_dpid.items() if port not in topology.peers
+        }
         self._sequences: dict[bytes, int] = {}
         self._version: int | None = None
         self.judged = 0
+        self.patience = math.inf  # The CPU seconds for one call's samples. The rest go unjudged.
         # A consistent report has the number of its last sample. A full `_known` becomes `_older`.
         self._known: dict[ActualReport, Verdict | int] = {}
         self._older: dict[ActualReport, Verdict | int] = {}
+        self._origins: dict[ActualReport, int] = {}  # Of mismatches.
         self._excused: list[ActualReport] = []  # Only until an update's grace ends.
 
     def check(self, datagrams: Iterable[bytes]) -> list[Mismatch]:
@@ -110,11 +126,13 @@ class Tester:
         for number, (report, frame) in enumerate(samples, self.judged):
             if isinstance(known := self._known.get(report), int):
                 self._known[report] = number
-            elif known is _LOOPING:
+            elif known is _LOOPING or known is _UNMODELLED:
                 self.counts.unjudged += 1
-                self.counts.looping += 1
+                self.counts.looping += known is _LOOPING
+                self.counts.unmodelled += known is _UNMODELLED
             elif known:
-                mismatches.append(Mismatch(report, self._exits[report[:2]], known, frame, number))
+                exit_port, origin = self._exits[report[:2]], self._origins.get(report)
+                mismatches.append(Mismatch(report, exit_port, known, frame, number, None, origin))
             else:
                 self.counts.unjudged += 1
         self.judged += len(samples)
@@ -145,12 +163,20 @@ class Tester:
             self._version, self._known, self._older = version, {}, {}
         elif len(self._known) >= REMEMBERED_REPORTS:
             self._known, self._older = {}, self._known
+        if len(self._origins) >= REMEMBERED_REPORTS:
+            self._origins.clear()
         new = []
         for report in reports.difference(self._known):
             if report in self._older:
                 self._known[report] = self._older[report]
             elif report[:2] in self._exits:
                 new.append(report)
+        deadline = time.process_time() + self.patience
+        for first in range(0, len(new), _BATCH):
+            if time.process_time() < deadline:
+                self._compare(new[first : first + _BATCH])
+
+    def _compare(self, new: list[ActualReport]) -> None:
         doubtful = []
         answers = self._ask([narrow_query(report) for report in new])
         for report, expected in zip(new, answers, strict=True):
@@ -167,10 +193,14 @@ class Tester:
             if self._is_among(report, expected):
                 self._excused.append(report)
                 self._known[report] = self.judged
-            elif may_have_looped(report, expected):
+            elif end := lost_track(report, expected):
                 self._excused.append(report)
-                self._known[report] = _LOOPING
+                self._known[report] = _LOOPING if end.is_loop else _UNMODELLED
             else:
+                if nearest := max(expected, key=partial(_likeness, report), default=None):
+                    self._origins[report] = (
+                        nearest.hops[0].header if nearest.hops else report.header
+                    )
                 exit_port = self._exits[report[:2]]
                 self._known[report] = localize(
                     exit_port, report.verify_port, expected, self.sources
@@ -181,4 +211,11 @@ class Tester:
 
     def _is_among(self, report: ActualReport, expected: list[ExpectedReport]) -> bool:
         actual = (self._exits[report[:2]], report.verify_port, report.verify_rule)
-        return len(expected) >= MAX_PATHS or any(other[:3] == actual for other in expected)
+        for other in expected:
+            if other[:3] == actual and other.header == report.header:
+                return True
+        return len(expected) >= MAX_PATHS
+
+
+def _likeness(report: ActualReport, expected: ExpectedReport) -> tuple[bool, ...]:
+    return expected[1:3] == report.tags, expected.header == report.header

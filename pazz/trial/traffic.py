@@ -1,4 +1,4 @@
-"""The streams that a trial replays. None of their packets should loop."""
+"""The streams that a trial replays. None of their packets should loop, or leave the model."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pazz.errors import InputError
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.production import production_headers
 from pazz.network.changes import changes
+from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
 from pazz.probing.schedule import Pair
@@ -37,19 +38,21 @@ def traffic_streams(
     fuzz_rate: float,
 ) -> list[HeaderStream]:
     """Production traffic first, then each critical flow, then Algorithm 2's probes."""
-    space, looping = plane.space, plane.looping(pair[0])
+    space, left_out = plane.space, plane.unjudgeable(pair[0])
     headers = production_headers(plane, *pair, _PRODUCTION_FLOWS, seed)
     streams = [HeaderStream(Stream.PRODUCTION, headers, production_rate)]
     for match, rate in critical:
-        delivered = minus(space.matching(*match) & plane.reachable(*pair), looping)
+        delivered = minus(space.matching(*match) & plane.reachable(*pair), left_out)
+        delivered &= space.matching(0, TUNNEL_BITS)
         if not delivered.satisfiable():
             raise InputError(
-                f"the rules do not deliver the critical flow {format_match(match)}, or it loops"
+                f"the rules do not deliver the critical flow {format_match(match)},"
+                " or it cannot be judged"
             )
         streams.append(HeaderStream(Stream.PRODUCTION, [space.example(delivered)], rate))
     if fuzz_rate:
         drawn = islice(fuzz_headers(plane.corpus(*pair), seed), _FUZZ_FLOWS)
-        headers = [header for header in drawn if not space.holds(looping, header)]
+        headers = [header for header in drawn if not space.holds(left_out, header)]
         streams.append(HeaderStream(Stream.FUZZ, headers, fuzz_rate))
     return streams
 

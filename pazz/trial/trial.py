@@ -10,7 +10,7 @@ from functools import partial
 from typing import Literal
 
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.loops import Loop
+from pazz.controlplane.loops import Loop, Unjudged
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.guided import Coverage
 from pazz.network.frames import Stream
@@ -26,7 +26,7 @@ from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow, Watchdog
 from pazz.tester.findings import Finding
 from pazz.tester.grouping import Evidence, group_findings
-from pazz.tester.judge import Tester
+from pazz.tester.judge import Counts, Tester
 from pazz.trial.on_testbed import investigate
 from pazz.trial.traffic import sent_header, traffic_streams
 
@@ -67,17 +67,22 @@ class Outcome:
     findings: tuple[Finding, ...]
     loops: tuple[Loop, ...] = ()  # Of the controller's own rules.
     unexamined: int = 0  # Suspicious packets that there was no time left to probe for.
+    unjudged: tuple[Unjudged, ...] = ()  # Where headers leave the model. None of them is sent.
+    unjudged_samples: int = 0
 
     def __str__(self) -> str:
         count = len(self.findings)
         lines = [
             *(f"loop: {loop}" for loop in self.loops),
             *["The controller's rules loop. Such headers were not judged.\n"] * bool(self.loops),
+            *(f"not judged: {one}" for one in self.unjudged),
             *(f"{finding}\n" for finding in self.findings),
             f"{count or 'No'} finding{'s' * (count != 1)} in {self.samples:,} samples.",
             f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
+        if self.unjudged_samples:
+            lines.append(f"{self.unjudged_samples:,} of the samples could not be judged.")
         if self.unexamined:
             lines.append(f"Time ran out with {self.unexamined:,} suspicious packets not examined.")
         return "\n".join(lines + [f"Coverage: {self.coverage}."] * bool(self.coverage))
@@ -93,7 +98,8 @@ class TrialRun:
     def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
         plane, pair = ControlPlane(trial.network), (trial.source, trial.destination)
         self._sides = side_entries(plane, *pair) if trial.strategy == "probing" else []
-        self._loops = plane.loops(trial.source, *(source for source, _ in self._sides))
+        sources = trial.source, *(source for source, _ in self._sides)
+        self._loops, self._unjudged = plane.loops(*sources), plane.unjudged(*sources)
         if self._loops:
             say(f"pazz: warning: {self._loops[0]}; headers that loop are not judged")
         if not plane.reachable(*pair).satisfiable():
@@ -103,7 +109,10 @@ class TrialRun:
             trial.probe_rate if trial.strategy == "paper" else 0,
         )  # fmt: skip
         links = trial.links
-        if _has_long_path(plane, trial.source, streams[0].headers):
+        # The datapath recirculates a packet six times at most, over all patched switches.
+        if plane.forwarding.traits.recirculates or _has_long_path(
+            plane, trial.source, streams[0].headers
+        ):
             links = "veth"
         switches, rules = len(plane.topology.dpids), trial.network.rule_count
         say(f"Starting {switches} switches with {rules:,} rules.")
@@ -131,7 +140,7 @@ class TrialRun:
         investigation = investigate(
             testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps
         )
-        investigation.watchdog = Watchdog(trial.critical, trial.sampling)
+        investigation.watchdog = self._watchdog()
         investigation.sent_header = self._sent_header
         deadline = time.monotonic() + trial.seconds
 
@@ -145,14 +154,14 @@ class TrialRun:
         while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
             poll(deadline - time.monotonic(), ())
         investigation.finish()
-        found = investigation.counts.samples, investigation.prober.sent, investigation.findings()
+        found = investigation.counts, investigation.prober.sent, investigation.findings()
         outcome = self._outcome(playback, *found)
         return replace(outcome, coverage=schedule.coverage(), unexamined=investigation.unexamined)
 
     def _run_paper(self) -> Outcome:
         trial, plane, collector = self._trial, self.testbed.plane, self._collector
         tester = Tester(plane, plane.topology, [trial.source])
-        evidence, watchdog = Evidence(), Watchdog(trial.critical, trial.sampling)
+        evidence, watchdog = Evidence(), self._watchdog()
 
         def poll(seconds: float, replays: Sequence[Replay]) -> bool:
             self._progress.show(tester.counts.samples)
@@ -166,19 +175,24 @@ class TrialRun:
         playback = self.testbed.play(self._traffic, trial.seconds, poll)
         findings = [*group_findings(plane, tester, evidence), *watchdog.alarms.values()]
         probes = sum(one.packets for one in self._sent(playback, Stream.FUZZ))
-        return self._outcome(playback, tester.counts.samples, probes, findings)
+        return self._outcome(playback, tester.counts, probes, findings)
+
+    def _watchdog(self) -> Watchdog:
+        leaving_as = partial(self.testbed.plane.leaving_as, (self._trial.source,))
+        return Watchdog(self._trial.critical, self._trial.sampling, leaving_as)
 
     def _sent(self, playback: Playback, stream: Stream) -> list[Sent]:
         replayed = zip(self._traffic, playback.sent, strict=True)
         return [sent for traffic, sent in replayed if traffic.stream is stream]
 
     def _outcome(
-        self, playback: Playback, samples: int, probes: int, findings: list[Finding]
+        self, playback: Playback, samples: Counts, probes: int, findings: list[Finding]
     ) -> Outcome:
         sent = self._sent(playback, Stream.PRODUCTION)
         packets, rate = sum(one.packets for one in sent), round(sum(one.rate for one in sent))
-        counts = samples, probes, packets, rate, round(playback.loss, 5)
-        return Outcome(self._trial.strategy, *counts, None, tuple(findings), self._loops)
+        counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
+        gaps = self._loops, 0, self._unjudged, samples.unjudged
+        return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
 
 
 def _has_long_path(plane: ControlPlane, source: Port, headers: list[int]) -> bool:

@@ -11,11 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Forwarding, Lookup
+from pazz.controlplane.nodes import ENTERING, View
 from pazz.controlplane.paths import Step
-from pazz.controlplane.predicates import rules_in_view, view_of
 from pazz.network import fields as f
 from pazz.network.model import Network, Port, Rule
-from pazz.network.table import FlowTable
 
 Wildcard = tuple[int, int]  # Value and mask, so that an intersection is a few integer operations.
 
@@ -70,10 +69,10 @@ def _cover_everything(wildcards: list[Wildcard]) -> bool:
 class _TransferFunction:
     """One table as one in-port sees it."""
 
-    def __init__(self, table: FlowTable, port_value: int, is_indexed: bool) -> None:
-        self._index = table if is_indexed else None
-        self._port_value = port_value
-        self._rules = [(*_wildcard(rule), rule) for rule in rules_in_view(table, port_value)]
+    def __init__(self, view: View, is_indexed: bool) -> None:
+        self._index = view.table if is_indexed else None
+        self._port_value = view.port_value
+        self._rules = [(*_wildcard(rule), rule) for rule in view.rules()]
         self._dependencies: dict[Rule, list[Wildcard]] = {}
 
     def apply(self, given: Expression, with_miss: bool) -> Iterator[tuple[Rule, Expression]]:
@@ -106,7 +105,7 @@ class HeaderSpaceAnalysis:
     def __init__(self, network: Network, is_indexed: bool = False) -> None:
         self._forwarding = Forwarding(network)
         self._is_indexed = is_indexed
-        self._functions: dict[tuple[FlowTable, int], _TransferFunction] = {}
+        self._functions: dict[View, _TransferFunction] = {}
 
     def reachable(self, source: Port, destination: Port) -> Callable[[int], bool]:
         union = [expression for _, expression in self._arrivals(source, destination)]
@@ -129,8 +128,8 @@ class HeaderSpaceAnalysis:
         ) -> Iterator[tuple[tuple[Step, ...], Expression]]:
             if lookup.is_entry and any(step.port == lookup.port for step in before):
                 return
-            if (view := view_of(lookup)) not in self._functions:
-                self._functions[view] = _TransferFunction(*view, self._is_indexed)
+            if (view := View.of(lookup, ENTERING, 0)) not in self._functions:
+                self._functions[view] = _TransferFunction(view, self._is_indexed)
             for rule, expression in self._functions[view].apply(given, lookup.resumes):
                 path = before if rule is _MISS else (*before, Step(lookup.port, rule))
                 moves = lookup.after(rule.actions)

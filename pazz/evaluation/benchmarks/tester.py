@@ -45,9 +45,9 @@ class Workload:
         self._reports = []
         for header in headers:
             if expected := self.plane.expected_reports(self._sources, [Query(header)])[0]:
-                exit_port, verify_port, verify_rule, _ = rng.choice(expected)
+                exit_port, verify_port, verify_rule, _, leaving = rng.choice(expected)
                 dpid = self.plane.topology.dpids[exit_port.switch]
-                report = ActualReport(dpid, exit_port.number, header, verify_port, verify_rule)
+                report = ActualReport(dpid, exit_port.number, leaving, verify_port, verify_rule)
                 self._reports.append((report, tagged_frame(report)))
         if not self._reports:
             raise PazzError(f"no packet from {self._sources[0]} leaves the network")

@@ -1,0 +1,136 @@
+"""Answering the tester's queries."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Hashable, Sequence
+from itertools import islice
+
+from pazz.controlplane.forwarding import Forwarding, Lookup
+from pazz.controlplane.history import History
+from pazz.controlplane.origins import OriginSearch, Sample
+from pazz.controlplane.pipeline import Hop, Pipeline, Winners, current_winners, possible_winners
+from pazz.controlplane.reports import (
+    MAX_LOOPS,
+    MAX_PATHS,
+    UNMODELLED,
+    ExpectedReport,
+    Query,
+    entering,
+    walk,
+    with_readings,
+)
+from pazz.controlplane.traits import removes_tag
+from pazz.network import fields as f
+from pazz.network.model import Port, Rule, Verb, flattened
+
+_MAX_GUESSES = 1 << 16
+# Long searches share an allowance, so that a storm of odd samples stalls nothing.
+_FREE_STEPS, _MAX_STEPS, _STEPS_A_SECOND = 100, 100_000, 5000
+_TTL = f.NW_TTL.mask
+_UNJUDGED = ExpectedReport(Port("", UNMODELLED), 0, 0, ())
+
+
+class Answers:
+    def __init__(self, forwarding: Forwarding, history: History) -> None:
+        self._forwarding, self._history = forwarding, history
+        # By exit, and by exit and tags: the bits in which the last origin differed from its sample,
+        # their values, and how much higher its TTL was.
+        self._guesses: dict[Hashable, tuple[int, int, int]] = {}
+        self._spent_until = -math.inf
+
+    def answer(self, starts: Sequence[Lookup], query: Query) -> list[ExpectedReport]:
+        if not (query.sample and (hidden := self._forwarding.traits.hidden)):
+            return self._reports(starts, query.header, query)
+        exit_port = self._forwarding.topology.by_dpid.get(query.sample[:2])
+        sample, keys = Sample(query.header, exit_port, *query.sample[2:]), (query.sample, exit_port)
+        guesses = [*filter(None, map(self._guesses.get, keys))] or [(0, 0, 0)]
+        for bits, value, lowered in dict.fromkeys(guesses):
+            guess = (sample.header & ~bits | value) + lowered
+            if not (guess ^ sample.header) & ~hidden and _gives(
+                reports := self._reports(starts, guess, query), sample
+            ):
+                return reports
+        now = time.monotonic()
+        self._spent_until = max(self._spent_until, now - _MAX_STEPS / _STEPS_A_SECOND)
+        allowed = _FREE_STEPS + int((now - self._spent_until) * _STEPS_A_SECOND)
+        search = OriginSearch(sample, self._history if query.recent else None, allowed)
+        origins = search.origins(starts, hidden) or [sample.header]
+        self._spent_until += (
+            max(allowed - max(search.steps_left, 0) - _FREE_STEPS, 0) / _STEPS_A_SECOND
+        )
+        reports = [one for origin in origins for one in self._reports(starts, origin, query)]
+        if _gives(reports, sample):
+            self._remember(keys, origins[0], sample.header)
+        elif query.recent and (
+            not search.is_complete or self._is_odd(starts, query, sample, origins)
+        ):
+            reports.append(_UNJUDGED)
+        return reports
+
+    def _reports(self, starts: Sequence[Lookup], header: int, query: Query) -> list[ExpectedReport]:
+        winners: Winners = self._history.winners if query.recent else current_winners
+        if query.other_readings:
+            winners = with_readings(winners, query.other_readings)
+        packets = entering(starts, header)
+        reports = walk(packets, Pipeline(winners), query.verify_port, query.with_loops)
+        return list(islice(reports, MAX_PATHS))
+
+    def _remember(self, keys: Sequence[Hashable], origin: int, header: int) -> None:
+        if len(self._guesses) > _MAX_GUESSES:
+            self._guesses.clear()
+        bits = sum(one.mask for one in f.HEADER_FIELDS if one.of(origin ^ header)) & ~_TTL
+        guess = bits, origin & bits, max((origin & _TTL) - (header & _TTL), 0)
+        self._guesses |= dict.fromkeys(keys, guess)
+
+    def _is_odd(
+        self, starts: Sequence[Lookup], query: Query, sample: Sample, origins: list[int]
+    ) -> bool:
+        """Whether rewriting may have treated the frame in a way that the model does not follow."""
+        header, traits = sample.header, self._forwarding.traits
+        if query.other_readings or traits.may_be_misread(header):
+            return True
+        return bool(traits.written & f.VLAN_TCI.mask) and any(
+            self._had_two_tags(starts, origin, sample) for origin in {header, *origins}
+        )
+
+    def _had_two_tags(self, starts: Sequence[Lookup], origin: int, sample: Sample) -> bool:
+        """Whether the tags are right for a frame that came with two VLAN tags and lost one.
+
+        A switch reads such a frame as one without a network layer, or not, by its settings.
+        """
+
+        def winners(lookup: Lookup, header: int) -> list[Rule | None]:
+            opaque = header & (f.LINK_LAYER_BITS | ~f.FRAME_BITS) | f.DL_TYPE.at(f.VLAN_TYPES[0])
+            open_bits = lookup.open_bits | f.VLAN_TCI.mask
+            each = (possible_winners(lookup, one, open_bits) for one in (header, opaque))
+            return list(dict.fromkeys(rule for rules in each for rule in rules))
+
+        reports = walk(entering(starts, origin), Pipeline(winners), sample.verify_port, True)
+        return any(
+            number >= MAX_LOOPS
+            or (
+                report[:3] == sample[1:]
+                and self._tags_removed(report.hops) + bool(f.VLAN_TCI.of(sample.header)) > 1
+            )
+            for number, report in enumerate(reports, 1)
+        )
+
+    def _tags_removed(self, hops: Sequence[Hop]) -> int:
+        """At most, and none if the packet must have come untagged."""
+        present = f.VLAN_TCI.at(f.VLAN_PRESENT)
+        if not hops or hops[0].rule.mask & ~hops[0].rule.value & present:
+            return 0
+        removed, pending = 0, [(hop.port.switch, hop.rule.actions) for hop in hops]
+        for switch, actions in pending:
+            for action in flattened(actions):
+                removed += removes_tag(action)
+                if action.verb is Verb.GROUP:
+                    buckets = self._forwarding.groups[switch][action.target].buckets
+                    pending += ((switch, bucket.actions) for bucket in buckets)
+        return removed
+
+
+def _gives(reports: list[ExpectedReport], sample: Sample) -> bool:
+    return any(one[:3] == sample[1:] and one.header == sample.header for one in reports)

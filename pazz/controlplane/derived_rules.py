@@ -1,0 +1,76 @@
+"""Plain rules that stand for conjunctive matches and for what `learn` can add."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from operator import itemgetter
+
+from pazz.network.fields import CONJ_ID, Match
+from pazz.network.model import Actions, Rule, Verb, flattened
+
+_MAX_COMBINATIONS = 50_000  # Of one conjunction. Beyond, its rule may win or not.
+_DERIVING = (Verb.CONJUNCTION, Verb.LEARN)
+
+
+@lru_cache(1 << 10)
+def is_deriving(actions: Actions) -> bool:
+    return any(one.verb in _DERIVING for one in flattened(actions))
+
+
+def action_lists(rules: Iterable[Rule]) -> Iterable[Actions]:
+    """Rules mostly share theirs, and telling them by identity saves hashing each."""
+    lists = list(map(itemgetter(4), rules))
+    return dict(zip(map(id, lists), lists, strict=True)).values()
+
+
+def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
+    """The rules that a lookup can give. One that looks at an open field may win, or not."""
+    clauses: dict[tuple[int, int], dict[int, list[list[Match]]]] = {}
+    found: dict[Rule, None] = {}
+    whole, hiding = [], dict[tuple[int, Match], int]()
+    for rule in rules:
+        for action in flattened(rule.actions):
+            if action.verb is Verb.CONJUNCTION:
+                number, count = action.operand
+                by_priority = clauses.setdefault((rule.table, action.target), {})
+                parts = by_priority.setdefault(rule.priority, [])
+                parts += ([] for _ in range(count - len(parts)))
+                parts[number - 1].append(rule.match)
+                place = rule.table, rule.match
+                hiding[place] = max(hiding.get(place, 0), rule.priority)
+            elif action.verb is Verb.LEARN:
+                found[action.operand[0]] = None
+        if not any(action.verb is Verb.CONJUNCTION for action in rule.actions):
+            whole.append(rule)
+    for rule in whole:
+        if hiding.get((rule.table, rule.match), 0) > rule.priority:
+            # Once a conjunction holds, Open vSwitch overlooks a rule with a clause's very match.
+            found[rule._replace(mask=rule.mask | CONJ_ID.mask)] = None
+        elif not CONJ_ID.of(rule.value):
+            found[rule._replace(mask=rule.mask & ~CONJ_ID.mask)] = None
+        for priority, parts in clauses.get((rule.table, CONJ_ID.of(rule.value)), {}).items():
+            found |= dict.fromkeys(_combinations(rule, priority, parts, whole))
+    return list(found)
+
+
+def _combinations(
+    rule: Rule, priority: int, parts: list[list[Match]], whole: list[Rule]
+) -> Iterator[Rule]:
+    """A conjunction ranks by its clauses' priority, but the tag needs that of its own rule."""
+    if not rule.mask & CONJ_ID.mask:
+        return
+    if math.prod(map(len, parts)) > _MAX_COMBINATIONS:
+        yield rule
+        return
+    is_outranked = priority < rule.priority and any(
+        other.table == rule.table
+        and priority <= other.priority <= rule.priority
+        and not other.mask & CONJ_ID.mask
+        for other in whole
+    )
+    matches = [rule.match if is_outranked else rule.match.without(CONJ_ID.mask)]
+    for part in parts:
+        matches = [one.both(other) for one in matches for other in part if one.overlaps(other)]
+    yield from (rule._replace(value=value, mask=mask) for value, mask in matches)

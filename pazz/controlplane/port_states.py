@@ -1,0 +1,53 @@
+"""Which ports are up, and so which buckets a group can take."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from pazz.network.model import LOCAL, Actions, Bucket, Group, Port, Topology
+from pazz.network.values import RESERVED_PORTS
+
+_MAX_WATCH_DEPTH = 32
+
+
+class PortStates:
+    """Each port of the topology is up until a switch says otherwise."""
+
+    def __init__(self, topology: Topology, groups: Mapping[str, Mapping[int, Group]]) -> None:
+        self.is_known = True  # Otherwise each watched port may be up or down.
+        self.reported: dict[Port, bool] = {}
+        self._topology, self._groups = topology, groups
+        self.watched = {
+            Port(switch, bucket.watch_port)
+            for switch, its_groups in groups.items()
+            for group in its_groups.values()
+            for bucket in group.buckets
+            if bucket.watch_port is not None
+        }
+
+    def is_up(self, port: Port) -> bool:
+        is_there = port.number in (*self._topology.ports[port.switch], LOCAL)
+        return self.reported.get(port, is_there)
+
+    def usable_buckets(self, switch: str, group: Group) -> list[Actions]:
+        """With no actions for the case that none is live."""
+        usable = []
+        for bucket in group.buckets:
+            if (is_live := self._is_live(switch, bucket, 0)) is not False:
+                usable.append(bucket.actions)
+            if is_live and group.kind == "ff":
+                return usable
+        return usable + [()] * (group.kind == "ff")
+
+    def _is_live(self, switch: str, bucket: Bucket, depth: int) -> bool | None:
+        """Open vSwitch never takes a bucket of weight 0, even if it has no other."""
+        if not bucket.weight or depth >= _MAX_WATCH_DEPTH:
+            return False
+        states: list[bool | None] = []
+        if (port := bucket.watch_port) is not None:
+            is_known = self.is_known and port != RESERVED_PORTS["CONTROLLER"]
+            states.append(self.is_up(Port(switch, port)) if is_known else None)
+        if bucket.watch_group is not None:
+            watched = self._groups[switch].get(bucket.watch_group, Group(0, "all", ()))
+            states += [False, *(self._is_live(switch, one, depth + 1) for one in watched.buckets)]
+        return True if not states or True in states else None if None in states else False

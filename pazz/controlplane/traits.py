@@ -1,0 +1,96 @@
+"""What a network's rules do anywhere, which decides the short cuts that are safe in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pazz.network import fields as f
+from pazz.network.model import Action, Actions, Verb, flattened
+from pazz.network.rewrite import Rewrite
+
+_SENDING = (Verb.OUTPUT, Verb.IN_PORT, Verb.GROUP, Verb.TABLE, Verb.OUTPUT_FIELD)
+_COPYING = (Verb.FLOOD, Verb.NORMAL, Verb.CLONE, Verb.WRITE_ACTIONS, Verb.CONNTRACK)
+_STATEFUL = (Verb.NORMAL, Verb.CONNTRACK, Verb.LEARN, Verb.OPEN, Verb.UNMODELLED, Verb.OPAQUE_MATCH)
+_PRESENT = f.VLAN_TCI.at(f.VLAN_PRESENT)
+_MAX_SEEN = 1 << 14
+_PORTS = f.TP_SRC.mask | f.TP_DST.mask
+_BITS_WRITTEN = {
+    Verb.DEC_TTL: f.NW_TTL.mask,
+    **dict.fromkeys((Verb.PUSH_VLAN, Verb.POP_VLAN, Verb.NORMAL), f.VLAN_TCI.mask),
+}
+# Open vSwitch leaves these frames' network layer alone, whatever its actions say.
+UNEDITABLE = (
+    f.protocol_match(f.RARP),
+    *(f.protocol_match(dl_type, 0) for dl_type in (f.IPV4, f.IPV6, f.ARP)),
+)
+
+
+@dataclass
+class Traits:
+    """They only grow, since a sample may be of a rule that has since gone."""
+
+    written: int = 0  # The bits of a frame that may leave otherwise than they came.
+    read: int = 0  # The header bits that some action looks at.
+    tunnel_readers: set[str] = field(default_factory=set)
+    is_stateful: bool = False
+    may_copy: bool = False  # A packet may leave by several exits.
+    recirculates: bool = False
+    _seen: set[tuple[str, Actions]] = field(default_factory=set)
+
+    @property
+    def hidden(self) -> int:
+        """The bits of an entering header that a sample does not show."""
+        return self.written | f.TUNNEL_BITS * bool(self.tunnel_readers)
+
+    @property
+    def edits_network_layer(self) -> bool:
+        return bool(self.written & ~f.LINK_LAYER_BITS)
+
+    def is_uneditable(self, header: int) -> bool:
+        return self.edits_network_layer and any(match.covers(header) for match in UNEDITABLE)
+
+    def may_be_misread(self, header: int) -> bool:
+        """Whether rewriting may leave such a frame otherwise than its header suggests."""
+        is_cut = f.TP_DST in f.fields_of(header) and not header & _PORTS
+        return (
+            self.is_uneditable(header)
+            or bool(self.written and f.NW_FRAG.of(header))
+            or bool(self.written & _PORTS and is_cut)
+        )
+
+    def add_rules(self, switch: str, matched_bits: int, lists: Iterable[Actions]) -> None:
+        if matched_bits & f.TUNNEL_BITS:
+            self.tunnel_readers.add(switch)
+        for actions in lists:
+            if (switch, actions) not in self._seen:
+                self.add_actions(switch, actions)
+
+    def add_actions(self, switch: str, actions: Actions) -> None:
+        if len(self._seen) < _MAX_SEEN:
+            self._seen.add((switch, actions))
+        self.may_copy |= sum(action.verb in _SENDING for action in actions) > 1
+        for action in flattened(actions):
+            verb, operand = action.verb, action.operand
+            self.may_copy |= verb in _COPYING
+            self.is_stateful |= verb in _STATEFUL
+            self.recirculates |= verb is Verb.CONNTRACK and action.target >= 0
+            written, read = _BITS_WRITTEN.get(verb, 0), 0
+            if verb is Verb.EDIT:
+                written, read = operand[0].written, operand[0].moved
+            elif verb is Verb.UNMODELLED:
+                written = operand[0]
+            elif verb is Verb.OUTPUT_FIELD:
+                read = operand[0].mask
+            elif verb is Verb.LEARN:
+                self.add_actions(switch, operand[0].actions)
+            self.written |= written & f.FRAME_BITS
+            self.read |= read & f.HEADER_BITS
+            if read & f.TUNNEL_BITS:
+                self.tunnel_readers.add(switch)
+
+
+def removes_tag(action: Action) -> bool:
+    if action.verb is Verb.EDIT:
+        return bool(action.operand[0].only(_PRESENT) == Rewrite(0, ()))
+    return action.verb is Verb.POP_VLAN

@@ -1,0 +1,26 @@
+"""Which actions the rules alone do not decide."""
+
+from __future__ import annotations
+
+from pazz.network.match_syntax import split_setting, terms
+from pazz.network.model import Action, Actions, Verb, flattened
+
+_BY_STATE = (Verb.NORMAL, Verb.CONNTRACK, Verb.LEARN, Verb.OPEN, Verb.OPAQUE_MATCH)
+
+
+def inexact_causes(actions: Actions) -> dict[str, bool]:
+    """Each cause, and whether all its outcomes are modelled."""
+    return {
+        cause_of(one): one.verb is not Verb.UNMODELLED
+        for one in flattened(actions)
+        if one.verb in _BY_STATE or one.verb is Verb.UNMODELLED
+    }
+
+
+def cause_of(action: Action) -> str:
+    if action.verb is Verb.OPAQUE_MATCH:
+        return f"a match on {split_setting(terms(action.text)[0])[0]}"
+    name, argument = split_setting(action.text)
+    if name in ("set_field", "load", "move"):
+        return f"{name} to {argument.partition('->')[2].partition('[')[0]}"
+    return "ct with nat" if name == "ct" and action.verb is Verb.UNMODELLED else name

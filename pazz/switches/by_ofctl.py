@@ -1,0 +1,89 @@
+"""Rules and groups beyond plain forwarding, encoded by `ovs-ofctl`, which knows every action."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from pazz.errors import PazzError
+from pazz.network.action_syntax import format_actions
+from pazz.network.flow_syntax import format_group, format_rule_key
+from pazz.network.model import Actions, Group, Rule, Verb
+from pazz.switches.ovs_build import build_dir
+from pazz.switches.ovs_tools import OvsTools
+
+_HEX_LINE = re.compile(r"^[0-9a-f]{8}  ([0-9a-f -]+)", re.MULTILINE)
+_TAGGING = re.compile(r"\b(?:mod|set)_vlan_(vid|pcp)[:=(](\w+)\)?")
+_UNTAGGING = re.compile(r"(write_actions\(.*)|\b(?:strip|pop)_vlan\b")
+_METER = re.compile(r"meter[:=]\w+,?")
+
+
+def flow_mods(rules: Sequence[Rule], is_deletion: bool = False) -> list[bytes]:
+    lines = [f"delete_strict {format_rule_key(r)}" if is_deletion else _line(r) for r in rules]
+    return _messages(_parse_flows(lines, "-mmmmm")) if lines else []
+
+
+def as_dumped(rules: Sequence[Rule]) -> list[str]:
+    """Each rule as a switch that holds it prints it, with `actions=` and what follows."""
+    printed = _parse_flows(list(map(_line, rules))) if rules else ""
+    return re.findall(r": ADD .*?(actions=.*)", printed)
+
+
+def group_mod(group: Group, first_bucket_id: int) -> bytes:
+    head, *buckets = _in_every_version(format_group(group)).split(",bucket=")
+    head += ",selection_method=hash" * (group.kind == "select")
+    numbered = (f"bucket=bucket_id:{n},{one}" for n, one in enumerate(buckets, first_bucket_id))
+    return b"".join(_messages(_ofctl("-mmmmm", "parse-group", ",".join((head, *numbered)))))
+
+
+def portable(actions: Actions) -> str:
+    """The actions as every version of OpenFlow reads them alike, and accepts them.
+
+    Only OpenFlow 1.0 may take a tag off a packet that need not have one. So one is put on first.
+    """
+    text = _in_every_version(format_actions(actions))
+    return _UNTAGGING.sub(lambda found: found[1] or "load:1->vlan_tci[12],pop_vlan", text)
+
+
+def _in_every_version(text: str) -> str:
+    def load(found: re.Match[str]) -> str:
+        first, mask = (0, 0x1FFF) if found[1] == "vid" else (13, 0xF000)
+        return f"set_field:{int(found[2], 0) << first | 0x1000:#x}/{mask:#x}->vlan_tci"
+
+    return _TAGGING.sub(load, text)
+
+
+def _line(rule: Rule) -> str:
+    text = portable(rule.actions)
+    if not any(action.verb is Verb.CONJUNCTION for action in rule.actions):
+        meter = found[0].rstrip(",") if (found := _METER.match(text)) else ""
+        tags = "push_verify,set_verify_port," * (not rule.table) + "set_verify_rule"
+        rest = "" if text == "drop" else text.removeprefix(meter).lstrip(",")
+        text = ",".join(filter(None, (meter, tags, rest)))
+    return f"cookie={rule.cookie:#x},{format_rule_key(rule)},actions={text}"
+
+
+def _parse_flows(lines: list[str], *options: str) -> str:
+    try:
+        return _ofctl(*options, "parse-flows", "/dev/stdin", stdin="\n".join(lines))
+    except PazzError as error:
+        if len(lines) == 1:
+            cause = str(error).splitlines()[-1].rpartition("/dev/stdin:1: ")[2]
+            raise PazzError(f"{lines[0]} cannot be installed by OpenFlow 1.5: {cause}") from None
+        _parse_flows(lines[: len(lines) // 2])  # It does not always name the line.
+        _parse_flows(lines[len(lines) // 2 :])
+        raise
+
+
+def _ofctl(*arguments: str, stdin: str = "") -> str:
+    return OvsTools(build_dir(), Path()).ofctl(*arguments, stdin=stdin, versions="OpenFlow15")
+
+
+def _messages(printed: str) -> list[bytes]:
+    data, messages = bytes.fromhex("".join(_HEX_LINE.findall(printed)).replace("-", " ")), []
+    at = 0
+    while at < len(data):
+        message = data[at : (at := at + int.from_bytes(data[at + 2 : at + 4]))]
+        messages.append(message[:4] + bytes(4) + message[8:])  # A bundle's parts share its xid.
+    return messages
