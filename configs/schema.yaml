@@ -23,6 +23,7 @@ properties:
         builder: {type: string}
         rules: {type: integer, minimum: 1, maximum: 10000000}
         multipath: {type: number, minimum: 0, maximum: 1}
+        routers: {type: boolean}
         sweep_addresses: {$ref: "#/$defs/count"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}

@@ -82,6 +82,7 @@ def _serve(args: argparse.Namespace) -> int:
 
     network = load_network(args.network)
     plane = ControlPlane(network)
+    plane.set_port_states(None)  # No switch tells it.
     for switch in network.topology.dpids:  # Now, rather than while a tester waits.
         plane.forwarding.tables(switch)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

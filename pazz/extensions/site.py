@@ -9,6 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
@@ -16,7 +17,9 @@ from pazz.fuzzer.areas import fuzz_areas, nearby_area
 from pazz.fuzzer.drawing import Ranking
 from pazz.fuzzer.kinds import packet_kinds
 from pazz.network import fields as f
-from pazz.network.flow_syntax import format_actions, format_rule_key
+from pazz.network.action_syntax import format_actions
+from pazz.network.changes import fields_written
+from pazz.network.flow_syntax import format_rule_key
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port, Rule
 from pazz.testbed.testbed import Testbed
@@ -40,12 +43,13 @@ class Fault:
     """One fault: the match or matches that it affects, and the inject-file lines that make it.
 
     A fault in a cable has no match. `entry` is the edge port where its packets come in, if that
-    is not the pair's source.
+    is not the pair's source. `field` is the header field that it leaves wrong, if any.
     """
 
     match: str | Sequence[str]
     commands: Sequence[str]
     entry: str | None = None
+    field: str | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,12 @@ class Crossing:
     @property
     def actions(self) -> str:
         return format_actions(self._rule.actions)
+
+    @property
+    def rewrites(self) -> dict[str, str]:
+        """Each of the rule's actions that changes one field, by the name of that field."""
+        fields = {one: fields_written(one) for one in self._rule.actions}
+        return {its[0]: one.text for one, its in fields.items() if len(its) == 1}
 
     @property
     def priority(self) -> int:
@@ -167,10 +177,9 @@ class Site:
             )
             if not (port and outputs and switches[bridge] == port.switch) or "skipping" in text:
                 return []
-            rules = target.plane.forwarding.entry(port).rules.lookup(
-                header | f.IN_PORT.at(port.number)
-            )
-            path.append(Crossing(port.switch, port.number, int(outputs[0]), rules[0]))
-            port = target.plane.topology.peers.get(Port(port.switch, int(outputs[0])))
+            here, out = treatment(target.plane, port, header), int(outputs[0])
+            path.append(Crossing(port.switch, port.number, out, here.rules[0]))
+            header = next((one.header for one in here.departures if one.port[1] == out), header)
+            port = target.plane.topology.peers.get(Port(port.switch, out))
         ends_well = path and (path[-1].switch, path[-1].out_port) == target.destination
         return path if ends_well else []

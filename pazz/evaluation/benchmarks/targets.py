@@ -67,6 +67,7 @@ class Bench:
             "updates": self._updates,
             "tester": self._tester,
             "scale": self._scale,
+            "rewriting": self._rewriting,
         }
         return parts[part]()
 
@@ -127,6 +128,32 @@ class Bench:
         )
         method = f"Peak memory above the idle interpreter's: {more:.0f} MB against {less:.0f} MB."
         yield Figure("memory for ten times the rules", more / less, "x", method, at_most=12)
+
+    def _rewriting(self) -> Iterator[Figure]:
+        routers = translate(self._recipes["fat-tree"] | {"routers": True}, self._tables, _SEED)
+        scenarios = routers, self._fat_tree
+        runs = _in_turns([("pazz", one) for one in scenarios], "reachability")
+        workloads = [Workload(one, _SEED) for one in scenarios]
+        costs: dict[str, list[float]] = {"reachability": list(map(_seconds, runs))}
+        updates: list[list[float]] = [[], []]
+        samples: list[list[float]] = [[], []]
+        for seed in range(_RUNS):
+            for side, scenario in enumerate(scenarios):
+                updates[side] += (
+                    u.seconds for u in Build(scenario).updates(_UPDATES, Random(seed))
+                )
+                samples[side].append(workloads[side].seconds_per_sample(_SAMPLES)["new"])
+        costs |= {
+            "an update": list(map(median, updates)),
+            "a new header": list(map(median, samples)),
+        }
+        for what, (rewriting, plain) in costs.items():
+            method = (
+                "On the fat-tree with both MAC addresses rewritten and the TTL lowered at every"
+                f" rule, against the same without: {rewriting:.3g} s and {plain:.3g} s, measured in"
+                f" turns as in the other parts, medians of {_RUNS} runs."
+            )
+            yield Figure(f"cost of rewriting, {what}", rewriting / plain, "x", method, at_most=3)
 
     def _updates(self) -> Iterator[Figure]:
         rebuilds, areas, updates, rng = [], [], [], Random(_SEED)

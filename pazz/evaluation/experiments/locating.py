@@ -54,6 +54,7 @@ def run(assignment: Assignment) -> Tables:
             "match": " or ".join(map(format_match, fault.matches)),
             "outcome": "censored" if observable else "unobservable",
             "on_cable": bool(fault.cables),
+            "field": fault.field,
         }
         if diagnosis := diagnoses.get(fault):
             own = _own(fault, diagnosis.findings)
@@ -66,6 +67,7 @@ def run(assignment: Assignment) -> Tables:
                 and all(one.link or one.switch in fault.switches for one in own),
             }
             row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis)
+            row |= {"right_field": fault.is_field_named(findings)} if fault.field else {}
         # It is given the cables as they really lie, except to judge the cables themselves.
         plane = rig.plane if fault.cables else investigation.plane
         rows.append(row | _algorithm3(plane, investigation, fault, diagnosis))
@@ -131,7 +133,7 @@ def _named_rules(with_dumps: Locator, fault: PlannedFault, diagnosis: Diagnosis)
     return {
         "named_rules": "; ".join(f"{one.switch} {one.faulty_rule}" for one in own),
         "right_rule": bool(own) and all(fault.changed(one.switch, one.faulty_rule) for one in own),
-    }
+    } | ({"right_field_by_dump": fault.is_field_named(own)} if fault.field else {})
 
 
 def _algorithm3(

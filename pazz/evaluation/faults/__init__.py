@@ -17,3 +17,14 @@ def altered(at: Crossing, priority: int | None = None, match: str | None = None)
         f"{at.switch} del-flows --strict {at.rule}",
         f"{at.switch} add-flow cookie={at.cookie:#x},{key},actions={TAGGING}{at.actions}",
     ]
+
+
+def with_actions(at: Crossing, actions: str) -> list[str]:
+    """The command that gives a known rule other actions."""
+    return [f"{at.switch} mod-flows --strict {at.rule},actions={TAGGING}{actions}"]
+
+
+def also_doing(at: Crossing, action: str) -> list[str]:
+    """The command that has a known rule do this last, before it sends the packet on."""
+    *rewriting, sending = at.actions.split(",")
+    return with_actions(at, ",".join((*rewriting, action, sending)))

@@ -1,4 +1,4 @@
-from pazz.evaluation.faults import TAGGING
+from pazz.evaluation.faults import with_actions
 from pazz.extensions.registry import fault_type
 from pazz.extensions.site import Fault, Site
 
@@ -9,5 +9,4 @@ def action_flip(site: Site) -> Fault | None:
     at = site.random.choice(site.path)
     if not (ports := site.other_ports(at)):
         return None
-    actions = f"{TAGGING}output:{site.random.choice(ports)}"
-    return Fault(at.match, [f"{at.switch} mod-flows --strict {at.rule},actions={actions}"])
+    return Fault(at.match, with_actions(at, f"output:{site.random.choice(ports)}"))

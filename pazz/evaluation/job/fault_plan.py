@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import cycle, islice
 from random import Random
@@ -34,6 +34,7 @@ class PlannedFault:
     cables: frozenset[Port]  # Both ends of each link that it is in.
     source: Port
     flow: int  # The production flow that it was placed on.
+    field: str | None = None  # The header field that it leaves wrong.
 
     @property
     def switches(self) -> set[str]:
@@ -47,6 +48,10 @@ class PlannedFault:
         if finding.link or self.cables:
             return bool(finding.link) and set(finding.link or ()) <= set(map(str, self.cables))
         return finding.switch in self.switches and self.covers(parse_header(finding.header))
+
+    def is_field_named(self, findings: Iterable[Finding]) -> bool:
+        changes = (change for one in findings if self.explains(one) for change in one.changed)
+        return any(change.field == self.field for change in changes)
 
     def changed(self, switch: str | None, rule: str | None) -> bool:
         """Whether an injection names the rule with this table, priority and match."""
@@ -105,7 +110,7 @@ def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> Plan
     corpus = rig.plane.corpus(source, rig.scenario.destination)
     affected = corpus.space.union(corpus.space.matching(*match) for match in matches)
     category = "Type-p" if cables or (corpus.entry & affected).satisfiable() else "Type-a"
-    return PlannedFault(name, category, matches, injections, cables, source, flow)
+    return PlannedFault(name, category, matches, injections, cables, source, flow, fault.field)
 
 
 def _collide(one: PlannedFault, other: PlannedFault) -> bool:

@@ -19,6 +19,10 @@ from pazz.evaluation.plot.style import (
     panels,
 )
 
+_FIELD_SCORES = {
+    "right_field": "right field (%)",
+    "right_field_by_dump": "right field, with dumps (%)",
+}
 _VARIANTS = {
     ("paper", "sampled"): "the paper's strategy",
     ("guided", "sampled"): "guided order alone",
@@ -64,7 +68,7 @@ def locating(results: Results) -> Iterator[Picture | Table]:
 def _scores(faults: pd.DataFrame) -> Row:
     observable = faults[faults["outcome"] != "unobservable"]
     in_rules = observable[~observable["on_cable"]]
-    return {
+    scores = {
         "injected": len(faults),
         "observable": len(observable),
         "detected": (faults["outcome"] == "detected").sum(),
@@ -74,6 +78,10 @@ def _scores(faults: pd.DataFrame) -> Row:
         "Algorithm 3 right (%)": observable["algorithm3"].eq("right").mean() * 100,
         "Algorithm 3 wrong (%)": observable["algorithm3"].eq("wrong").mean() * 100,
     }
+    for column, title in _FIELD_SCORES.items():
+        if column in faults:
+            scores[title] = observable.dropna(subset="field")[column].eq(True).mean() * 100
+    return scores
 
 
 def ablation(results: Results) -> Iterator[Picture | Table]:

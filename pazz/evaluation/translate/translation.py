@@ -18,12 +18,24 @@ from pazz.evaluation.plan.plugins import TOPOLOGIES
 from pazz.evaluation.routes.tables import Prefix, RouteTable, outermost, pooled
 from pazz.extensions.layout import Layout
 from pazz.files import replacing
+from pazz.network.action_syntax import Scope, parse_actions
 from pazz.network.cookies import with_cookies
 from pazz.network.fields import destination_match, prefix_mask
 from pazz.network.folder import MAX_RULES, load_network, save_network
-from pazz.network.model import Action, Bucket, Group, Network, Port, Rule, Topology, Verb, output
+from pazz.network.model import (
+    Action,
+    Actions,
+    Bucket,
+    Group,
+    Network,
+    Port,
+    Rule,
+    Topology,
+    Verb,
+    output,
+)
 
-RECIPE_KEYS = ("builder", "rules", "multipath", "sweep_addresses")
+RECIPE_KEYS = ("builder", "rules", "multipath", "sweep_addresses", "routers")
 EDGE_PORT = 1
 
 _GROUP = 1
@@ -71,9 +83,16 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
     for (switch, dpid), table in zip(topology.dpids.items(), itertools.cycle(tables)):
         allowed = at_entry if switch in layout.sources else list(pool)
         hops = [output(port) for port in next_hops.get(switch, ())] or [()]
+        leaving: Actions = ()
+        if recipe.get("routers") and switch in next_hops:
+            leaving = _actions(f"dec_ttl,mod_dl_src:{_mac(dpid)}")
+            far = (topology.peers.get(Port(switch, port)) for port in next_hops[switch])
+            macs = (_mac(topology.dpids[peer.switch] if peer else 0) for peer in far)
+            hops = [_actions(f"mod_dl_dst:{m}") + hop for m, hop in zip(macs, hops, strict=True)]
         if len(hops) > 1:
             groups[switch] = {_GROUP: Group(_GROUP, "select", tuple(map(Bucket, hops)))}
         spread = (Action(Verb.GROUP, _GROUP),) if len(hops) > 1 else hops[0]
+        spread, hops = leaving + spread, [leaving + hop for hop in hops]
         made = []
         for prefix in _prefixes(allowed, aggregates, table, quota, rng):
             actions = spread if rng.random() < recipe.get("multipath", 1) else rng.choice(hops)
@@ -89,6 +108,14 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
         Port(middle, EDGE_PORT) if middle else None,
         layout.positions,
     )
+
+
+def _actions(text: str) -> Actions:
+    return parse_actions(text.split(","), Scope({}, 0))
+
+
+def _mac(dpid: int) -> str:
+    return (2 << 40 | dpid).to_bytes(6).hex(":")
 
 
 def _numbered_links(layout: Layout) -> tuple[tuple[Port, Port], ...]:
