@@ -45,7 +45,7 @@ class PacketWalker:
 
     def _act(self, port, actions, steps, running):
         branches = [steps]
-        for verb, target in actions:
+        for verb, target, *_ in actions:
             if verb is Verb.TABLE:
                 branches = [s for b in branches for s in self._look_up(port, target, b, running)]
             for branch in branches:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shlex
 import shutil
 
@@ -10,6 +11,8 @@ from manual import ROOT, blocks
 
 from pazz.cli import _parser, main
 from pazz.evaluation.plan.profiles import load_profile
+from pazz.network.action_syntax import ACTIONS
+from pazz.network.field_names import FIELDS
 from pazz.network.topology_file import read_topology
 
 (COMMANDS,) = (action.choices for action in _parser()._subparsers._group_actions)
@@ -52,3 +55,9 @@ def test_the_sample_files_load(tmp_path):
     assert read_topology(path).links == ((("s1", 2), ("s2", 1)),)
     path.write_text(blocks("configuration.md", "yaml")[0])
     assert list(load_profile(str(path))["topologies"]) == ["grid25"]
+
+
+def test_the_manual_names_every_field_and_action():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "formats.md").read_text()))
+    fields = {re.sub(r"reg\d+", "reg0", field.name) for field in FIELDS}
+    assert (fields | set(ACTIONS)) - named == set()

@@ -1,6 +1,7 @@
 """Running a case on the fork, and holding PAZZ's answer against the oracle's."""
 
 import ctypes
+import faulthandler
 import os
 import pickle
 import random
@@ -15,8 +16,10 @@ from generated.oracle import Oracle
 from generated.packets import odd_frame, plain_frame
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
+from pazz.network.fields import DL_TYPE, VLAN_TYPES
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
+from pazz.network.match_syntax import format_header
 from pazz.programs import run
 from pazz.testbed.injections import parse_injection
 from pazz.testbed.seal import SCRATCH, require_seal
@@ -24,7 +27,7 @@ from pazz.testbed.wiring import host_sender
 from pazz.trial.trial import Trial, TrialRun
 
 _PLAIN_FRAMES, _ODD_FRAMES = 80, 60
-_SECONDS, _LIMIT_SECONDS = 0.6, 240
+_SECONDS, _LIMIT_SECONDS = 0.6, int(os.environ.get("PAZZ_CASE_SECONDS", "120"))
 _NEW_NETWORK_AND_MOUNTS = 0x40000000 | 0x20000
 
 
@@ -34,7 +37,7 @@ class Verdict:
     errors: dict[str, str] = field(default_factory=dict)  # By kind.
     is_faulty: bool = False
     is_observable: bool = False  # Some drawn packet from the source fares otherwise at an exit.
-    only_in_loops: bool = False  # Each such packet is one that the controller's own rules loop.
+    only_in_loops: bool = False  # Each such packet loops by the rules, or is not judged.
     is_found: bool = False
     samples: int = 0
 
@@ -46,7 +49,7 @@ def judge(case):
     if not (child := os.fork()):
         try:
             os.setpgid(0, 0)
-            signal.alarm(_LIMIT_SECONDS)
+            faulthandler.dump_traceback_later(_LIMIT_SECONDS, exit=True)
             assert not ctypes.CDLL(None).unshare(_NEW_NETWORK_AND_MOUNTS)
             run("mount", "-t", "tmpfs", "tmpfs", SCRATCH)
             run("ip", "link", "set", "lo", "up")
@@ -77,6 +80,8 @@ def _judge(case):
     outcome = _trial(case, network, frames)
     verdict.samples = outcome.samples
     for finding in outcome.findings:
+        if finding.link and set(finding.link) & set(case.down):
+            continue  # Rules without a backup still send there.
         if not case.fault or finding.link or finding.switch not in (None, case.faulty_switch):
             verdict.errors["false blame"] = str(finding)
         verdict.is_found |= finding.switch == case.faulty_switch
@@ -85,14 +90,19 @@ def _judge(case):
 
 def _ask_oracle(case, network, frames, verdict):
     oracle, plane = Oracle(case), ControlPlane(network)
-    source = network.topology.edges[0]
+    source, peers = network.topology.edges[0], network.topology.peers
+    down = (port for port in peers if {str(port), str(peers[port])} & set(case.down))
+    plane.set_port_states(dict.fromkeys(down, False))
     healthy = [oracle.fate(str(source), frame) for frame in frames]
     may_loop = []
     for frame, fate in zip(frames, healthy, strict=True):
         (reports,) = plane.expected_reports((source,), [Query(header_of(frame), with_loops=True)])
-        may_loop.append(any(one.is_loop for one in reports))
-        if not may_loop[-1] and (fate.loops or fate.exits - {str(one.exit) for one in reports}):
-            verdict.errors["model"] = f"{frame.hex()} is not expected to fare so: {fate}"
+        may_loop.append(not all(one.is_exit for one in reports) or _is_odd(plane, frame))
+        exits = {(port, header_of(leaving)) for port, leaving in fate.exits}
+        expected = {(str(one.exit), one.header) for one in reports}
+        strays = [(port, format_header(header)) for port, header in exits - expected]
+        if not may_loop[-1] and (fate.loops or strays):
+            verdict.errors["model"] = f"{frame.hex()} {'loops' * fate.loops} {strays}"
     for line in case.fault:
         oracle.change(line)
         changed = [
@@ -104,9 +114,17 @@ def _ask_oracle(case, network, frames, verdict):
     oracle.stop()
 
 
+def _is_odd(plane, frame):
+    """Rewriting treats some frames in ways that PAZZ says it does not follow."""
+    header, traits = header_of(frame), plane.forwarding.traits
+    return traits.may_be_misread(header) or bool(
+        traits.written and DL_TYPE.of(header) in VLAN_TYPES
+    )
+
+
 def _trial(case, network, frames):
     edges = network.topology.edges
-    injections = [parse_injection(line, network.topology) for line in case.fault]
+    injections = [parse_injection(line, network.topology) for line in case.injected]
     rates = {"sampling": 1, "seconds": _SECONDS, "production_rate": 500, "probe_rate": 1500}
     options = {"critical": [], "links": "patch", "use_dumps": case.use_dumps, "seed": case.seed}
     trial = Trial(network, edges[0], edges[-1], injections, "probing", **rates, **options)

@@ -5,27 +5,36 @@ The bridges are not joined. A packet is traced one switch at a time, so that a l
 
 import itertools
 import re
+import time
 from typing import NamedTuple
 
 from unixctl import Unixctl
 
+from generated import datapath
 from pazz.switches.ovs_build import find_build
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import SCRATCH
 
 _VERIFY_ACTIONS = re.compile(r"(?:push_verify|set_verify_port|set_verify_rule),")
 _RULE = re.compile(r"^\s*(\d+\. .*priority .*)$", re.MULTILINE)
-_ARGUMENTS = re.compile(r"\([^()]*\)")
-_MAX_CROSSINGS = 500
+_MAX_CROSSINGS, _MAX_LAPS = 500, 3
+_OLD_VLAN = re.compile(r"(?<=:)\d+(?=->vlan_vid)")  # Old dumps leave the 0x1000 out.
+_LOCAL = 0xFFFE
+# Later versions of OpenFlow turn these into something else, or refuse them.
+_OLD_ACTIONS = re.compile("mod_vlan|strip_vlan|enqueue")
+
+
+def _is_old(line):
+    return bool(_OLD_ACTIONS.search(line))
 
 
 class Fate(NamedTuple):
-    deliveries: frozenset  # Each exit, with the in-ports, rules and rewrites on the way to it.
+    deliveries: frozenset  # Each exit and frame, with the in-ports and rules on the way there.
     loops: bool
 
     @property
     def exits(self):
-        return {exit_port for exit_port, _ in self.deliveries}
+        return {(exit_port, frame) for exit_port, frame, _ in self.deliveries}
 
 
 class Oracle:
@@ -36,7 +45,7 @@ class Oracle:
         for name in case.dpids:
             commands += f" -- add-br {name} -- set Bridge {name} datapath_type=dummy"
             commands += " fail_mode=secure other_config:forward-bpdu=true"
-            for number in case.ports(name):
+            for number in set(case.ports(name)) - {_LOCAL}:
                 commands += f" -- add-port {name} {name}p{number}"
                 commands += f" -- set Interface {name}p{number} type=dummy ofport_request={number}"
         ovs.vsctl(*commands.split())
@@ -44,12 +53,27 @@ class Oracle:
             # The default method would need the datapath to work the hash out.
             groups = "\n".join(case.groups[name]).replace("select", "select,selection_method=hash")
             ovs.ofctl("add-groups", name, "-", stdin=groups, versions="OpenFlow15")
-            ovs.ofctl("add-flows", name, "-", stdin="\n".join(case.flows[name]))
+            for meter in set(re.findall(r"meter:(\d+)", "".join(case.flows[name]))):
+                ovs.ofctl("add-meter", name, f"meter={meter},pktps,band=type=drop,rate=999999999")
+            for is_old, lines in itertools.groupby(case.flows[name], _is_old):
+                versions = "OpenFlow10" if is_old else "OpenFlow13"
+                text = _OLD_VLAN.sub(lambda found: str(int(found[0]) | 0x1000), "\n".join(lines))
+                ovs.ofctl("add-flows", name, "-", stdin=text, versions=versions)
         self._unixctl = Unixctl(ovs.rundir)
-        shown = re.findall(r"(s\d+)p(\d+) \d+/(\d+)", self._unixctl("dpif/show"))
-        self._ports = {datapath: f"{name}:{number}" for name, number, datapath in shown}
+        self._ports = {
+            its_own: f"{name}:{'LOCAL' if int(number) == _LOCAL else number}"
+            for name, number, its_own in re.findall(
+                r"(s\d+)\w* (\d+)/(\d+)", self._unixctl("dpif/show")
+            )
+            if int(number) in case.ports(name)
+        }
         self._peers = dict(itertools.chain(case.links, map(reversed, case.links)))
         self._traced = {}
+        for end in (end for near in case.down for end in (near, self._peers[near])):
+            self._unixctl("netdev-dummy/set-admin-state", end.replace(":", "p"), "down")
+            self._ports = {number: port for number, port in self._ports.items() if port != end}
+            while "LIVE" in ovs.ofctl("dump-ports-desc", *end.split(":"), versions="OpenFlow15"):
+                time.sleep(0.01)
 
     def change(self, line):
         switch, command, *rest = _VERIFY_ACTIONS.sub("", line).split()
@@ -61,42 +85,31 @@ class Oracle:
 
     def fate(self, source, frame):
         deliveries, loops = set(), False
-        pending = [(source, ("", frame.hex()), ())]
+        pending = [(source, frame, ())]
         for _ in range(_MAX_CROSSINGS):
             if not pending:
                 return Fate(frozenset(deliveries), loops)
-            port, packet, path = pending.pop()
-            step = self._trace(port, packet)
-            if not step or any(port == earlier[0] for earlier in path):
+            port, frame, path = pending.pop()
+            laps = [earlier for at, earlier, _ in path if at == port]
+            if not (step := self.trace(port, frame)) or frame in laps or len(laps) > _MAX_LAPS:
                 loops = True
                 continue
-            outputs, packet, treatment = step
-            for out in outputs:
+            sent, rules = step
+            path += ((port, frame, rules),)
+            for out, leaving in sent:
                 if out in self._peers:
-                    pending.append((self._peers[out], packet, (*path, (port, treatment))))
+                    pending.append((self._peers[out], leaving, path))
                 else:
-                    deliveries.add((out, (*path, (port, treatment))))
+                    deliveries.add((out, leaving, tuple((at, rules) for at, _, rules in path)))
         return Fate(frozenset(deliveries), True)
 
-    def _trace(self, port, packet):
-        """A packet is a frame or, once it has been rewritten, a flow. None if it loops here."""
-        if (port, packet) not in self._traced:
-            (switch, number), (flow, frame) = port.split(":"), packet
-            arguments = (f"in_port={number}", frame) if frame else (f"in_port={number},{flow}",)
-            text = self._unixctl("ofproto/trace", switch, *arguments)
-            actions, count = re.search("Datapath actions: (.*)", text)[1], 1
-            is_rewritten = bool(re.search(r"set\(|_vlan", actions))
-            while count:
-                actions, count = _ARGUMENTS.subn("", actions)
-            outputs = {self._ports[one] for one in actions.split(",") if one in self._ports}
-            final = re.search("Final flow: (.*)", text)[1]
-            leaving = packet
-            if is_rewritten and final != "unchanged":
-                if transport := re.match("udp|sctp", final.removeprefix("eth,")):
-                    final = final.replace(",tp_", f",{transport[0]}_")
-                leaving = re.sub(r"(?:in_port|\w*vlan\w*1)=\w+,?|eth,", "", final), ""
-            treatment = tuple(_RULE.findall(text)), leaving[0]
-            self._traced[port, packet] = (
-                None if ">>>> over" in text else (outputs, leaving, treatment)
-            )
-        return self._traced[port, packet]
+    def trace(self, port, frame, metadata="", options=()):
+        """The ports and frames that leave one switch, and the rules met. None if it loops there."""
+        if (key := (port, frame, metadata, options)) not in self._traced:
+            switch, number = port.split(":")
+            flow = f"in_port={number},{metadata}"
+            text = self._unixctl("ofproto/trace", switch, flow, *options, frame.hex())
+            sent = datapath.outputs(text, frame)
+            sent = {(self._ports[out], leaving) for out, leaving in sent if out in self._ports}
+            self._traced[key] = None if ">>>> over" in text else (sent, tuple(_RULE.findall(text)))
+        return self._traced[key]
