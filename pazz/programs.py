@@ -11,7 +11,9 @@ from os import PathLike
 from pazz.errors import PazzError
 
 DEBIAN_PACKAGES = {
+    "ethtool": "ethtool",
     "ip": "iproute2",
+    "mn": "mininet",
     "mount": "mount",
     "nft": "nftables",
     "tcpreplay": "tcpreplay",

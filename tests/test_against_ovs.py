@@ -11,7 +11,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.network import fields as f
 from pazz.network import tags
-from pazz.switches.packets import frame_for
+from pazz.switches.packets import as_read, frame_for
 from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Testbed
 
@@ -55,7 +55,7 @@ def nearby(header, rng):
     for field in f.fields_carried(f.DL_TYPE.of(header), f.NW_PROTO.of(header)):
         if field not in (f.DL_TYPE, f.NW_PROTO, f.VLAN_TCI) and rng.random() < 0.5:
             header ^= field.at(1 << rng.randrange(field.width))
-    return header
+    return as_read(header)
 
 
 def compare(seed, has_select_groups):

@@ -65,14 +65,17 @@ def test_a_fault_that_loops_inside_a_switch(trial):
 def test_a_fault_that_changes_the_vlan(trial, case, seen, options):
     (finding,) = trial(case, options)["findings"]
     assert finding["switch"] == "s2"
-    assert finding["changed"] == [{"field": "dl_vlan", "sent": "10", "seen": seen}]
+    assert finding["changed"] == [
+        {"field": "dl_vlan", "sent": "10", "seen": seen, "expected": "10"}
+    ]
 
 
 def test_a_fault_that_changes_an_address_and_keeps_the_tags(trial):
     fault = f"s2 mod-flows ip actions={TAGGING}mod_nw_src:192.0.2.1,output:2"
     (finding,) = trial("fault-loops", "--no-dumps", fault)["findings"]
     assert (finding["switch"], finding["kind"]) == ("s2", "type-p-action")
-    assert finding["changed"] == [{"field": "nw_src", "sent": "198.19.255.1", "seen": "192.0.2.1"}]
+    (change,) = finding["changed"]
+    assert list(change.values()) == ["nw_src", "198.19.255.1", "192.0.2.1", "198.19.255.1"]
 
 
 @pytest.mark.parametrize("percent", [100, 90])

@@ -1,6 +1,5 @@
 """`pazz import` and `pazz check` against the real switch."""
 
-import re
 import subprocess
 import time
 
@@ -30,16 +29,13 @@ def run_and_import(network, links, folder):
     testbed = Testbed(ControlPlane(network), Options(links=links))
     import_network(folder / "all", SCRATCH)
     testbed.ovs.ofctl("add-flow", "br0", "priority=65000,actions=NORMAL")
-    try:
-        import_network(folder / "one", SCRATCH, ["br0"])
-    except pazz.PazzError as error:
-        return str(error)
+    return import_network(folder / "one", SCRATCH, ["br0"]).inexact
 
 
 @pytest.mark.parametrize("links", ["patch", "veth"])
 def test_an_imported_network_is_the_one_that_runs(tmp_path, links):
     made = RandomNetwork(3, rules=15, acyclic=True, ties=False)
-    refusal = run_sealed(run_and_import, made.network, links, tmp_path)
+    inexact = run_sealed(run_and_import, made.network, links, tmp_path)
     imported = pazz.load_network(tmp_path / "all")
     names = dict(zip(imported.topology.dpids, made.topology.dpids, strict=True))
 
@@ -53,8 +49,7 @@ def test_an_imported_network_is_the_one_that_runs(tmp_path, links):
         assert imported.topology.dpids[bridge] == made.topology.dpids[switch]
         assert imported.rules[bridge] == made.network.rules[switch]
         assert imported.groups[bridge] == made.network.groups[switch]
-    assert re.search(r"br0\.flows:\d+: the action 'NORMAL'", refusal)
-    assert "NORMAL" in (tmp_path / "one" / "flows" / "br0.flows").read_text()
+    assert [one.cause for one in inexact] == ["NORMAL"]
 
 
 def test_a_folder_without_a_switch_is_named(tmp_path):

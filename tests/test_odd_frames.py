@@ -26,10 +26,7 @@ from pazz.tester.judge import Tester
 from pazz.tester.sflow import ActualReport
 
 CASES = ROOT / "tests" / "data" / "cases"
-MODELLED = re.compile(
-    r"\w+[^=]$|(?:dl_(?:vlan|vlan_pcp|src|dst|type)|(?:nw|ipv6|tp)_(?:src|dst)|nw_proto"
-    r"|icmp_(?:type|code)|arp_(?:spa|tpa|op))="
-)
+MODELLED = re.compile(r"(?!in_port=|\w*vlan\w*1=|vlan_tci=)")
 
 
 def flows_seen(frames, vlan_limit):
@@ -70,7 +67,7 @@ def plane(tmp_path):
 def test_a_first_fragment_may_match_with_or_without_its_ports_but_not_otherwise(plane):
     frame = bytearray(frame_for(parse_header("tcp,nw_dst=198.18.0.9,tp_dst=443")))
     frame[20] = 0x20
-    assert header_of(frame) == parse_header("tcp,nw_dst=198.18.0.9")
+    assert header_of(frame) == parse_header("tcp,nw_dst=198.18.0.9,nw_frag=first")
     tester, mismatches = Tester(plane, plane.topology, [SOURCE]), []
     for port, wrong in ((0, 0), (443, 0), (443, 1)):
         (path,) = pazz.expect(plane.network(), "s1:1", f"tcp,nw_dst=198.18.0.9,tp_dst={port}").paths

@@ -17,20 +17,29 @@ from typing import TYPE_CHECKING, Any
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
 from pazz.cli.trial import add_probing_options
-from pazz.errors import InputError
+from pazz.errors import InputError, PazzError
 
 if TYPE_CHECKING:
     from pazz.controlplane.address import Address
     from pazz.monitor.monitor import Settings
+    from pazz.relay.discovery import Layout
 
 
 def register(commands: Commands) -> None:
     example = "pazz monitor mynet --probe s1:1=veth0 --log findings.jsonl --metrics 9464"
-    summary = "be the controller of running switches, and watch them for faults"
+    summary = "watch running switches for faults, as their controller or beside your own"
     parser = add_command(commands, "monitor", summary, example, _run)
-    common.add_network(parser)
+    network = "a network folder; with --upstream only its topology.yaml, which may be left out"
+    parser.add_argument("network", metavar="NET", type=Path, nargs="?", help=network)
     add, number = parser.add_argument, common.positive_number
     add("--controller", metavar="[HOST:]PORT", default="6653", help="OpenFlow (default: 6653)")
+    add("--upstream", metavar="[HOST:]PORT", help="relay the switches to this controller")
+    add(
+        "--packet-outs",
+        metavar="PPS",
+        type=number,
+        help="with --upstream: probe and locate by packet-outs, at most this many a second",
+    )
     add("--sflow", metavar="[HOST:]PORT", default="6343", help="the collector (default: 6343)")
     add(
         "--probe",
@@ -56,6 +65,7 @@ def _run(args: argparse.Namespace) -> int:
     from pazz.controlplane.service import serve
     from pazz.monitor.metrics import serve_metrics
     from pazz.monitor.monitor import Monitor
+    from pazz.relay.discovery import Layout
 
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(args.log.open("ab", buffering=0)) if args.log else None
@@ -71,6 +81,8 @@ def _run(args: argparse.Namespace) -> int:
         monitor = Monitor(settings := _settings(args))
         if metrics:
             serve_metrics(metrics, lambda: monitor.status)
+        if args.thrift and monitor.discovery:
+            raise InputError("--thrift needs a topology.yaml")
         if args.thrift:
             stack.callback(serve(monitor.plane, args.thrift).close)
         say(f"Waiting for switches on {settings.controller} and for sFlow on {settings.sflow}.")
@@ -81,19 +93,44 @@ def _run(args: argparse.Namespace) -> int:
                 for news in monitor.run_briefly():
                     if isinstance(news, str):
                         emit("warning", f"warning: {news}", {"message": news})
+                    elif isinstance(news, Layout):
+                        emit("topology", *_described(news))
                     else:
                         emit("finding", str(news), asdict(news))
                 if time.monotonic() > shown + args.status:
                     shown = time.monotonic()
                     emit("status", _status_line(monitor.status), monitor.status)
         emit("status", _status_line(monitor.status), monitor.status)
-    return FINDINGS if monitor.status.get("findings") else CONSISTENT
+    if monitor.status.get("findings"):
+        return FINDINGS
+    if without := monitor.channel.without_fork():
+        raise PazzError(f"{', '.join(without)} could not be checked, for want of tags")
+    if args.upstream and monitor.status.get("samples") == monitor.status.get("unjudged"):
+        raise PazzError("no sample was judged")
+    return CONSISTENT
+
+
+def _described(layout: Layout) -> tuple[str, Mapping[str, Any]]:
+    topology, strange = layout.topology, sorted(map(str, layout.strange))
+    links = [list(map(str, link)) for link in topology.links]
+    exits = [str(edge) for edge in topology.edges if edge not in layout.unwatched]
+    text = f"found {len(topology.dpids)} switches, {len(links)} links and {len(exits)} exit ports"
+    if strange:
+        text += f"; what comes in by {', '.join(strange)} is not judged, as no sample or frame came"
+        text += " from there (an edge needs verify-exit, sFlow and verify-probe-rate)"
+    return text, {"switches": topology.dpids, "links": links, "edges": exits, "unknown": strange}
 
 
 def _settings(args: argparse.Namespace) -> Settings:
     from pazz.monitor.monitor import Settings
     from pazz.tester.critical import parse_critical_flow
 
+    if not (args.network or args.upstream):
+        raise InputError("name a network folder, or a controller with --upstream")
+    if args.network and not args.network.is_dir():
+        raise InputError("not a folder", args.network)
+    if args.packet_outs and not args.upstream:
+        raise InputError("--packet-outs needs --upstream")
     interfaces = {}
     for text in args.probe:
         port, _, interface = text.partition("=")
@@ -111,6 +148,8 @@ def _settings(args: argparse.Namespace) -> Settings:
         args.sweep,
         list(map(parse_critical_flow, args.critical)),
         args.sampling,
+        args.upstream and _address(args.upstream),
+        args.packet_outs,
     )
 
 

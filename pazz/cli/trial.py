@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
+from pazz.errors import InputError
 
 
 def register(commands: Commands) -> None:
@@ -41,6 +42,11 @@ def register(commands: Commands) -> None:
         default="patch",
         help="patch ports (the default), or slower veth pairs that carry the shim on a wire",
     )
+    add(
+        "--controller-command",
+        metavar="CMD",
+        help="start this controller in the trial, on 127.0.0.1:6653; NET needs only topology.yaml",
+    )
     add("--no-dumps", action="store_true", help="never read a switch's flow dump")
     add("--seed", type=int, default=1, help="for the traffic and the probes (default: 1)")
     common.add_json(parser)
@@ -72,11 +78,20 @@ def add_probing_options(parser: argparse.ArgumentParser, probe_rate: int) -> Non
 
 def _run(args: argparse.Namespace) -> int:
     from pazz.network.folder import load_network
+    from pazz.network.model import Network
+    from pazz.network.topology_file import read_topology
     from pazz.testbed.injections import read_injections
     from pazz.tester.critical import parse_critical_flow
     from pazz.trial.trial import Trial
 
-    network = load_network(args.network)
+    if not args.controller_command:
+        network = load_network(args.network)
+    elif args.strategy == "paper":
+        raise InputError(
+            "--strategy paper needs rules that stand still, so no --controller-command"
+        )
+    else:
+        network = Network(read_topology(args.network / "topology.yaml"), {})
     topology = network.topology
     trial = Trial(
         network,
@@ -92,6 +107,7 @@ def _run(args: argparse.Namespace) -> int:
         args.links,
         not args.no_dumps,
         args.seed,
+        args.controller_command,
     )
     for flow in trial.critical:
         if (timeout := flow.timeout(trial.sampling)) > trial.seconds:

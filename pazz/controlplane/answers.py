@@ -126,9 +126,9 @@ class Answers:
         for switch, actions in pending:
             for action in flattened(actions):
                 removed += removes_tag(action)
-                if action.verb is Verb.GROUP:
-                    buckets = self._forwarding.groups[switch][action.target].buckets
-                    pending += ((switch, bucket.actions) for bucket in buckets)
+                groups = self._forwarding.groups[switch]
+                if action.verb is Verb.GROUP and (group := groups.get(action.target)):
+                    pending += ((switch, bucket.actions) for bucket in group.buckets)
         return removed
 
 

@@ -107,11 +107,12 @@ class Forwarding:
         for switch, groups in self.groups.items():
             bits = reduce(or_, (table.bits for table in self.tables(switch).values()), 0)
             traits.add_rules(switch, bits, self._action_lists[switch])
-            for group in groups.values():
-                traits.may_copy |= group.kind == "all"
-                for bucket in group.buckets:
-                    traits.add_actions(switch, bucket.actions)
+            traits.add_groups(switch, groups.values())
         return traits
+
+    def set_groups(self, switch: str, groups: Mapping[int, Group]) -> None:
+        self.traits.add_groups(switch, groups.values())
+        self.groups[switch] = groups
 
     def rules(self, switch: str) -> list[Rule]:
         """As the switch should hold them."""

@@ -129,8 +129,13 @@ class HeaderSpace:
         for dl_type, protocol in ((f.IPV4, f.ICMP), (f.IPV6, f.ICMPV6)):
             icmp = self.matching(f.DL_TYPE.at(dl_type) | f.NW_PROTO.at(protocol), f.PROTOCOL_BITS)
             headers = minus(headers, minus(icmp, one_byte_each))
+        return headers
+
+    @cached_property
+    def later_fragments_with_ports(self) -> HeaderSet:
+        """No packet is one. That matters only to actions, which pass over a later fragment."""
         later = self.matching(bit := f.NW_FRAG.at(f.LATER_FRAGMENT), bit)
-        return minus(headers, minus(later, self.matching(0, f.TP_SRC.mask | f.TP_DST.mask)))
+        return minus(later, self.matching(0, f.TP_SRC.mask | f.TP_DST.mask))
 
     def _bytes_of(self, mask: int) -> list[tuple[int, int]]:
         if (found := self._byte_masks.get(mask)) is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -22,6 +23,10 @@ class _Change(NamedTuple):
     added: Rule | None
 
 
+def known_at(lookup: Lookup, header: int) -> Match:
+    return Match(header & ~lookup.open_bits | lookup.port_value, ~lookup.open_bits)
+
+
 class History:
     def __init__(
         self, grace: float = GRACE_SECONDS, clock: Callable[[], float] = time.monotonic
@@ -29,13 +34,14 @@ class History:
         self._grace = grace
         self._clock = clock
         self._changes: deque[_Change] = deque()
+        self.judged_until = math.inf  # The grace counts back from here, while samples wait.
 
     def record(self, table: FlowTable, removed: Rule | None, added: Rule | None) -> None:
         self.expire()
         self._changes.append(_Change(self._clock(), table, removed, added))
 
     def expire(self) -> None:
-        oldest = self._clock() - self._grace
+        oldest = min(self._clock(), self.judged_until) - self._grace
         while self._changes and self._changes[0].time < oldest:
             self._changes.popleft()
 
@@ -44,7 +50,7 @@ class History:
 
         Switches apply updates at their own pace, so a packet can meet any mix of old and new.
         """
-        known = Match(header & ~lookup.open_bits | lookup.port_value, ~lookup.open_bits)
+        known = known_at(lookup, header)
         changed = self.changed(lookup.rules, known)
         present = lookup.rules.contenders(*known, floor=0)
         firm = (rule for rule in present if rule not in changed and not rule.mask & ~known.mask)
@@ -54,11 +60,11 @@ class History:
             return [*possible, None]
         return [rule for rule in possible if rule.priority >= settled]
 
-    def changed(self, table: FlowTable, match: Match) -> dict[Rule, None]:
+    def changed(self, table: FlowTable, match: Match, since: float = -math.inf) -> dict[Rule, None]:
         return {
             rule: None
-            for _, its_table, removed, added in self._changes
-            if its_table is table
+            for at, its_table, removed, added in self._changes
+            if its_table is table and at >= since
             for rule in (removed, added)
             if rule and not (rule.value ^ match.value) & rule.mask & match.mask
         }

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import math
 import threading
+import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Concatenate, ParamSpec, TypeVar
@@ -15,10 +17,11 @@ from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.graph import ReachabilityGraph, Survey
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
-from pazz.controlplane.history import History
+from pazz.controlplane.history import History, known_at
 from pazz.controlplane.loops import Loop, Unjudged, circling_headers, find_loops
 from pazz.controlplane.nodes import Nodes
 from pazz.controlplane.paths import Paths, Step
+from pazz.controlplane.pipeline import Visit
 from pazz.controlplane.predicates import Compiler, PredicateCache, compile_rules
 from pazz.controlplane.reports import ExpectedReport, Query
 from pazz.controlplane.traits import UNEDITABLE
@@ -36,7 +39,7 @@ from pazz.network.fields import (
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.folder import check_groups
 from pazz.network.match_syntax import format_header
-from pazz.network.model import Network, Port, Rule
+from pazz.network.model import Group, Network, Port, Rule
 from pazz.network.table import FlowTable
 from pazz.network.tags import rule_digest
 
@@ -83,13 +86,15 @@ class ControlPlane:
         self.space = space or HeaderSpace()
         self.lock = threading.RLock()
         self._predicates = PredicateCache(self.space, compiler)
-        self._history = history or History()
+        self.history = history or History()
         self._graphs: dict[tuple[tuple[Port, ...], bool], ReachabilityGraph] = {}
-        self._nodes, self._answers = Nodes(), Answers(self.forwarding, self._history)
+        self._nodes, self._answers = Nodes(), Answers(self.forwarding, self.history)
         self._unjudgeable: dict[Port, HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
         self._version = 0
+        self._compiler = compiler
+        self.disturbed_at = -math.inf  # Of the last change that the history does not hold.
         self._in_ports = {
             switch: [Port(switch, number) for number in numbers]
             for switch, numbers in self.topology.ports.items()
@@ -208,7 +213,7 @@ class ControlPlane:
         self, sources: tuple[Port, ...], queries: list[Query]
     ) -> list[list[ExpectedReport]]:
         starts = list(map(self.forwarding.entry, sources))
-        self._history.expire()
+        self.history.expire()
         return [self._answers.answer(starts, query) for query in queries]
 
     @_locked
@@ -230,20 +235,48 @@ class ControlPlane:
         self._update(switch, old, None)
 
     @_locked
-    def set_port_states(self, states: Mapping[Port, bool] | None) -> bool:
-        """Which ports are up; None if nothing tells. True if that matters to some group."""
+    def set_port_states(
+        self, states: Mapping[Port, bool] | None, doubtful: frozenset[Port] = frozenset()
+    ) -> bool:
+        """Which ports are up; None if nothing tells. What is sent over a `doubtful` one may
+        arrive or not. True if any of that matters."""
         ports = self.forwarding.ports
-        matters = any(
+        matters = doubtful != ports.doubtful or any(
             states is None or states.get(port, ports.is_up(port)) != ports.is_up(port)
             for port in ports.watched
         )
-        ports.is_known = states is not None
+        ports.is_known, ports.doubtful = states is not None, doubtful
         ports.reported |= states or {}
         if matters:
-            self._version += 1
-            self.forwarding.forget_steps()
-            self._forget_graphs()
+            self._change_steps()
         return matters
+
+    @_locked
+    def set_groups(self, switch: str, groups: Mapping[int, Group]) -> None:
+        if groups != self.forwarding.groups[switch]:
+            self.forwarding.set_groups(switch, groups)
+            self._change_steps()
+
+    @_locked
+    def start_afresh(self) -> None:
+        """Forget all that is kept up to date, as before many updates."""
+        self._predicates = PredicateCache(self.space, self._compiler)
+        self._shapes = None
+        self._forget_graphs()
+
+    @_locked
+    def has_changed(self, visits: Iterable[Visit], since: float) -> bool:
+        """Whether these lookups may have had other outcomes at some time since."""
+        return self.disturbed_at > since or any(
+            self.history.changed(one.lookup.rules, known_at(one.lookup, one.header), since)
+            for one in visits
+        )
+
+    def _change_steps(self) -> None:
+        self._version += 1
+        self.disturbed_at = time.monotonic()
+        self.forwarding.forget_steps()
+        self._forget_graphs()
 
     def _taken_digests(self, switch: str) -> Counter[int]:
         if switch not in self._digests:
@@ -261,7 +294,7 @@ class ControlPlane:
         self._version += 1
         self._unjudgeable.clear()
         for table, gone, come in self.forwarding.replace(switch, old, new):
-            self._history.record(table, gone, come)
+            self.history.record(table, gone, come)
             self._refresh(table, next(filter(None, (gone, come))).match)
         self.space.tidy()
 

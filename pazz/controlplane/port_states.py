@@ -17,9 +17,13 @@ class PortStates:
         self.is_known = True  # Otherwise each watched port may be up or down.
         self.reported: dict[Port, bool] = {}
         self._topology, self._groups = topology, groups
-        self.watched = {
+        self.doubtful: frozenset[Port] = frozenset()
+
+    @property
+    def watched(self) -> set[Port]:
+        return {
             Port(switch, bucket.watch_port)
-            for switch, its_groups in groups.items()
+            for switch, its_groups in self._groups.items()
             for group in its_groups.values()
             for bucket in group.buckets
             if bucket.watch_port is not None

@@ -142,7 +142,7 @@ class PredicateCache:
             for matches, is_inside in guard:
                 some = self._space.union(self._space.matching(*match) for match in matches)
                 headers = headers & some if is_inside else minus(headers, some)
-            self._guards[guard] = headers
+            headers = self._guards[guard] = minus(headers, self._space.later_fragments_with_ports)
         return headers
 
     def is_seen_rewritten(self, table: FlowTable) -> bool:

@@ -159,7 +159,7 @@ class Translator:
         return self._send([number for number in wanted if number != context.in_port], context)
 
     def _send(self, numbers: Iterable[int], context: Context) -> Steps:
-        forwarding, sent = self._forwarding, list[Output | Unmodelled]()
+        forwarding, sent = self._forwarding, list[Output | OneOf | Unmodelled]()
         for port in (
             Port(self._port.switch, number) for number in numbers if number in self._ports
         ):
@@ -167,7 +167,9 @@ class Translator:
             if peer and context.has_tunnel and peer.switch in forwarding.traits.tunnel_readers:
                 sent.append(Unmodelled("a link that is a tunnel"))
             else:
-                sent.append(Output(port, forwarding.entry(peer) if peer else None))
+                output = Output(port, forwarding.entry(peer) if peer else None)
+                is_sure = forwarding.ports.doubtful.isdisjoint((port, peer))
+                sent.append(output if is_sure else OneOf(((output,), ())))
         if not (sent and context.has_odd_vlan):
             return tuple(sent)
         # What the next switch reads behind two tags depends on its settings.
@@ -199,7 +201,8 @@ class Translator:
     def _group(self, action: Action, stack: Callers, context: Context) -> Steps:
         if self._group_depth >= _MAX_GROUP_DEPTH:
             return (Reentry(stack[-1][0]),)
-        group = self._forwarding.groups[self._port.switch][action.target]
+        if not (group := self._forwarding.groups[self._port.switch].get(action.target)):
+            return (Unmodelled("a group that has gone"),)
         self._group_depth += 1
         branches = dict.fromkeys(
             self._copy(in_set_order(bucket), stack, context)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pazz.network import fields as f
-from pazz.network.model import Action, Actions, Verb, flattened
+from pazz.network.model import Action, Actions, Group, Verb, flattened
 from pazz.network.rewrite import Rewrite
 
 _SENDING = (Verb.OUTPUT, Verb.IN_PORT, Verb.GROUP, Verb.TABLE, Verb.OUTPUT_FIELD)
@@ -65,6 +65,11 @@ class Traits:
         for actions in lists:
             if (switch, actions) not in self._seen:
                 self.add_actions(switch, actions)
+
+    def add_groups(self, switch: str, groups: Iterable[Group]) -> None:
+        for group in groups:
+            self.may_copy |= group.kind == "all"
+            self.add_rules(switch, 0, (bucket.actions for bucket in group.buckets))
 
     def add_actions(self, switch: str, actions: Actions) -> None:
         if len(self._seen) < _MAX_SEEN:

@@ -18,6 +18,7 @@ _COUNTERS = {
     "looping": "Those of them that the controller's own rules send round a loop",
     "unmodelled": "Those of them that may have met an action outside the model",
     "untagged": "Samples without tags",
+    "packet_outs": "Samples of packets that a relayed controller sent, which are in no other count",
     "malformed_datagrams": "sFlow datagrams that could not be decoded",
     "lost_datagrams": "sFlow datagrams missing from their agent's sequence",
     "probes": "Probes sent",
@@ -26,7 +27,8 @@ _COUNTERS = {
     "findings": "Faults found",
 }
 _GAUGES = {
-    "switches_absent": "Switches that are disconnected or still being given their rules",
+    "switches_absent": "Switches that are disconnected, or whose rules are not yet given or known",
+    "switches_without_fork": "Those of them that cannot tag, and are left alone",
     "rules": "Forwarding rules that probes can meet",
     "rules_exercised": "Those of them seen at work",
     "ipv4_prefix": "Every uncovered IPv4 prefix up to this length has had a probe",

@@ -1,8 +1,11 @@
-"""Controller, collector and fuzzer for switches that already run the fork."""
+"""Controller or relay, collector and fuzzer for switches that already run the fork."""
 
 from __future__ import annotations
 
+import contextlib
+import math
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -10,19 +13,25 @@ from pathlib import Path
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
-from pazz.errors import PazzError
+from pazz.errors import InputError, PazzError
 from pazz.monitor.metrics import Status
 from pazz.monitor.rule_watch import RuleWatch
+from pazz.monitor.saving import save_replaced
 from pazz.monitor.settling import Settling
 from pazz.network.folder import load_network
-from pazz.network.model import Port
+from pazz.network.model import Network, Port, Topology
+from pazz.network.topology_file import read_topology
 from pazz.probing.investigation import Investigation
 from pazz.probing.schedule import Pair, Schedule
+from pazz.relay.discovery import Discovery, Layout
+from pazz.relay.relay import Relay
+from pazz.switches.channel import Channel
 from pazz.switches.controller import Controller
 from pazz.switches.sender import Sender
 from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow, Watchdog
 from pazz.tester.findings import Finding
+from pazz.tester.judge import Counts
 
 _CHORES_SECONDS = 0.25
 _REPLAN_SECONDS = 10  # After a rule change, but no more often than this.
@@ -30,7 +39,7 @@ _REPLAN_SECONDS = 10  # After a rule change, but no more often than this.
 
 @dataclass(frozen=True)
 class Settings:
-    folder: Path
+    folder: Path | None
     controller: Address
     sflow: Address
     interfaces: Mapping[str, str]  # By the edge port that each is plugged into.
@@ -40,77 +49,123 @@ class Settings:
     sweep_seconds: float | None  # and lasts this long, or until the next.
     critical: Sequence[CriticalFlow]
     sampling: int
+    upstream: Address | None = None  # Someone else's controller, to which the switches are relayed.
+    packet_out_rate: float | None = None
 
 
 class Monitor:
-    """It sends no packet-outs, so its findings are suspected, not confirmed."""
+    """Without packet-outs its findings are suspected, not confirmed."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._watch = RuleWatch(settings.folder)
-        self.plane = plane = ControlPlane(load_network(settings.folder))
-        topology = plane.topology
-        senders = {topology.edge(port): Sender(name) for port, name in settings.interfaces.items()}
-        chosen = settings.destination and topology.edge(settings.destination)
-        self._pairs: list[Pair] = [(port, chosen or self._far_edge(port)) for port in senders]
-        collector = Collector(settings.sflow.host, settings.sflow.port or 0)
-        address = settings.controller
-        self._controller = Controller.listen(plane, address.host, address.port or 0)
-        self._settling = Settling(plane, self._controller)
-        self._investigation = Investigation(
-            plane, topology.edges, collector, senders, self._controller, packet_outs=False
+        self._settings, folder, address = settings, settings.folder, settings.controller
+        self._senders = {port: Sender(name) for port, name in settings.interfaces.items()}
+        self._collector = Collector(settings.sflow.host, settings.sflow.port or 0)
+        self._reported: set[tuple[str, str, object]] = set()
+        self._earlier: Counter[str] = Counter()  # What was counted under earlier layouts.
+        self._layout: Layout | None = None
+        self.discovery: Discovery | None = None
+        self.status: Status = {}
+        self.channel: Channel
+        if settings.upstream:
+            topology = Topology({}, (), ())
+            if has_file := folder is not None and (folder / "topology.yaml").exists():
+                topology = read_topology((folder or Path()) / "topology.yaml")
+            self.channel = Relay(address, settings.upstream, settings.packet_out_rate)
+            self.discovery = None if has_file else Discovery(self.channel)
+            self.watch(ControlPlane(Network(topology, {})))
+        else:
+            assert folder
+            self._watch, plane = RuleWatch(folder), ControlPlane(load_network(folder))
+            self._ends_in(plane)  # A wrong port must be refused before any switch is touched.
+            save = partial(save_replaced, folder)
+            self.channel = Controller.listen(plane, address.host, address.port or 0, save)
+            self.watch(plane)
+
+    def watch(self, plane: ControlPlane) -> None:
+        """Begin anew, with another layout."""
+        settings, channel, edges = self._settings, self.channel, plane.topology.edges
+        if self.status:
+            self._earlier.update(self._counts())
+        self.plane, dump = plane, None
+        self.settling = Settling(plane, channel)
+        if isinstance(channel, Relay):
+            channel.follow(plane, self._layout and self._layout.unwatched)
+            self.settling.strange = self._layout.strange if self._layout else frozenset()
+            dump = channel.dump
+        self._sources, self._destination = self._ends_in(plane)
+        senders = {port: self._senders[name] for port, name in self._sources.items() if name}
+        self.investigation = Investigation(
+            plane, edges, self._collector, senders, channel, bool(settings.packet_out_rate), dump
         )
-        leaving_as = partial(plane.leaving_as, topology.edges)
-        self._investigation.watchdog = Watchdog(settings.critical, settings.sampling, leaving_as)
-        self._investigation.on_suspicion = self._settling.hold
+        if self.discovery:
+            self.investigation.on_packet_out = self.discovery.note_sample
+        leaving_as = partial(plane.leaving_as, edges)
+        self.investigation.watchdog = Watchdog(settings.critical, settings.sampling, leaving_as)
         self._schedule: Schedule | None = None
         self._planned_at, self._planned_version = -float("inf"), -1
-        self._reported: set[tuple[str, str, object]] = set()
-        self.status: Status = {}
 
-    def run_briefly(self) -> Iterator[Finding | str]:
-        """A moment's work. Yields new findings, and warnings."""
+    def run_briefly(self) -> Iterator[Finding | Layout | str]:
+        """A moment's work. Yields new findings, a new layout, and warnings."""
         until = time.monotonic() + _CHORES_SECONDS
         while (now := time.monotonic()) < until:
-            # Where the other switches carry a packet, its tags are judged; silence is not.
-            if is_whole := self._settling.is_settled:
+            if self.settling.is_settled:
                 self._plan_probes(now)
-            else:
-                self._investigation.ignore_silence()
-            self._investigation.rate = is_whole * self._probe_rate(now)
-            self._investigation.step(until - now)
-            for suspicion in self._settling.release(self._investigation.heard_until):
-                self._investigation.suspect(suspicion)
+            self.investigation.rate = self._probe_rate(now)
+            self.settling.step(self.investigation, until - now)
+            if isinstance(
+                self.channel, Relay
+            ):  # Probes may have found the cables to lie otherwise.
+                self.channel.follow(plane := self.investigation.plane)
+                self.plane = plane
         yield from self._follow_rules()
-        yield from self._controller.take_errors()
-        for finding in self._investigation.findings():
+        yield from self.channel.take_errors()
+        for finding in self.investigation.findings():
             if (key := (finding.header, finding.exit or "", finding.link)) not in self._reported:
                 self._reported.add(key)
                 yield finding
         self._update_status()
+        if self.discovery and (layout := self.discovery.advance()) and layout != self._layout:
+            self._layout = layout
+            self.watch(ControlPlane(Network(layout.topology, {})))
+            yield layout
+
+    def _ends_in(self, plane: ControlPlane) -> tuple[dict[Port, str], Port | None]:
+        """The edges to probe from, each with its interface if it has one; and the chosen exit."""
+        settings, topology = self._settings, plane.topology
+        unwatched = self._layout.unwatched if self._layout else frozenset()
+        by_packet_out = (edge for edge in topology.edges if edge not in unwatched)
+        sources, chosen = dict.fromkeys(by_packet_out if settings.packet_out_rate else (), ""), None
+        with contextlib.suppress(*[InputError] * bool(self.discovery)):  # It may be found later.
+            sources |= {topology.edge(name): name for name in settings.interfaces}
+            chosen = topology.edge(settings.destination) if settings.destination else None
+        return sources, chosen
 
     def _follow_rules(self) -> Iterator[str]:
-        try:
-            for switch, rule, is_added in self._watch.changes(self.plane):
-                change = self._controller.add_rule if is_added else self._controller.delete_rule
-                change(switch, rule)
-        except PazzError as error:
-            yield f"{error}; the rules stay as they were"
+        if isinstance(controller := self.channel, Controller):
+            try:
+                for switch, rule, is_added in self._watch.changes(self.plane):
+                    (controller.add_rule if is_added else controller.delete_rule)(switch, rule)
+            except PazzError as error:
+                yield f"{error}; the rules stay as they were"
 
     def _plan_probes(self, now: float) -> None:
         age, settings = now - self._planned_at, self._settings
         is_stale = self._planned_version != self.plane.version() and not settings.sweep_seconds
-        if self._pairs and (age > settings.every or (is_stale and age > _REPLAN_SECONDS)):
+        if self._sources and (age > settings.every or (is_stale and age > _REPLAN_SECONDS)):
             self._planned_version = self.plane.version()
             with self.plane.lock:
-                self._schedule = Schedule(self.plane, self._pairs, time.time_ns())
+                pairs: list[Pair] = [
+                    (one, self._destination or self._far_edge(one)) for one in self._sources
+                ]
+                self._schedule = Schedule(self.plane, pairs, time.time_ns())
             self._planned_at = time.monotonic()
-            self._investigation.probes = self._schedule.probes(anywhere=False)
-            self._investigation.on_hops = self._schedule.note
+            self.investigation.probes = self._schedule.probes(bool(settings.packet_out_rate))
+            self.investigation.on_hops = self._schedule.note
 
     def _probe_rate(self, now: float) -> float:
         seconds = self._settings.sweep_seconds or self._settings.every
-        return self._settings.probe_rate if now < self._planned_at + seconds else 0
+        rate = min(self._settings.probe_rate, (self._settings.packet_out_rate or math.inf) / 2)
+        return rate if now < self._planned_at + seconds else 0
 
     def _far_edge(self, source: Port) -> Port:
         """The exit that most destinations get to."""
@@ -120,16 +175,21 @@ class Monitor:
 
         return max(self.plane.topology.edges, key=lambda edge: (edge != source, destinations(edge)))
 
-    def _update_status(self) -> None:
-        counts = self._investigation.counts
-        self.status = {
-            **asdict(counts),
-            "inconsistent": counts.inconsistent - self._settling.withheld,
-            "unjudged": counts.unjudged + self._settling.excused,
-            "probes": self._investigation.prober.sent,
+    def _counts(self) -> dict[str, int]:
+        counts: Counts = self.investigation.counts
+        return asdict(counts) | {
+            "inconsistent": counts.inconsistent - self.settling.withheld,
+            "unjudged": counts.unjudged + self.settling.excused,
+            "probes": self.investigation.prober.sent,
             "rule_changes": self.plane.version(),
-            "switch_connections": self._controller.installs,
-            "switches_absent": len(self._controller.absent()),
+        }
+
+    def _update_status(self) -> None:
+        self.status = {
+            **{name: count + self._earlier[name] for name, count in self._counts().items()},
+            "switch_connections": self.channel.installs,
+            "switches_absent": len(self.plane.topology.dpids) - len(self.channel.installed_at()),
+            "switches_without_fork": len(self.channel.without_fork()),
             "findings": len(self._reported),
             **(asdict(self._schedule.coverage()) if self._schedule else {}),
         }

@@ -12,8 +12,9 @@ from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.history import GRACE_SECONDS
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.model import Port
+from pazz.probing.investigation import Investigation
 from pazz.probing.outstanding import Suspicion
-from pazz.switches.controller import Controller
+from pazz.switches.channel import Channel
 
 _MAX_HELD = 1 << 16
 _ROUND_SECONDS = 0.1  # The fork sends a sample off within 40 ms of the switch's own time.
@@ -37,9 +38,10 @@ class Settling:
     a barrier and by reading every sample sent before it. A busy machine only makes a round longer.
     """
 
-    def __init__(self, plane: ControlPlane, controller: Controller) -> None:
+    def __init__(self, plane: ControlPlane, controller: Channel) -> None:
         self.withheld = 0  # Samples of other traffic that are held, or were excused.
         self.excused = 0
+        self.strange: frozenset[Port] = frozenset()  # A packet may come in by these with any tags.
         self._plane, self._controller = plane, controller
         self._switches = {switch: _Switch() for switch in plane.topology.dpids}
         self._held: deque[Suspicion] = deque()
@@ -47,6 +49,16 @@ class Settling:
     @property
     def is_settled(self) -> bool:
         return all(one.trusted_since < math.inf for one in self._switches.values())
+
+    def step(self, investigation: Investigation, seconds: float) -> bool:
+        """Where the other switches carry a packet, its tags are judged; silence is not."""
+        investigation.on_suspicion, investigation.is_paused = self.hold, not self.is_settled
+        if investigation.is_paused:
+            investigation.ignore_silence()
+        has_news = investigation.step(seconds)
+        for suspicion in self.release(investigation.heard_until):
+            investigation.suspect(suspicion)
+        return has_news
 
     def hold(self, suspicion: Suspicion) -> None:
         self.withheld += _is_sample(suspicion)
@@ -63,7 +75,9 @@ class Settling:
                 self._switches[name] = _Switch(at, now + _ROUND_SECONDS if at else math.inf)
         while self._held and self._held[0].since <= heard_until:
             suspicion = self._held.popleft()
-            if not (doubted := self._doubted(suspicion)):
+            mismatch, doubted = suspicion.mismatch, self._doubted(suspicion)
+            is_strange = mismatch and self._has_tagged(mismatch.report.verify_port, [*self.strange])
+            if not (doubted or is_strange):
                 self.withheld -= _is_sample(suspicion)
                 yield suspicion
                 continue
@@ -80,7 +94,7 @@ class Settling:
                 )
                 if switch.quiet_rounds >= _QUIET_ROUNDS:
                     switch.trusted_since, switch.round_ends = now, math.inf
-        due = min(one.round_ends for one in self._switches.values())
+        due = min((one.round_ends for one in self._switches.values()), default=math.inf)
         self._controller.ask(self._held[-1].since if self._held else due)
 
     def _doubted(self, suspicion: Suspicion) -> list[_Switch]:

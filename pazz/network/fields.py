@@ -141,7 +141,7 @@ def fields_of(header: int) -> tuple[Field, ...]:
 def with_usual(match: Match) -> int:
     """The header of a match whose open fields have their usual values."""
     usual = sum(one.at(one.usual) for one in fields_of(match.value) if not one.mask & match.mask)
-    return match.value | usual
+    return match.value | usual & ~(TCP_FLAGS.mask * bool(NW_FRAG.of(match.value) & LATER_FRAGMENT))
 
 
 def protocol_match(dl_type: int, nw_proto: int | None = None) -> Match:

@@ -45,6 +45,18 @@ def trailer(stream: Stream, index: int) -> bytes:
     return struct.pack(">HI", stream, index)
 
 
+# No other frame holds these by chance, so a relay can keep probes from the controller.
+SIGNATURE = b"pazz"
+SIGNED_PROBE = SIGNATURE + Stream.MARKED.to_bytes(2)
+DISCOVERY_MARK = b"\x20\x81" + SIGNATURE
+
+
+def discovery_frame(payload: bytes) -> bytes:
+    """An exit port reports it, and a switch that tags by itself hands it to its controller."""
+    frame = bytes.fromhex("020000000002020000000001") + DISCOVERY_MARK + payload
+    return frame.ljust(54, b"\0") + trailer(Stream.MARKED, 0)
+
+
 def read_trailer(frame: bytes) -> tuple[int, int]:
     """Stream and number. Other frames give whatever they end in."""
     return int.from_bytes(frame[-6:-4]), int.from_bytes(frame[-4:])
@@ -95,9 +107,11 @@ def _from_ethertype(frame: bytes, at: int, end: int, header: int, dl_type: int) 
             return (header,)
         header |= f.IPV6_DST.at(int.from_bytes(destination6))
         header |= f.IPV6_SRC.at(int.from_bytes(source6))
-        header |= f.IPV6_LABEL.at(first_word & 0xFFFFF)
         tos, end = first_word >> 20 & 255, at + 40 + payload
         protocol, at, is_later, is_first = _skip_extensions(frame, protocol, at + 40, end)
+        if not protocol:  # An extension header is cut short.
+            return (header,)
+        header |= f.IPV6_LABEL.at(first_word & 0xFFFFF)
     else:
         return (header | _arp_fields(frame, at) if dl_type in (f.ARP, f.RARP) else header,)
     header |= protocol << _NW_PROTO | (ttl | tos << 8) << _NW_TTL  # The TOS lies just above.

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from ipaddress import IPv4Address, IPv4Interface
 from typing import Any, NamedTuple
 
 from pazz.errors import InputError
@@ -113,12 +114,22 @@ class Group(NamedTuple):
     buckets: tuple[Bucket, ...]
 
 
+class Host(NamedTuple):
+    """A test host at an edge, for a controller to learn."""
+
+    address: IPv4Interface
+    mac: int
+    gateway: IPv4Address | None = None
+    vlan: int | None = None
+
+
 @dataclass(frozen=True)
 class Topology:
     dpids: Mapping[str, int]
     links: tuple[tuple[Port, Port], ...]
     edges: tuple[Port, ...]
     port_names: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    hosts: Mapping[Port, Host] = field(default_factory=dict, repr=False)
 
     @cached_property
     def peers(self) -> dict[Port, Port]:

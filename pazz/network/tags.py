@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import struct
 from binascii import crc_hqx
-from functools import cache
+from functools import cache, lru_cache
 
+from pazz.network import fields as f
 from pazz.network.model import Rule, wire_number
 
 VERIFY_ETHERTYPE = 0x2080
@@ -15,6 +16,16 @@ EVERY_PORT_BIT = 0xFFFFFFFF
 
 _pack_rule = struct.Struct(">QQHB").pack
 _NO_RULE = bytes(19)
+_WITH_MASKS, _WITHOUT_MASKS = (
+    tuple((one.shift, (1 << one.width) - 1, one.width // 8) for one in fields)
+    for fields in (
+        (
+            f.IN_PORT, f.DL_SRC, f.DL_DST, f.DL_TYPE, f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST,
+            f.NW_PROTO, f.TP_SRC, f.TP_DST, f.METADATA, f.TUN_ID, f.REGISTERS,
+        ),
+        (f.VLAN_TCI, f.NW_TOS, f.NW_TTL, f.TCP_FLAGS, f.ND_TARGET),
+    )
+)  # fmt: skip
 
 
 def port_bits(dpid: int, in_port: int) -> int:
@@ -34,6 +45,41 @@ def chain_rule(verify_rule: int, dpid: int, rule: Rule) -> int:
 def rule_digest(dpid: int, rule: Rule) -> int:
     """A rule's own share of Verify_Rule: the CRC is linear, so a link is `shift(old) ^ digest`."""
     return chain_rule(0, dpid, rule)
+
+
+class _CookieWithMatch(int):
+    """It prints as the controller's cookie, and is never taken for a missing one."""
+
+    plain: int
+
+    def __format__(self, spec: str) -> str:
+        return format(self.plain, spec)
+
+    def __bool__(self) -> bool:
+        return True
+
+
+def with_match_in_cookie(rule: Rule) -> Rule:
+    """The rule as a bridge with `verify-auto` hashes it."""
+    cookie = _CookieWithMatch(rule.cookie ^ match_crc(rule.match))
+    cookie.plain = rule.cookie
+    return Rule(*rule[:5], cookie)
+
+
+def match_crc(match: f.Match) -> int:
+    """Over values and then masks. Masks that OpenFlow versions spell differently are left out."""
+    asks_for_tag = bool(f.VLAN_TCI.of(match.mask) & f.VLAN_PRESENT)
+    values = _packed(match.value, _WITH_MASKS + _WITHOUT_MASKS)
+    return crc_hqx(values + _packed_mask(match.mask) + bytes([asks_for_tag]), 0)
+
+
+def _packed(bits: int, layout: tuple[tuple[int, int, int], ...]) -> bytes:
+    return b"".join([(bits >> at & ones).to_bytes(size) for at, ones, size in layout])
+
+
+@lru_cache(1 << 12)
+def _packed_mask(mask: int) -> bytes:
+    return _packed(mask, _WITH_MASKS)
 
 
 def shift(verify_rule: int) -> int:

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from ipaddress import IPv4Address, IPv4Interface
 from pathlib import Path
+from typing import TypeVar
 
 from pazz.errors import InputError
-from pazz.network.model import LOCAL, MAX_PORT, Port, Topology
-from pazz.network.values import parse_port
+from pazz.network.model import LOCAL, MAX_PORT, Host, Port, Topology
+from pazz.network.values import MAC, parse_number, parse_port
 from pazz.yaml_file import YamlValue, read_yaml, unknown
+
+T = TypeVar("T")
 
 FORMAT = 1
 MAX_SWITCHES = 10_000
@@ -18,7 +23,7 @@ SWITCH_NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
 
 
 def read_topology(path: Path) -> Topology:
-    top = read_yaml(path).fields(["switches", "edges"], ["links", "format"])
+    top = read_yaml(path).fields(["switches", "edges"], ["links", "hosts", "format"])
     if "format" in top and top["format"].integer() != FORMAT:
         top["format"].fail(f"this PAZZ reads format {FORMAT}; a newer one wrote the file")
     dpids, port_names = _read_switches(top["switches"])
@@ -48,7 +53,36 @@ def read_topology(path: Path) -> Topology:
             link.fail("LOCAL can be an edge, but not the end of a link")
     if not (edges := tuple(map(read_port, top["edges"].items()))):
         top["edges"].fail("name at least one edge port")
-    return Topology(dpids, tuple(links), edges, port_names)
+    topology, hosts = Topology(dpids, tuple(links), edges, port_names), {}
+    for number, (key, value) in enumerate(top["hosts"].entries() if "hosts" in top else (), 1):
+        try:
+            port = topology.edge(key.text())
+        except InputError as error:
+            key.fail(error.cause)
+        hosts[port] = _read_host(value, number)
+    return replace(topology, hosts=hosts)
+
+
+def _read_host(value: YamlValue, number: int) -> Host:
+    settings = value.fields(["ip"], ["mac", "gateway", "vlan"])
+
+    def read(name: str, parse: Callable[[str], T]) -> T | None:
+        try:
+            return parse(settings[name].text()) if name in settings else None
+        except InputError as error:
+            settings[name].fail(error.cause)
+        except ValueError:
+            settings[name].fail(f"{settings[name].text()[:60]!r} is not an IPv4 address")
+
+    address = read("ip", lambda text: IPv4Interface(text if "/" in text else f"{text}/24"))
+    assert address
+    mac = read("mac", lambda text: MAC.parse("mac", text, 48)[0]) or host_mac(number)
+    vlan = read("vlan", lambda text: parse_number("vlan", text, 4094))
+    return Host(address, mac, read("gateway", IPv4Address), vlan)
+
+
+def host_mac(number: int) -> int:
+    return 0x020000010000 + number
 
 
 def _read_switches(switches: YamlValue) -> tuple[dict[str, int], dict[str, Mapping[str, int]]]:

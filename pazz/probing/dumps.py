@@ -17,6 +17,7 @@ from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.flow_syntax import FlowParser, format_rule_key
 from pazz.network.model import Actions, Network, Rule, Verb
 from pazz.network.table import FlowTable
+from pazz.network.tags import with_match_in_cookie
 from pazz.probing.checks import SwitchCheck
 from pazz.switches import by_ofctl
 
@@ -32,8 +33,8 @@ class Naming(NamedTuple):
 
 
 class DumpReader:
-    def __init__(self, dump: Dump) -> None:
-        self._dump = dump
+    def __init__(self, dump: Dump, tags_itself: bool) -> None:
+        self._dump, self._tags_itself = dump, tags_itself
         self._parser = FlowParser(doubt=lambda _: None)
         self._rules: dict[str, Rule | None] = {}
         self._as_dumped: dict[Actions, Actions] = {}
@@ -44,7 +45,7 @@ class DumpReader:
         texts = {rule: line for line in lines if (rule := self._rule(line))}
         ours = plane.rules(check.port.switch)
         self._learn_spellings(ours)
-        comparison = _Comparison(texts, ours, self._as_dumped)
+        comparison = _Comparison(texts, ours, self._as_dumped, self._tags_itself)
         for visit in check.treatment.visits:
             if naming := comparison.at(visit):
                 # What earlier tables have changed says nothing of the header that came in.
@@ -64,13 +65,16 @@ class DumpReader:
         if line not in self._rules:
             self._rules[line] = None
             with contextlib.suppress(InputError):
-                self._rules[line] = self._parser.rule(line)
+                rule = self._parser.rule(line)
+                self._rules[line] = with_match_in_cookie(rule) if self._tags_itself else rule
         return self._rules[line]
 
     def _learn_spellings(self, rules: Iterable[Rule]) -> None:
         """A switch prints actions in its own way."""
         new = {r.actions: r for r in rules if r.actions not in self._as_dumped}
         self._as_dumped |= {actions: actions for actions in new}
+        if self._tags_itself:  # Its rules were read from the same printer.
+            return
         spelt = [rule for actions, rule in new.items() if any(one.text for one in actions)]
         for rule, text in zip(spelt, by_ofctl.as_dumped(spelt), strict=True):
             line = f"{format_rule_key(rule)},{text}"
@@ -79,8 +83,13 @@ class DumpReader:
 
 class _Comparison:
     def __init__(
-        self, texts: dict[Rule, str], ours: list[Rule], as_dumped: dict[Actions, Actions]
+        self,
+        texts: dict[Rule, str],
+        ours: list[Rule],
+        as_dumped: dict[Actions, Actions],
+        tags_itself: bool,
     ) -> None:
+        self._tags_itself = tags_itself
         self._texts = {(rule.cookie, rule.actions): text for rule, text in texts.items()}
         self._dumped, self._expected = (
             {rule.key: rule for rule in derived_rules(list(rules)) if rule.cookie != UNTAGGED}
@@ -107,7 +116,7 @@ class _Comparison:
                 return Naming(cause, origin, text, (origin.match, rule.match))
             if rule.cookie != ours.cookie:
                 return Naming("hidden-rule", rule, text, (rule.match,))
-            if rule != self._spelt(ours) or "set_verify_rule" not in text:
+            if rule != self._spelt(ours) or not (self._tags_itself or "set_verify_rule" in text):
                 return Naming("action-flip", ours, text, (rule.match,))
         for rule in lookup.rules.contenders(*known):
             if rule.key not in dumped and rule.cookie != UNTAGGED:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 from pazz.controlplane.pipeline import Hop
 from pazz.controlplane.plane import ControlPlane
@@ -18,7 +20,7 @@ from pazz.probing.outstanding import OutstandingProbes, Suspicion
 from pazz.probing.prober import Probe, Prober
 from pazz.probing.suspects import Suspects
 from pazz.probing.triage import Diagnosis, Triage
-from pazz.switches.controller import Controller
+from pazz.switches.channel import Channel
 from pazz.switches.packets import as_read
 from pazz.tester.causes import entering_header
 from pazz.tester.collector import Collector
@@ -32,7 +34,15 @@ _MAX_NOTED = 1 << 14
 _STEP_SECONDS = 0.01
 _LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
 _FINISH_SECONDS = 15
+_ASK_SECONDS = 0.02
 _JUDGING_SECONDS = 1  # A storm of samples must not hold the probes up for longer.
+
+
+class _Batch(NamedTuple):
+    read_at: float
+    heard_until: float
+    samples: list[tuple[ActualReport, bytes]]
+    answers: list[tuple[int, ActualReport]]
 
 
 class Investigation:
@@ -47,12 +57,13 @@ class Investigation:
         sources: tuple[Port, ...],
         collector: Collector,
         senders: Mapping[Port, Callable[[bytes], object]],
-        controller: Controller,
+        controller: Channel,
         packet_outs: bool,
         dump: Dump | None = None,
     ) -> None:
         self.probes: Iterator[tuple[Port, int]] = iter(())
         self.rate = 0.0
+        self.is_paused = False
         self.fuzzed = 0
         self.watchdog = Watchdog()
         self.on_hops: Callable[[Iterable[Hop]], None] = lambda _: None
@@ -68,10 +79,16 @@ class Investigation:
         self.prober = Prober(collector, self._reader, senders, controller if packet_outs else None)
         self._outstanding = OutstandingProbes(plane, self.prober, self._note_hops)
         self._suspects = Suspects(plane, self._tester)
-        self._locator = Locator(plane, self.prober, dump)
+        self._locator = Locator(plane, self.prober, dump, controller.is_relayed)
         self._triage = Triage(
             self._locator, self._suspects, lambda diagnosis: self.on_diagnosis(diagnosis)
         )
+        self._triage.sources = sources
+        self._unjudged: deque[_Batch] = deque()
+        self._asked_at = 0.0
+        self.on_packet_out: Callable[[ActualReport], None] = lambda _: None
+        if controller.is_relayed:
+            self._reader.on_packet_out = lambda report: self.on_packet_out(report)
         self._outstanding.dead_ends = self._locator.dead_ends
         self._noted: set[ActualReport] = set()
         self._paced_until = time.monotonic()
@@ -117,18 +134,10 @@ class Investigation:
     def step(self, seconds: float = _STEP_SECONDS) -> bool:
         """Says whether any report came."""
         self._fuzz()
-        now, self.heard_until = time.monotonic(), self._controller.heard_until()
+        now, heard_until = time.monotonic(), self._controller.heard_until()
         samples, answers = self.prober.receive(min(seconds, _STEP_SECONDS))
-        self._tester.patience = _JUDGING_SECONDS
-        mismatches = self._tester.judge(samples)
-        self.watchdog.observe((report.header for report, _ in samples), now)
-        self._note({report for report, _ in samples} - self._noted)
-        for suspicion in (
-            *map(self._suspicion, mismatches),
-            *self._outstanding.judge(answers),
-            *self._outstanding.expire(now, self.heard_until),
-        ):
-            self.on_suspicion(suspicion)
+        self._unjudged.append(_Batch(now, heard_until, samples, answers))
+        self._judge_what_the_model_has_reached(heard_until)
         if self._outstanding.next_due < now:
             self._controller.ask(self._outstanding.next_due)
         if lossy := self._outstanding.losses.examine(self.plane.topology):
@@ -142,6 +151,34 @@ class Investigation:
             self._follow_rewiring()
         return bool(samples or answers)
 
+    def _judge_what_the_model_has_reached(self, heard_until: float) -> None:
+        """A relayed change is believed once confirmed, so a packet can meet it before that."""
+        waiting = self._unjudged
+        while waiting:
+            batch, is_empty = waiting[0], not (waiting[0].samples or waiting[0].answers)
+            # A batch has been read in full when the next is begun.
+            is_reached = len(waiting) > 1 and waiting[1].read_at <= heard_until
+            if self._controller.is_relayed and not (is_empty or is_reached):
+                if (now := time.monotonic()) > self._asked_at + _ASK_SECONDS:
+                    self._controller.ask(now)
+                    self._asked_at = now
+                return
+            self._judge(waiting.popleft())
+            self.plane.history.judged_until = batch.read_at
+
+    def _judge(self, batch: _Batch) -> None:
+        now, self.heard_until, samples, answers = batch
+        self._tester.patience = _JUDGING_SECONDS
+        mismatches = self._tester.judge(samples)
+        self.watchdog.observe((report.header for report, _ in samples), now)
+        self._note({report for report, _ in samples} - self._noted)
+        for suspicion in (
+            *map(self._suspicion, mismatches),
+            *self._outstanding.judge(answers),
+            *self._outstanding.expire(now, self.heard_until),
+        ):
+            self.on_suspicion(suspicion)
+
     def ignore_silence(self) -> None:
         """Hold no missing report up to now against the network."""
         self._outstanding.abandon()
@@ -154,12 +191,12 @@ class Investigation:
     def suspect(self, suspicion: Suspicion) -> None:
         (self._triage if self.prober.reaches_anywhere else self._suspects).add(suspicion)
 
-    def finish(self) -> None:
+    def finish(self, step: Callable[[], object] | None = None) -> None:
         """Stop fuzzing, and see the probes and suspicions at hand through."""
         self.stop_fuzzing()
         deadline = time.monotonic() + _FINISH_SECONDS
         while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
-            self.step()
+            (step or self.step)()
         self.unexamined = len(self._triage.waiting)
         if not self.findings():  # Beside a known fault, they are most likely more of it.
             for suspicion in self._triage.waiting:
@@ -167,7 +204,8 @@ class Investigation:
 
     def _fuzz(self) -> None:
         now = time.monotonic()
-        if not self.rate or self.is_busy or self._outstanding.next_due < now - _LAG_SECONDS:
+        is_lagging = self._outstanding.next_due < now - _LAG_SECONDS
+        if not self.rate or self.is_paused or self.is_busy or is_lagging:
             self._paced_until = now
             return
         self._paced_until = max(self._paced_until, now - _MAX_BURST / self.rate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -57,13 +58,16 @@ class Locator:
     Pinning a fault to its place is quick. Describing it takes most of the probes, and can wait.
     """
 
-    def __init__(self, plane: ControlPlane, prober: Prober, dump: Dump | None) -> None:
+    def __init__(
+        self, plane: ControlPlane, prober: Prober, dump: Dump | None, is_relayed: bool = False
+    ) -> None:
         self.plane = plane
         self.located: list[Located] = []
         self.undescribed: dict[Located, _Undescribed] = {}
         self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
+        self.disturbances = 0  # How often the rules changed under the probes, and voided them.
         self._prober = prober
-        self._dumps = DumpReader(dump) if dump else None
+        self._dumps = DumpReader(dump, is_relayed) if dump else None
         self._by_identity: dict[Hashable, Located] = {}
 
     def pin(self, start: Port, header: int, checked: Iterable[Arrival] = ()) -> list[Located]:
@@ -72,8 +76,14 @@ class Locator:
         header, traits = as_read(header), self.plane.forwarding.traits
         if traits.is_uneditable(header) or (traits.written and DL_TYPE.of(header) in VLAN_TYPES):
             return []
+        began = time.monotonic()
         paths, passed = HeaderPaths(self.plane, start, header), set(checked)
         failing, seen = run_checks(self._prober, self._checks(paths, passed))
+        self._prober.catch_up(paths.switches, with_expiries=bool(failing))
+        visits = (visit for one in paths.treatments.values() for visit in one.visits)
+        if self.plane.has_changed(visits, began):
+            self.disturbances += 1
+            return []
         if traits.is_stateful:  # State may have treated the two sides of a check differently.
             failing = [check for check in failing if not self._is_allowed(check, seen)]
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
@@ -112,13 +122,14 @@ class Locator:
 
     def _checks(self, paths: HeaderPaths, checked: set[Arrival]) -> list[Check]:
         checks: dict[Check, None] = {}
+        doubtful = self.plane.forwarding.ports.doubtful
         for (port, header), treatment in paths.treatments.items():
             # A loop is checked on its first lap.
             if (arrival := (port, header & ~NW_TTL.mask)) not in checked:
                 checked.add(arrival)
                 checks[SwitchCheck(port, header, treatment)] = None
                 for out in treatment.departures:
-                    if out.onward:
+                    if out.onward and doubtful.isdisjoint((out.port, out.onward.port)):
                         checks[LinkCheck(out.port, out.header, out.onward.port)] = None
         return list(checks)
 

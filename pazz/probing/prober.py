@@ -5,15 +5,14 @@ from __future__ import annotations
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from pazz.network.frames import Stream, read_trailer, trailer
+from pazz.network.frames import SIGNATURE, Stream, read_trailer, trailer
 from pazz.network.model import Port, Topology
 from pazz.network.tags import shim
-from pazz.switches import openflow
-from pazz.switches.controller import Controller
+from pazz.switches.channel import Channel, PacketOut
 from pazz.switches.packets import frame_for
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
@@ -28,6 +27,8 @@ _BARRIER_SECONDS = 60
 _WAIT_SECONDS = 10
 _LAPS = 8
 _QUIET_SECONDS = 0.015
+# A switch tells of an expiry only once its cached flows have let go of the rule.
+_EXPIRY_TURNS, _EXPIRY_TURN_SECONDS = 10, 0.1
 
 
 class Probe(NamedTuple):
@@ -66,7 +67,7 @@ class Prober:
         collector: Collector,
         tester: Tester,
         senders: Mapping[Port, Callable[[bytes], object]],
-        controller: Controller | None,
+        controller: Channel | None,
     ) -> None:
         self.senders = senders
         self.sent = 0
@@ -119,7 +120,7 @@ class Prober:
         quiet_turns = 0
         while numbered and (now := time.monotonic()) < started + _WAIT_SECONDS:
             # A barrier shows that the switch has had its turn, however busy the machine is.
-            self._controller.send(numbered[0][0].port.switch, [])
+            self._controller.send_frames(numbered[0][0].port.switch, [])
             self._controller.wait_until_installed(_BARRIER_SECONDS)
             self._read(_QUIET_SECONDS / 3)
             known, quiet_turns = len(answers), quiet_turns + 1
@@ -138,6 +139,16 @@ class Prober:
             seen[owners[number]][report] += 1
         return seen
 
+    def catch_up(self, switches: Collection[str], with_expiries: bool) -> None:
+        """Have the model hear of all that another controller has told these switches."""
+        if self._controller and self._controller.is_relayed:
+            for turn in range(1 + _EXPIRY_TURNS * with_expiries):
+                self._read(0)
+                time.sleep(_EXPIRY_TURN_SECONDS * bool(turn))
+                for switch in switches:
+                    self._controller.send_frames(switch, [])
+                self._controller.wait_until_installed(_BARRIER_SECONDS)
+
     def _number(self, copies: int) -> list[int]:
         first = self._first_number + self._numbered
         self._numbered += copies
@@ -145,15 +156,15 @@ class Prober:
 
     def _packet_out(self, numbered: Iterable[tuple[Probe, list[int]]]) -> None:
         """The copies of a switch's probes take turns, so that a burst of loss hits all alike."""
-        messages: dict[str, list[list[bytes]]] = {}
+        messages: dict[str, list[list[PacketOut]]] = {}
         for probe, numbers in numbered:
-            encode = openflow.packet_out_of if probe.outward else openflow.packet_out
-            copies = [encode(probe.port.number, frame) for frame in _frames(probe, numbers)]
+            frames = _frames(probe, numbers)
+            copies = [PacketOut(probe.port.number, probe.outward, frame) for frame in frames]
             messages.setdefault(probe.port.switch, []).append(copies)
             self.sent += len(copies)
         for switch, of_switch in messages.items():
             assert self._controller
-            self._controller.send(switch, list(chain(*zip(*of_switch, strict=True))))
+            self._controller.send_frames(switch, list(chain(*zip(*of_switch, strict=True))))
 
     def _read(self, seconds: float) -> None:
         datagrams = self._collector.receive(seconds) + self._collector.drain()
@@ -167,7 +178,7 @@ class Prober:
 
 
 def _frames(probe: Probe, numbers: list[int]) -> list[bytes]:
-    frame = frame_for(probe.header)
+    frame = frame_for(probe.header) + SIGNATURE
     if probe.tags:
         frame = frame[:12] + shim(*probe.tags) + frame[12:]
     return [frame + trailer(Stream.MARKED, number) for number in numbers]

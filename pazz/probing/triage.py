@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import parse_header
+from pazz.network.model import Port
 from pazz.probing.locator import Located, Locator
 from pazz.probing.outstanding import Suspicion
 from pazz.probing.suspects import Suspects
@@ -36,6 +37,7 @@ class Triage:
         self, locator: Locator, suspects: Suspects, closed: Callable[[Diagnosis], None]
     ) -> None:
         self._locator, self._suspects, self._closed = locator, suspects, closed
+        self.sources: tuple[Port, ...] = ()
         self.waiting: deque[Suspicion] = deque(maxlen=_MAX_WAITING)
         self._rechecks: dict[Located, deque[Suspicion]] = {}
         self._times_rechecked: Counter[Located] = Counter()
@@ -97,7 +99,15 @@ class Triage:
         return not paths.lacks(suspicion.exits | dead_ends)
 
     def _locate(self, suspicion: Suspicion) -> None:
-        found, symptom = self._locator.pin(suspicion.start, suspicion.header), _symptom(suspicion)
+        locator, symptom, disturbances = (
+            self._locator,
+            _symptom(suspicion),
+            self._locator.disturbances,
+        )
+        starts = dict.fromkeys([suspicion.start, *self._other_starts(suspicion)])
+        found = next(filter(None, (locator.pin(start, suspicion.header) for start in starts)), [])
+        if not found and locator.disturbances > disturbances:
+            return  # If there is a fault, it will be suspected again.
         if len(self._symptoms) + len(self._cleared) > _MAX_SYMPTOMS:
             self._symptoms.clear()
             self._cleared.clear()
@@ -109,6 +119,12 @@ class Triage:
         if not found and suspicion.mismatch:
             self._cleared.add((suspicion.header, symptom))
         self._close(suspicion, found)
+
+    def _other_starts(self, suspicion: Suspicion) -> list[Port]:
+        """A Bloom filter may hold more than the port by which a sample came in."""
+        if not (mismatch := suspicion.mismatch) or mismatch.sent is not None:
+            return []
+        return self._locator.plane.forwarding.ports_in(mismatch.report.verify_port, self.sources)
 
     def _close(self, suspicion: Suspicion, found: list[Located]) -> None:
         for located in found:

@@ -10,18 +10,28 @@ from pazz.errors import PazzError
 from pazz.network.action_syntax import format_actions
 from pazz.network.flow_syntax import format_group, format_rule_key
 from pazz.network.model import Actions, Group, Rule, Verb
+from pazz.switches.framing import split, with_xid
 from pazz.switches.ovs_build import build_dir
 from pazz.switches.ovs_tools import OvsTools
 
 _HEX_LINE = re.compile(r"^[0-9a-f]{8}  ([0-9a-f -]+)", re.MULTILINE)
 _TAGGING = re.compile(r"\b(?:mod|set)_vlan_(vid|pcp)[:=(](\w+)\)?")
 _UNTAGGING = re.compile(r"(write_actions\(.*)|\b(?:strip|pop)_vlan\b")
+_COMMAND_AT, _DELETE_STRICT = 25, b"\4"
 _METER = re.compile(r"meter[:=]\w+,?")
 
 
 def flow_mods(rules: Sequence[Rule], is_deletion: bool = False) -> list[bytes]:
-    lines = [f"delete_strict {format_rule_key(r)}" if is_deletion else _line(r) for r in rules]
-    return _messages(_parse_flows(lines, "-mmmmm")) if lines else []
+    if is_deletion:
+        return deletions(list(map(format_rule_key, rules)))
+    return _messages(_parse_flows(list(map(_line, rules)), "-mmmmm")) if rules else []
+
+
+def deletions(keys: Sequence[str]) -> list[bytes]:
+    """It parses only additions, which differ from these in the command alone."""
+    lines = [f"{key},actions=drop" for key in keys]
+    additions = _messages(_parse_flows(lines, "-mmmmm")) if lines else []
+    return [one[:_COMMAND_AT] + _DELETE_STRICT + one[_COMMAND_AT + 1 :] for one in additions]
 
 
 def as_dumped(rules: Sequence[Rule]) -> list[str]:
@@ -81,9 +91,5 @@ def _ofctl(*arguments: str, stdin: str = "") -> str:
 
 
 def _messages(printed: str) -> list[bytes]:
-    data, messages = bytes.fromhex("".join(_HEX_LINE.findall(printed)).replace("-", " ")), []
-    at = 0
-    while at < len(data):
-        message = data[at : (at := at + int.from_bytes(data[at + 2 : at + 4]))]
-        messages.append(message[:4] + bytes(4) + message[8:])  # A bundle's parts share its xid.
-    return messages
+    data = bytes.fromhex("".join(_HEX_LINE.findall(printed)).replace("-", " "))
+    return [with_xid(one, 0) for one in split(data)[0]]  # A bundle's parts share its xid.

@@ -6,7 +6,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,12 +21,37 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
 from pazz.network.model import Port, Rule
 from pazz.switches import openflow
+from pazz.switches.channel import ANSWER_SECONDS, PacketOut
+from pazz.switches.difference import Difference, difference
+from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
 
 _MESSAGES_PER_WRITE = 1000
 _TIMEOUT = 300
-_ANSWER_SECONDS = 10
+_ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
 
 logger = logging.getLogger(__name__)
+
+
+class _Socket:
+    """Keeps the replies to our own requests from os-ken, which is slow to read large ones."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.replies: list[bytes] = []
+        self._connection, self._rest, self._passing = connection, b"", b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._connection, name)
+
+    def recv(self, size: int) -> bytes:
+        while not self._passing and (data := self._connection.recv(1 << 16)):
+            try:
+                messages, self._rest = split(self._rest + data)
+            except MalformedStream:
+                return b""
+            self.replies += (one for one in messages if xid_of(one) == OWN_XID)
+            self._passing = b"".join(one for one in messages if xid_of(one) != OWN_XID)
+        data, self._passing = self._passing[:size], self._passing[size:]
+        return data
 
 
 class _Connection(Datapath):  # type: ignore[misc]
@@ -47,25 +72,33 @@ class _Session:
     datapath: Any
     barriers: dict[int, float] = field(default_factory=dict)  # When each open one was sent.
     heard_until: float = 0.0  # When the last one that it answered was sent.
+    survey_barrier: int | None = None
     install_barrier: int | None = None
+    has_fork: bool | None = None
     installed_at: float | None = None
 
     @property
     def is_ready(self) -> bool:
         asked_at = next(iter(self.barriers.values()), None)
-        is_mute = asked_at is not None and time.monotonic() > asked_at + _ANSWER_SECONDS
+        is_mute = asked_at is not None and time.monotonic() > asked_at + ANSWER_SECONDS
         return self.installed_at is not None and not is_mute
+
+
+# It is shown what a switch is about to lose. If it fails, the switch is left as it is.
+Save = Callable[[str, Difference], str]
 
 
 class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     """Gives each switch that connects the rules of the control plane, and nothing else."""
 
     OFP_VERSIONS = (ofproto_v1_5.OFP_VERSION,)
+    is_relayed = False
 
     def __init__(self, plane: ControlPlane, listener: socket.socket) -> None:
         super().__init__()
         self.port: int = listener.getsockname()[1]
         self.installs = 0
+        self._save: Save | None = None
         self._plane = plane
         topology = plane.topology
         self._switches = {dpid: switch for switch, dpid in topology.dpids.items()}
@@ -80,8 +113,13 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         self._changed = threading.Condition()
 
     @classmethod
-    def listen(cls, plane: ControlPlane, host: str = "127.0.0.1", port: int = 0) -> Controller:
-        """Start the controller. os-ken allows one in a process, and it lasts as long."""
+    def listen(
+        cls, plane: ControlPlane, host: str = "127.0.0.1", port: int = 0, save: Save | None = None
+    ) -> Controller:
+        """Start the controller. os-ken allows one in a process, and it lasts as long.
+
+        With `save` the switches are someone's own, and echoes watch the lines to them.
+        """
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             listener = socket.create_server((host, port), family=family, backlog=1024)
@@ -90,46 +128,44 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         manager = app_manager.AppManager.get_instance()
         handshakes = manager.instantiate(ofp_handler.OFPHandler)
         controller: Controller = manager.instantiate(cls, plane, listener)
+        controller._save = save
 
         def serve() -> None:
             # os-ken's threads start from here and so are daemons too.
             app_manager.OSKenApp.start(handshakes)
             controller.start()
             while True:
-                threading.Thread(target=_Connection(*listener.accept()).serve).start()
+                accepted, address = listener.accept()
+                connection = _Connection(_Socket(accepted), address)
+                if save:
+                    connection.echo_request_interval = _ECHO_SECONDS
+                    connection.max_unreplied_echo_requests = _ECHOES_UNANSWERED
+                threading.Thread(target=connection.serve).start()
 
         threading.Thread(target=serve, daemon=True).start()
         return controller
 
     def installed_at(self) -> dict[str, float]:
-        """When each switch confirmed its rules, if it is still connected and answers."""
         with self._changed:
             ready = ((switch, one) for switch, one in self._sessions.items() if one.is_ready)
             return {switch: session.installed_at or 0.0 for switch, session in ready}
 
-    def absent(self) -> list[str]:
-        present = self.installed_at()
-        return [switch for switch in self._encoders if switch not in present]
+    def without_fork(self) -> list[str]:
+        with self._changed:
+            return [switch for switch, one in self._sessions.items() if one.has_fork is False]
 
     def heard_until(self) -> float:
-        """Each switch that is present has answered a barrier sent at this time or later.
-
-        So it had not restarted by then, and has since had its turn, however busy its machine is.
-        """
         with self._changed:
             times = (one.heard_until for one in self._sessions.values() if one.is_ready)
             return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
-        """Have `heard_until` come up to `since`."""
         with self._changed:
             for switch, session in self._sessions.items():
                 if session.heard_until < since <= time.monotonic() and not session.barriers:
                     self._send(switch, [])
 
     def wait_until_installed(self, timeout: float = _TIMEOUT) -> None:
-        """Wait for every switch to answer a barrier behind all that was sent to it."""
-
         def late() -> list[str]:
             sessions = self._sessions
             return [s for s in self._encoders if s not in sessions or sessions[s].barriers]
@@ -155,44 +191,57 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             if encoder.may_pop and openflow.reenters_first_table([rule.actions]):
                 self.reinstall(switch)
             else:
-                self._send(switch, openflow.meter_mods([rule.actions]) + encoder.flow_mods([rule]))
+                self._change(
+                    switch, openflow.meter_mods([rule.actions]) + encoder.flow_mods([rule])
+                )
         return rule
 
     def delete_rule(self, switch: str, rule: Rule) -> None:
         with self._changed:
             self._plane.delete_rule(switch, rule)
-            self._send(switch, self._encoders[switch].flow_mods([rule], openflow.DELETE_STRICT))
+            self._change(switch, self._encoders[switch].flow_mods([rule], openflow.DELETE_STRICT))
 
-    def send(self, switch: str, messages: list[bytes]) -> None:
-        """Packed OpenFlow messages, and a barrier behind them."""
+    def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
         with self._changed:
-            self._send(switch, messages)
+            self._send(switch, [openflow.packet_out(*one) for one in frames])
 
     def reinstall(self, switch: str) -> None:
-        """Replace whatever the switch holds with the control plane's groups and rules.
-
-        It is one step, so no packet meets a table that is half filled.
-        """
+        """Bring the switch to the control plane's groups and rules, once it has shown its own."""
         with self._changed:
-            if not (session := self._sessions.get(switch)):
-                return
-            encoder, rules = self._encoders[switch], self._plane.rules(switch)
-            groups = self._plane.forwarding.groups[switch].values()
-            lists = [*action_lists(rules), *(one.actions for g in groups for one in g.buckets)]
-            encoder.may_pop = not openflow.reenters_first_table(lists)
-            try:
-                changes = [
-                    *encoder.clear(),
-                    *map(encoder.group_mod, groups),
-                    *encoder.flow_mods(rules),
-                ]
-            except PazzError as error:
-                self._errors.append(f"{switch} keeps its old rules: {error}")
-                return
-            self.installs += 1
-            before = [openflow.NO_PACKET_INS, *openflow.meter_mods(lists)]
-            self._send(switch, [*before, *openflow.bundle(changes)])
-            session.installed_at, session.install_barrier = None, next(reversed(session.barriers))
+            if session := self._sessions.get(switch):
+                if session.survey_barrier is None:
+                    self._send(switch, openflow.survey())
+                    session.survey_barrier = next(reversed(session.barriers))
+                session.installed_at = session.install_barrier = None
+
+    def _change(self, switch: str, messages: list[bytes]) -> None:
+        """A switch that is yet to be surveyed gets the current rules then."""
+        if (session := self._sessions.get(switch)) and session.install_barrier is not None:
+            self._send(switch, messages)
+
+    def _install(self, switch: str, session: _Session) -> None:
+        """In one step, so no packet meets a table that is half changed."""
+        replies, session.datapath.socket.replies = session.datapath.socket.replies, []
+        session.survey_barrier = None
+        session.has_fork = not any(one[1] == ofproto_v1_5.OFPT_ERROR for one in replies)
+        if not session.has_fork:
+            self._errors.append(f"{switch} does not run the fork, so it is left as it is")
+            return
+        encoder, rules = self._encoders[switch], self._plane.rules(switch)
+        groups = self._plane.forwarding.groups[switch].values()
+        lists = [*action_lists(rules), *(one.actions for g in groups for one in g.buckets)]
+        encoder.may_pop = not openflow.reenters_first_table(lists)
+        try:
+            found = difference(replies, [*map(encoder.group_mod, groups)], encoder.flow_mods(rules))
+            if self._save and (found.lost_rules or found.lost_groups):
+                self._errors.append(self._save(switch, found))
+        except (PazzError, OSError) as error:
+            self._errors.append(f"{switch} keeps its old rules: {error}")
+            return
+        self.installs += 1
+        before = [openflow.NO_PACKET_INS, *openflow.meter_mods(lists)]
+        self._send(switch, [*before, *openflow.bundle(found.changes)])
+        session.install_barrier = next(reversed(session.barriers))
 
     def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
         """True if some group now takes another bucket."""
@@ -237,6 +286,8 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 session.heard_until = session.barriers.pop(event.msg.xid)
                 if event.msg.xid == session.install_barrier:
                     session.installed_at = time.monotonic()
+                elif event.msg.xid == session.survey_barrier:
+                    self._install(self._switches[event.msg.datapath.id], session)
                 self._changed.notify_all()
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]

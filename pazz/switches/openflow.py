@@ -15,8 +15,17 @@ from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.network.model import MAX_PORT, Action, Actions, Group, Rule, Verb, flattened, wire_number
 from pazz.switches import by_ofctl
+from pazz.switches.framing import (
+    NICIRA,
+    OWN_XID,
+    POP_VERIFY,
+    PUSH_VERIFY,
+    SET_VERIFY_PORT,
+    SET_VERIFY_RULE,
+    message,
+)
 
-ADD, DELETE, DELETE_STRICT = 0, 3, 4
+ADD, DELETE_STRICT = 0, 4
 
 _VERSION = 6
 _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _SET_ASYNC, _METER_MOD = 13, 14, 15, 28, 29
@@ -24,14 +33,11 @@ _BUNDLE_CONTROL, _BUNDLE_ADD = 33, 34
 _OPEN, _COMMIT, _ATOMIC_AND_ORDERED = 0, 4, 3
 _NONE = 0xFFFFFFFF
 _IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
-_ALL_TABLES, _ALL_GROUPS, _DELETE_GROUP = 0xFF, 0xFFFFFFFC, 2
+_ALL_TABLES, _ALL_GROUPS, _MODIFY_GROUP, _DELETE_GROUP = 0xFF, 0xFFFFFFFC, 1, 2
+_MULTIPART_REQUEST, _FLOW_DESCRIPTIONS, _GROUP_DESCRIPTIONS = 18, 1, 7
 _GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2, "ff": 3}
-_NICIRA, _NETRONOME = 0x2320, 0x154D
+_NETRONOME = 0x154D
 _RESUBMIT_TABLE = 14
-
-_PUSH_VERIFY, _SET_VERIFY_PORT, _SET_VERIFY_RULE, _POP_VERIFY = (
-    struct.pack(">HHIH6x", 0xFFFF, 16, _NICIRA, subtype) for subtype in (200, 201, 202, 203)
-)
 
 _flow_mod = struct.Struct(">BBHIQQBBHHHIIIHH").pack
 
@@ -79,8 +85,8 @@ def _match(value: int, mask: int) -> bytes:
     return struct.pack(">HH", 1, 4 + len(body)) + body + bytes(-(4 + len(body)) % 8)
 
 
-def _message(kind: int, body: bytes) -> bytes:
-    return struct.pack(">BBHI", _VERSION, kind, 8 + len(body), 0) + body
+def _message(kind: int, body: bytes, xid: int = 0) -> bytes:
+    return message(_VERSION, kind, body, xid)
 
 
 NO_PACKET_INS = _message(_SET_ASYNC, struct.pack(">HHI", 1, 8, 0))
@@ -131,9 +137,7 @@ def _action(action: Action) -> bytes:
         return struct.pack(">HHI", 22, 8, action.target)
     if action.verb is Verb.TABLE:
         in_port = _IN_PORT & 0xFFFF
-        return struct.pack(
-            ">HHIHHB3x", 0xFFFF, 16, _NICIRA, _RESUBMIT_TABLE, in_port, action.target
-        )
+        return struct.pack(">HHIHHB3x", 0xFFFF, 16, NICIRA, _RESUBMIT_TABLE, in_port, action.target)
     reserved = {Verb.IN_PORT: _IN_PORT, Verb.CONTROLLER: _CONTROLLER}
     return _output(reserved.get(action.verb, wire_number(action.target)))
 
@@ -183,21 +187,13 @@ class SwitchEncoder:
         )
         return _message(_GROUP_MOD, head + buckets + (by_hash if group.kind == "select" else b""))
 
-    def clear(self) -> list[bytes]:
-        """Delete every rule and group."""
-        groups = struct.pack(">HBxIH2xI", _DELETE_GROUP, 0, _ALL_GROUPS, 0, _NONE)
-        return [
-            self._flow_mod(Rule(_ALL_TABLES, 0, 0, 0, ()), DELETE),
-            _message(_GROUP_MOD, groups),
-        ]
-
     def _instructions(self, table: int, actions: Actions) -> bytes:
         goto = b""
         # A later table, or the rule that resubmitted here, may still need the tags.
         may_pop = self.may_pop and not table and all(one.verb is not Verb.TABLE for one in actions)
         if actions and actions[-1].verb is Verb.TABLE and actions[-1].target > table:
             actions, goto = actions[:-1], struct.pack(">HHB3x", 1, 8, actions[-1].target)
-        tags = (_PUSH_VERIFY + _SET_VERIFY_PORT if table == 0 else b"") + _SET_VERIFY_RULE
+        tags = (PUSH_VERIFY + SET_VERIFY_PORT if table == 0 else b"") + SET_VERIFY_RULE
         applied = tags + self._actions(actions, may_pop)
         return struct.pack(">HH4x", 4, 8 + len(applied)) + applied + goto
 
@@ -206,21 +202,32 @@ class SwitchEncoder:
         encoded = list(map(_action, actions))
         leaving = [one.verb is Verb.OUTPUT and one.target in self._exits for one in actions]
         if may_pop and leaving and all(leaving):
-            encoded.insert(0, _POP_VERIFY)
+            encoded.insert(0, POP_VERIFY)
         return b"".join(encoded)
 
 
-def packet_out(in_port: int, frame: bytes) -> bytes:
-    """Run a frame through the switch's tables as if it had come in by that port."""
-    return _packet_out(wire_number(in_port), _TABLE, frame)
+def group_deletion(group_id: int) -> bytes:
+    return _message(_GROUP_MOD, struct.pack(">HBxIH2xI", _DELETE_GROUP, 0, group_id, 0, _NONE))
 
 
-def packet_out_of(port: int, frame: bytes) -> bytes:
-    """Put a frame on the cable that leaves this port, past the switch's tables."""
-    return _packet_out(_CONTROLLER, wire_number(port), frame)
+def as_modification(group_mod: bytes) -> bytes:
+    return group_mod[:8] + _MODIFY_GROUP.to_bytes(2) + group_mod[10:]
 
 
-def _packet_out(in_port: int, out_port: int, frame: bytes) -> bytes:
-    action = _output(out_port)
+def survey() -> list[bytes]:
+    """An action that only the fork accepts, and requests for all rules and groups."""
+    rules = struct.pack(">H6xB3xII20xHH4x", _FLOW_DESCRIPTIONS, _ALL_TABLES, _NONE, _NONE, 1, 4)
+    groups = struct.pack(">H6xI4x", _GROUP_DESCRIPTIONS, _ALL_GROUPS)
+    requests = (_message(_MULTIPART_REQUEST, body, OWN_XID) for body in (rules, groups))
+    return [_packet_out(_CONTROLLER, PUSH_VERIFY, bytes(60), OWN_XID), *requests]
+
+
+def packet_out(port: int, outward: bool, frame: bytes) -> bytes:
+    in_port, out_port = (_CONTROLLER, wire_number(port)) if outward else (wire_number(port), _TABLE)
+    return _packet_out(in_port, _output(out_port), frame)
+
+
+def _packet_out(in_port: int, action: bytes, frame: bytes, xid: int = 0) -> bytes:
     match = struct.pack(">HHII4x", 1, 12, _FIELD_CODES[f.IN_PORT] << 9 | 4, in_port)
-    return _message(_PACKET_OUT, struct.pack(">IH2x", _NONE, len(action)) + match + action + frame)
+    body = struct.pack(">IH2x", _NONE, len(action)) + match + action + frame
+    return _message(_PACKET_OUT, body, xid)

@@ -14,8 +14,9 @@ _START_SECONDS = 60
 
 
 class OpenVSwitch(OvsTools):
-    def __init__(self, build: Path, folder: Path = SCRATCH) -> None:
-        require_seal()
+    def __init__(self, build: Path, folder: Path = SCRATCH, is_for_trial: bool = True) -> None:
+        if is_for_trial:
+            require_seal()
         folder.mkdir(exist_ok=True)
         super().__init__(build, folder)
         self.environment |= dict.fromkeys(
@@ -35,6 +36,11 @@ class OpenVSwitch(OvsTools):
         daemon.kill()
         daemon.wait()
         (self.rundir / "ovs-vswitchd.ctl").unlink(missing_ok=True)
+
+    def stop(self) -> None:
+        while self._daemons:
+            (daemon := self._daemons.popitem()[1]).terminate()
+            daemon.wait()
 
     @property
     def switch_pid(self) -> int:
@@ -65,6 +71,7 @@ class OpenVSwitch(OvsTools):
                 stdout=log,
                 stderr=log,
                 env=self.environment,
+                start_new_session=True,  # Ctrl-C at a prompt is not meant for it.
             )
         deadline = time.monotonic() + _START_SECONDS
         while not control.exists():

@@ -37,6 +37,7 @@ class Options:
     links: Literal["patch", "veth"] = "patch"
     # "auto" takes AF_XDP edges and a polling thread where the host allows, else packet sockets.
     edges: Literal["socket", "auto"] = "socket"
+    tags_itself: bool = False  # For a controller that does not add the verify actions.
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Testbed:
             "other_config:max-idle=600000",
             "other_config:non-pmd-rx-batches=8",
             *self.wiring.vsctl_commands(controller_port or self.controller.port, self.afxdp),
+            *(self.wiring.self_tagging() if options.tags_itself else ()),
         )
         if self.afxdp and self._broken_interfaces():
             self.afxdp = False

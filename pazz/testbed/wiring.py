@@ -201,6 +201,11 @@ class Wiring:
                 f" {self._settings(port, afxdp)}"
             ).split()
 
+    def self_tagging(self) -> Iterator[str]:
+        settings = "other_config:verify-auto=true protocols=OpenFlow10,OpenFlow13"
+        for bridge in self.bridges.values():
+            yield from f"-- set Bridge {bridge} {settings}".split()
+
     def _settings(self, port: Port, afxdp: bool) -> str:
         if port in self.hosts:
             return "other_config:verify-exit=true" + " type=afxdp" * afxdp

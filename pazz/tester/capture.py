@@ -10,6 +10,7 @@ from pathlib import Path
 from pazz.errors import InputError
 from pazz.network.fields import IPV4, IPV6, UDP
 from pazz.tester.pcap import Frame, read_frames
+from pazz.tester.sflow import received
 
 SFLOW_PORT = 6343
 
@@ -41,6 +42,7 @@ class Capture:
     def __init__(self, path: Path) -> None:
         self.counts = CaptureCounts()
         self._path = path
+        self._source = b""  # Of the packet at hand.
         # For each datagram in pieces: by offset, the piece and whether more follow it.
         self._unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
 
@@ -51,7 +53,7 @@ class Capture:
                 udp = self._udp(frame)
                 if udp is not None and (datagram := self._sflow(udp)) is not None:
                     self.counts.datagrams += 1
-                    yield datagram
+                    yield received(datagram, (self._source, udp[:2]))
             except (struct.error, IndexError):
                 self.counts.cut_packets += 1
         self.counts.incomplete_datagrams += len(self._unfinished)
@@ -89,6 +91,7 @@ class Capture:
         if protocol != UDP:
             self.counts.other_packets += 1
             return None
+        self._source = packet[12:16]
         payload = packet[(first & 15) * 4 : length or None]  # Offloading leaves the length 0.
         if not fragment & 0x3FFF:
             return payload
@@ -97,6 +100,7 @@ class Capture:
 
     def _from_ipv6(self, packet: bytes) -> bytes | None:
         length, protocol = struct.unpack_from(">4xHB", packet)
+        self._source = packet[8:24]
         payload = packet[40 : 40 + length]
         while protocol in _IPV6_OPTIONS:
             protocol, payload = payload[0], payload[(payload[1] + 1) * 8 :]

@@ -7,6 +7,7 @@ import select
 import socket
 
 from pazz.errors import PazzError
+from pazz.tester.sflow import received
 
 _SO_RCVBUFFORCE = 33
 _BUFFER_BYTES = 32 << 20
@@ -34,7 +35,7 @@ class Collector:
         select.select([self._socket], [], [], max(timeout, 0))
         with contextlib.suppress(BlockingIOError):
             while len(datagrams) < _BATCH:
-                datagrams.append(self._socket.recv(0xFFFF))
+                datagrams.append(received(*self._socket.recvfrom(0xFFFF)))
         return datagrams
 
     def drain(self) -> list[bytes]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -38,6 +38,7 @@ class Counts:
     looping: int = 0  # Of the unjudged: the controller's own rules send them round a loop.
     unmodelled: int = 0  # Of the unjudged: they may have met something outside the model.
     untagged: int = 0
+    packet_outs: int = 0  # Samples of what a relayed controller sent. They are in no other count.
     malformed_datagrams: int = 0
     lost_datagrams: int = 0
 
@@ -89,9 +90,11 @@ class Tester:
         self._exits = {
             key: port for key, port in topology.by_dpid.items() if port not in topology.peers
         }
-        self._sequences: dict[bytes, int] = {}
+        self._sequences: dict[Hashable, int] = {}
         self._version: int | None = None
         self.judged = 0
+        # If set, it gets the samples that carry the fork's mark of a packet-out.
+        self.on_packet_out: Callable[[ActualReport], None] | None = None
         self.patience = math.inf  # The CPU seconds for one call's samples. The rest go unjudged.
         # A consistent report has the number of its last sample. A full `_known` becomes `_older`.
         self._known: dict[ActualReport, Verdict | int] = {}
@@ -110,8 +113,15 @@ class Tester:
             except MalformedDatagram:
                 self.counts.malformed_datagrams += 1
             else:
-                self._count(datagram)
+                self._count(datagram, getattr(data, "sender", None))
                 samples += datagram.samples
+        if self.on_packet_out:
+            for report, _ in samples:
+                if report.verify_port == EVERY_PORT_BIT:
+                    self.counts.samples -= 1
+                    self.counts.packet_outs += 1
+                    self.on_packet_out(report)
+            return [one for one in samples if one[0].verify_port != EVERY_PORT_BIT]
         return samples
 
     def judge(self, samples: list[tuple[ActualReport, bytes]]) -> list[Mismatch]:
@@ -145,16 +155,16 @@ class Tester:
             if isinstance(last, int) and last >= since:
                 yield report
 
-    def _count(self, datagram: Datagram) -> None:
+    def _count(self, datagram: Datagram, sender: Hashable) -> None:
         self.counts.samples += len(datagram.samples) + datagram.unreadable
         self.counts.unjudged += datagram.unreadable
         self.counts.untagged += datagram.untagged
         if len(self._sequences) >= _MAX_AGENTS:
             self._sequences.clear()
         # A number that falls means the agent restarted, which is no loss.
-        previous = self._sequences.get(datagram.agent, datagram.sequence)
+        previous = self._sequences.get(agent := (sender, datagram.agent), datagram.sequence)
         self.counts.lost_datagrams += max(datagram.sequence - previous - 1, 0)
-        self._sequences[datagram.agent] = datagram.sequence
+        self._sequences[agent] = datagram.sequence
 
     def _learn(self, reports: set[ActualReport]) -> None:
         while self._excused:

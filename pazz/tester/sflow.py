@@ -26,6 +26,17 @@ class MalformedDatagram(ValueError):
     pass
 
 
+class Received(bytes):
+    """A datagram with its sender, since the agents of several hosts may share an address."""
+
+    sender: object
+
+
+def received(data: bytes, sender: object) -> Received:
+    (datagram := Received(data)).sender = sender
+    return datagram
+
+
 class ActualReport(NamedTuple):
     """What the data plane says about one packet that left."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pazz.probing.investigation import Investigation
 from pazz.probing.schedule import Schedule
+from pazz.relay.relay import Relay
 from pazz.testbed.testbed import Testbed
 from pazz.testbed.wiring import host_sender
 from pazz.tester.collector import Collector
@@ -12,14 +13,20 @@ _MAX_TURNS = 8
 
 
 def investigate(
-    testbed: Testbed, collector: Collector, schedule: Schedule, rate: float, use_dumps: bool
+    testbed: Testbed,
+    collector: Collector,
+    schedule: Schedule,
+    rate: float,
+    use_dumps: bool,
+    relay: Relay | None = None,
 ) -> Investigation:
     hosts = testbed.wiring.hosts
     entries = schedule.sources + schedule.side_sources
     senders = {port: host_sender(hosts[port]) for port in entries}
-    dump = testbed.dump if use_dumps else None
+    dump = (relay or testbed).dump if use_dumps else None
+    sources = testbed.plane.topology.edges if relay else schedule.sources  # Every host talks.
     investigation = Investigation(
-        testbed.plane, schedule.sources, collector, senders, testbed.controller, True, dump
+        testbed.plane, sources, collector, senders, relay or testbed.controller, True, dump
     )
     investigation.probes, investigation.rate = schedule.probes(anywhere=True), rate
     if testbed.wiring.veth_links:  # The switch takes a packet one link further a turn.

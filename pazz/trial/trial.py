@@ -9,15 +9,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+from pazz.controlplane.address import LOOPBACK, Address
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.loops import Loop, Unjudged
 from pazz.controlplane.plane import ControlPlane
+from pazz.errors import PazzError
 from pazz.fuzzer.guided import Coverage
+from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
-from pazz.network.model import Network, Port
+from pazz.network.model import Network, Port, Verb, flattened
 from pazz.probing.prober import REPORT_RATE
 from pazz.probing.schedule import Schedule, side_entries
+from pazz.relay.relay import Relay
 from pazz.switches.packets import frame_for
+from pazz.testbed.hosts import Hosts, hosts_of
 from pazz.testbed.injections import Injection
 from pazz.testbed.replay import MAX_PACKETS, Replay, Sent, Traffic
 from pazz.testbed.seal import run_sealed
@@ -28,9 +33,12 @@ from pazz.tester.findings import Finding
 from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Counts, Tester
 from pazz.trial.on_testbed import investigate
+from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
 from pazz.trial.traffic import sent_header, traffic_streams
 
 _PROGRESS_SECONDS = 5
+_STEP_SECONDS = 0.01
+_HOSTS_SPARE_SECONDS = 60
 _MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested lookups and groups.
 
 
@@ -49,6 +57,7 @@ class Trial:
     links: Literal["patch", "veth"]
     use_dumps: bool
     seed: int
+    controller_command: str | None = None  # The network then gives only the topology.
 
     def run(self, say: Callable[[str], None]) -> Outcome:
         """`say` is called inside the testbed's process, so it must pickle."""
@@ -97,6 +106,9 @@ class TrialRun:
 
     def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
         plane, pair = ControlPlane(trial.network), (trial.source, trial.destination)
+        self._relay: Relay | None = None
+        if trial.controller_command:
+            self._learn_rules(plane, trial, say)
         self._sides = side_entries(plane, *pair) if trial.strategy == "probing" else []
         sources = trial.source, *(source for source, _ in self._sides)
         self._loops, self._unjudged = plane.loops(*sources), plane.unjudged(*sources)
@@ -108,15 +120,19 @@ class TrialRun:
             plane, pair, trial.production_rate, trial.critical, trial.seed,
             trial.probe_rate if trial.strategy == "paper" else 0,
         )  # fmt: skip
-        links = trial.links
-        # The datapath recirculates a packet six times at most, over all patched switches.
-        if plane.forwarding.traits.recirculates or _has_long_path(
-            plane, trial.source, streams[0].headers
-        ):
-            links = "veth"
-        switches, rules = len(plane.topology.dpids), trial.network.rule_count
-        say(f"Starting {switches} switches with {rules:,} rules.")
-        self.testbed, self._collector = Testbed(plane, Options(links)), Collector()
+        if self._relay:  # What goes to the controller would only swamp the line to it.
+            streams = [
+                one._replace(headers=_forwarded(plane, trial.source, one.headers))
+                for one in streams
+            ]
+        else:
+            # The datapath recirculates a packet six times at most, over all patched switches.
+            needs_wires = plane.forwarding.traits.recirculates
+            needs_wires = needs_wires or _has_long_path(plane, trial.source, streams[0].headers)
+            switches, rules = len(plane.topology.dpids), trial.network.rule_count
+            say(f"Starting {switches} switches with {rules:,} rules.")
+            self.testbed = Testbed(plane, Options("veth" if needs_wires else trial.links))
+        self._collector = Collector()
         if trial.injections:
             self.testbed.inject(trial.injections)
             self.testbed.wiring.limit_laps()
@@ -130,6 +146,22 @@ class TrialRun:
         self._sent_header = partial(sent_header, streams)
         self._trial, self._progress = trial, _Progress(trial.seconds, say)
 
+    def _learn_rules(self, plane: ControlPlane, trial: Trial, say: Callable[[str], None]) -> None:
+        assert trial.controller_command
+        say(f"Starting the controller and {len(plane.topology.dpids)} switches.")
+        self._outside = OutsideController(trial.controller_command)
+        self._relay = relay = Relay(Address(LOOPBACK, 0), CONTROLLER, is_trial=True)
+        relay.follow(plane)
+        self.testbed = Testbed(plane, Options(trial.links, tags_itself=True), relay.port)
+        self._outside.wait_until_connected(relay, len(plane.topology.dpids))
+        lifetime = SETTLE_SECONDS + trial.seconds + _HOSTS_SPARE_SECONDS
+        hosts = Hosts(hosts_of(plane.topology), self.testbed.wiring.hosts, lifetime)
+        self._outside.wait_until_settled(relay, say)
+        rules = plane.network().rule_count
+        say(f"The controller has installed {rules:,} rules; {hosts.pongs:,} pings were answered.")
+        if not rules:
+            raise PazzError("the controller has installed no rule, so there is nothing to check")
+
     def run(self) -> Outcome:
         return self._run_probing() if self._trial.strategy == "probing" else self._run_paper()
 
@@ -138,8 +170,9 @@ class TrialRun:
         pairs = [(trial.source, trial.destination)]
         schedule = Schedule(testbed.plane, pairs, trial.seed, self._sides)
         investigation = investigate(
-            testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps
+            testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps, self._relay
         )
+        settling = Settling(testbed.plane, self._relay) if self._relay else None
         investigation.watchdog = self._watchdog()
         investigation.sent_header = self._sent_header
         deadline = time.monotonic() + trial.seconds
@@ -148,12 +181,17 @@ class TrialRun:
             self._progress.show(investigation.counts.samples)
             if time.monotonic() > deadline:
                 investigation.stop_fuzzing()
-            return investigation.step(seconds)
+            if not (self._relay and settling):
+                return investigation.step(seconds)
+            self._outside.check_alive()
+            self._relay.follow(investigation.plane)
+            return settling.step(investigation, seconds) and time.monotonic() < deadline
 
         playback = testbed.play(self._traffic, trial.seconds, poll)
         while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
             poll(deadline - time.monotonic(), ())
-        investigation.finish()
+        investigation.finish(lambda: poll(_STEP_SECONDS, ()))
+        investigation.counts.unjudged += settling.excused if settling else 0
         found = investigation.counts, investigation.prober.sent, investigation.findings()
         outcome = self._outcome(playback, *found)
         return replace(outcome, coverage=schedule.coverage(), unexamined=investigation.unexamined)
@@ -193,6 +231,16 @@ class TrialRun:
         counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
         gaps = self._loops, 0, self._unjudged, samples.unjudged
         return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
+
+
+def _forwarded(plane: ControlPlane, source: Port, headers: list[int]) -> list[int]:
+    def stays_in_switches(header: int) -> bool:
+        paths = HeaderPaths(plane, source, header)
+        rules = (rule for one in paths.treatments.values() for rule in one.rules)
+        verbs = {action.verb for rule in rules for action in flattened(rule.actions)}
+        return paths.is_delivered and Verb.CONTROLLER not in verbs
+
+    return list(filter(stays_in_switches, headers))
 
 
 def _has_long_path(plane: ControlPlane, source: Port, headers: list[int]) -> bool:

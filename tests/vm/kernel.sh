@@ -7,7 +7,8 @@
 boot_and_run() {
     local kernel=$work/kernel-$1 disk=${tree:?}.raw
     install_packages qemu-system-x86
-    [[ -d $kernel ]] || make_root_file_system "$1" "$kernel" --include=linux-image-cloud-amd64
+    [[ -d $kernel ]] || make_root_file_system "$1" "$kernel" --include=linux-image-cloud-amd64 \
+        --aptopt="APT::Default-Release \"$1\""
     cp -a "$kernel/lib/modules" "$tree/usr/lib"
     inside 'DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends kmod' >/dev/null
     install /dev/stdin "$tree/check" <<END

@@ -47,6 +47,17 @@
   when: python_environment_probe.rc != 0
   changed_when: true
 
+# It pins another os-ken than PAZZ does.
+- name: Install Faucet for the tests, in an environment of its own
+  when: pazz_with_tests | bool
+  ansible.builtin.shell:
+    chdir: "{{ pazz_root }}"
+    cmd: >-
+      .venv/bin/python -m venv --clear .venv/faucet &&
+      .venv/faucet/bin/pip install --disable-pip-version-check --no-compile
+      -c tests/requirements-faucet.txt faucet
+    creates: .venv/faucet/bin/faucet
+
 # It is compiled here. Without it the report has a note in place of one baseline.
 - name: Install PyEDA, the second BDD engine
   ansible.builtin.command:

@@ -1,0 +1,195 @@
+"""What a controller believes that one switch holds, going by its own messages."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pazz.errors import InputError
+from pazz.network.action_syntax import to_port
+from pazz.network.flow_syntax import FlowParser
+from pazz.network.model import Action, Actions, Group, Rule, Verb, flattened
+from pazz.network.tags import with_match_in_cookie
+from pazz.network.values import parse_any_port
+from pazz.switches.printed import FlowMod, flow_mod
+
+_ALL_TABLES = 255
+_MAX_ACTION_LISTS = 1 << 14
+_CLOCK_SLACK = 0.5
+_REMOVED = re.compile(r"\s*(\S*) ?reason=(idle|hard)(?: table_id=(\d+))?.* duration([\d.]+)s")
+_GROUP_MOD = re.compile(r"\s*(\w+) (?:command_bucket_id:(\w+),)?(group_id=(\w+).*)", re.DOTALL)
+_METER_DELETION = re.compile(r"\s*DEL meter=(\w+)")
+
+Key = tuple[int, int, int, int]
+
+
+class _Entry(NamedTuple):
+    rule: Rule  # With the controller's cookie.
+    timeouts: tuple[str, ...]  # Of `idle` and `hard`, those that it has.
+    added_at: float
+
+
+class Belief:
+    """`doubt` says why the switch may hold rules that are not known here."""
+
+    def __init__(self) -> None:
+        self.groups: dict[int, Group] = {}
+        self.doubt: str | None = "its rules have not been counted yet"
+        # A rule that has gone or one that has come, or both, as the model should have them.
+        self.on_rule: Callable[[Rule | None, Rule | None], None] = lambda *_: None
+        self.on_groups: Callable[[], None] = lambda: None
+        self._entries: dict[Key, _Entry] = {}
+        self._is_reconnected = self._is_unreadable = False
+        self._new_parser()
+
+    def rules(self) -> list[Rule]:
+        return [self._modelled(entry.rule) for entry in self._entries.values()]
+
+    def reconnect(self) -> None:
+        self._is_reconnected, self.doubt = True, "its rules have not been counted yet"
+
+    def forget(self, why: str) -> None:
+        self._remove(list(self._entries))
+        self.doubt = why
+
+    def count(self, held: int) -> None:
+        """A count can only end a doubt. No rule is ever taken from the switch."""
+        if self._is_reconnected and held != len(self._entries):
+            # It has restarted, or rules have expired unheard.
+            self._remove([key for key, one in self._entries.items() if one.timeouts or not held])
+            self.doubt = "it holds rules from before PAZZ was listening"
+        if self.doubt and held == len(self._entries) and not self._is_unreadable:
+            self.doubt = None
+        self._is_reconnected = False
+
+    def change(self, text: str, sent_at: float, is_openflow_10: bool) -> None:
+        try:
+            if found := _GROUP_MOD.fullmatch(text):
+                self._change_group(*found.groups())
+            elif found := _METER_DELETION.match(text):
+                meter = "meter:" + ("" if found[1] == "all" else f"{found[1]},")
+                self._remove_if(lambda one: f"{one.text},".startswith(meter))
+            elif " meter=" not in text:
+                self._change_rules(flow_mod(text), sent_at, is_openflow_10)
+        except (InputError, ValueError) as error:
+            self.give_up(str(error))
+
+    def give_up(self, cause: str) -> None:
+        """Until the controller deletes every rule."""
+        self._is_unreadable, self.doubt = True, f"a change could not be followed ({cause})"
+
+    def expire(self, text: str, heard_at: float) -> bool:
+        """Only a timeout that the controller gave counts. Any other removal is a fault."""
+        with contextlib.suppress(InputError):
+            if found := _REMOVED.match(text):
+                match, reason, table, duration = found.groups()
+                entry = self._entries.get(key := self._parse(int(table or 0), match, "drop").key)
+                # An older one may have expired just before this one was added.
+                age = heard_at - entry.added_at if entry else 0
+                if entry and reason in entry.timeouts and float(duration) <= age + _CLOCK_SLACK:
+                    self._remove([key])
+                    return True
+        return False
+
+    def _change_rules(self, change: FlowMod, sent_at: float, is_openflow_10: bool) -> None:
+        command, table = change.command, change.table % _ALL_TABLES
+        if command.partition("_")[0] not in ("ADD", "MOD", "DEL"):
+            raise InputError("it is no flow change that is known")
+        rule = self._parse(table, change.match, "drop" if "DEL" in command else change.actions)
+        rule, keys = rule._replace(cookie=change.cookie), []
+        if command != "ADD":
+            keys = self._selected(change, rule)
+        if "DEL" in command:
+            self._remove(keys)
+            if change[:2] == ("DEL", "") and not self._entries and "cookies" not in change.settings:
+                self._is_unreadable = False
+        elif command == "ADD" or (is_openflow_10 and not keys):
+            timeouts = tuple(name for name in ("idle", "hard") if name in change.settings)
+            self._put(_Entry(rule, timeouts, sent_at))
+        else:
+            for entry in map(self._entries.__getitem__, keys):
+                opaque = tuple(a for a in entry.rule.actions if a.verb is Verb.OPAQUE_MATCH)
+                actions = tuple(a for a in rule.actions if a.verb is not Verb.OPAQUE_MATCH)
+                cookie = rule.cookie if is_openflow_10 else entry.rule.cookie
+                changed = entry.rule._replace(actions=opaque + actions, cookie=cookie)
+                self._put(entry._replace(rule=changed))
+
+    def _selected(self, change: FlowMod, like: Rule) -> list[Key]:
+        settings, is_any_table = change.settings, change.table == _ALL_TABLES
+        if "STRICT" in change.command:
+            tables = range(_ALL_TABLES) if is_any_table else [like.table]
+            keys = [key for table in tables if (key := (table, *like[1:4])) in self._entries]
+        else:
+            keys = [
+                key
+                for key in self._entries
+                if (is_any_table or key[0] == like.table)
+                and key[3] & like.mask == like.mask
+                and key[2] & like.mask == like.value
+            ]
+        cookie, mask = (int(part, 16) for part in settings.get("cookies", "0/0").split("/"))
+        needed = []
+        if "DEL" in change.command and "out_port" in settings:
+            needed.append(to_port(parse_any_port(settings["out_port"], {}))[:2])
+        if "DEL" in change.command and "out_group" in settings:
+            needed.append((Verb.GROUP, int(settings["out_group"])))
+        return [
+            rule.key
+            for rule in (self._entries[key].rule for key in keys)
+            if not (rule.cookie ^ cookie) & mask
+            and all(any(one[:2] == need for one in flattened(rule.actions)) for need in needed)
+        ]
+
+    def _change_group(self, command: str, bucket_id: str | None, text: str, number: str) -> None:
+        if command == "DEL":
+            gone = (
+                {int(number)} if number.isdigit() and int(number) < 0xFFFFFFFC else {*self.groups}
+            )
+            self._remove_if(lambda one: one.verb is Verb.GROUP and one.target in gone)
+            self.groups = {key: group for key, group in self.groups.items() if key not in gone}
+        elif bucket_id:
+            raise InputError("it changes single buckets")
+        else:
+            group = self._parser.group(text.strip())
+            self.groups = self.groups | {group.id: group}
+        self.on_groups()
+
+    def _parse(self, table: int, match: str, actions: str) -> Rule:
+        self._parsed += 1
+        if self._parsed > _MAX_ACTION_LISTS:
+            self._new_parser()
+        return self._parser.rule(f"table={table},{match},actions={actions}")
+
+    def _new_parser(self) -> None:
+        self._parser, self._parsed = FlowParser(doubt=lambda _: None), 0
+
+    def _put(self, entry: _Entry) -> None:
+        old, self._entries[entry.rule.key] = self._entries.get(entry.rule.key), entry
+        if not old or old.rule != entry.rule:
+            self.on_rule(old.rule if old else None, self._modelled(entry.rule))
+
+    def _remove(self, keys: list[Key]) -> None:
+        for key in keys:
+            self.on_rule(self._entries.pop(key).rule, None)
+
+    def _remove_if(self, is_gone: Callable[[Action], bool]) -> None:
+        entries = self._entries.items()
+        self._remove([k for k, one in entries if any(map(is_gone, flattened(one.rule.actions)))])
+
+    def _modelled(self, rule: Rule) -> Rule:
+        if any(one.verb is Verb.LEARN for one in rule.actions):
+            rule = rule._replace(actions=_with_unknown_lessons(rule.actions))
+        return with_match_in_cookie(rule)
+
+
+def _with_unknown_lessons(actions: Actions) -> Actions:
+    """A learned rule tags too, with a match that only the switch knows."""
+    unknown = (Action(Verb.UNMODELLED, 0, (0,), "a learned rule"),)
+    return tuple(
+        one._replace(operand=(one.operand[0]._replace(actions=unknown),))
+        if one.verb is Verb.LEARN
+        else one
+        for one in actions
+    )

@@ -1,0 +1,96 @@
+"""Finding the links and the exit ports, by a frame out of each port."""
+
+from __future__ import annotations
+
+import secrets
+import struct
+import time
+from typing import NamedTuple
+
+from pazz.network.frames import discovery_frame
+from pazz.network.model import LOCAL, Port, Topology
+from pazz.network.topology_file import SWITCH_NAME
+from pazz.relay.relay import Relay
+from pazz.switches.channel import PacketOut
+from pazz.tester.sflow import ActualReport
+
+_COPIES = 3
+_ROUND_SECONDS, _REPEAT_SECONDS = 1, 60
+_payload = struct.Struct(">8sQH")
+
+_End = tuple[int, int]  # A dpid and a port.
+
+
+class Layout(NamedTuple):
+    topology: Topology
+    unwatched: frozenset[Port]  # Edges from which no sample comes,
+    strange: frozenset[Port]  # and those of them that may lead to a switch unknown here.
+
+
+class Discovery:
+    """A link, once found, stays until a port of it goes, so that one that dies is a finding."""
+
+    def __init__(self, relay: Relay) -> None:
+        self._relay, relay.on_discovery, relay.is_layout_known = relay, self._note_link, False
+        self._secret = secrets.token_bytes(8)
+        self._peers: dict[_End, _End] = {}
+        self._exits: set[_End] = set()
+        self._tried: set[_End] = set()
+        self._sent_at, self._is_waiting = 0.0, False
+
+    def note_sample(self, report: ActualReport) -> None:
+        self._exits.add((report.dpid, report.port & 0xFFFF))
+
+    def advance(self) -> Layout | None:
+        """The layout, whenever a round has ended."""
+        relay, now = self._relay, time.monotonic()
+        tagging = {dpid: one for dpid, one in relay.switches.items() if one.tagging == "automatic"}
+        live = {
+            (dpid, n) for dpid, one in tagging.items() for n in one.ports if one.ports[n].is_live
+        }
+        if live - self._tried or now > self._sent_at + _REPEAT_SECONDS:
+            relay.is_layout_known &= not live - self._tried
+            for dpid in tagging:
+                ports = (number for its, number in live if its == dpid)
+                frames = ((n, discovery_frame(_payload.pack(self._secret, dpid, n))) for n in ports)
+                relay.send_to(dpid, [PacketOut(n, True, frame) for n, frame in frames] * _COPIES)
+            self._tried, self._sent_at, self._is_waiting = live, time.monotonic(), True
+        self._tried &= live
+        relay.ask(ends_at := self._sent_at + _ROUND_SECONDS)
+        if not self._is_waiting or relay.heard_until() < ends_at:
+            return None
+        self._is_waiting, relay.is_layout_known = False, True
+        return self._layout(live)
+
+    def _note_link(self, dpid: int, port: int, payload: bytes) -> None:
+        if payload.startswith(self._secret) and len(payload) >= _payload.size:
+            near, far = _payload.unpack_from(payload)[1:], (dpid, port)
+            self._peers |= {near: far, far: near}
+
+    def _layout(self, live: set[_End]) -> Layout:
+        switches = {dpid: one for dpid, one in sorted(self._relay.switches.items()) if one.ports}
+        names: dict[int, str] = {}
+        for dpid, one in switches.items():
+            name = one.ports[LOCAL].name if LOCAL in one.ports else ""
+            is_usable = SWITCH_NAME.fullmatch(name) and name not in names.values()
+            names[dpid] = name if is_usable else f"{dpid:016x}"
+        ports = {
+            (dpid, number): Port(names[dpid], number)
+            for dpid, one in switches.items()
+            for number in sorted(one.ports)
+        }
+        linked = {
+            near: far
+            for near, far in self._peers.items()
+            if near in ports and far in ports and near != far and self._peers[far] == near
+        }
+        links = tuple(
+            sorted((ports[near], ports[far]) for near, far in linked.items() if near < far)
+        )
+        edges = {end: port for end, port in ports.items() if end not in linked}
+        unwatched = edges.keys() - self._exits
+        return Layout(
+            Topology({name: dpid for dpid, name in names.items()}, links, tuple(edges.values())),
+            frozenset(map(edges.__getitem__, unwatched)),
+            frozenset(edges[end] for end in unwatched & live if end[1] != LOCAL),
+        )

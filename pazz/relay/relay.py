@@ -1,0 +1,298 @@
+"""The model's end of the relay: it keeps a control plane as the controller believes it to be.
+
+All work is done inside the caller's calls, so the model never changes under a running check.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import select
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from pazz.controlplane.address import Address
+from pazz.controlplane.plane import ControlPlane
+from pazz.errors import InputError, PazzError
+from pazz.network.model import Port, Rule
+from pazz.relay import messages as of
+from pazz.relay.belief import Belief
+from pazz.relay.process import pack, unpack
+from pazz.relay.session import Event
+from pazz.switches.channel import ANSWER_SECONDS, PacketOut
+from pazz.switches.printed import dumped_rules, printed
+
+_MANY_CHANGES = 100  # Beyond this at once, graphs are better made anew than kept up.
+_MAX_READ_BYTES = 4 << 20
+_REPEAT_SECONDS = 60
+_NOT_TAGGING = {
+    "stock": "does not run the fork",
+    "by actions": "needs other_config:verify-auto=true",
+}
+
+
+@dataclass
+class Switch:
+    belief: Belief = field(default_factory=Belief)
+    ports: dict[int, of.PortState] = field(default_factory=dict)
+    version: int = 0  # 0 while it is not connected.
+    tagging: str | None = None
+    steady_since: float = 0.0  # Since its last change that no history covers.
+    heard_until: float = 0.0
+    asked_at: float | None = None  # Of the oldest question that is still open.
+    last_asked_at: float = 0.0
+    dump: list[bytes] = field(default_factory=list)
+
+    @property
+    def answers(self) -> bool:
+        is_mute = self.asked_at is not None and time.monotonic() > self.asked_at + ANSWER_SECONDS
+        return self.version in (of.V10, of.V13) and not is_mute
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why its packets cannot be judged, apart from its absence."""
+        if self.version not in (0, of.V10, of.V13):
+            return f"speaks OpenFlow 1.{self.version - 1}; set protocols=OpenFlow10,OpenFlow13"
+        if self.tagging in _NOT_TAGGING:
+            return _NOT_TAGGING[self.tagging]
+        return self.belief.doubt and f"is not known yet: {self.belief.doubt}"
+
+
+class Relay:
+    is_relayed = True
+
+    def __init__(
+        self, listen: Address, upstream: Address, rate: float | None = None, is_trial: bool = False
+    ) -> None:
+        """`rate` limits the packet-outs a second. In a trial, production traffic is PAZZ's too."""
+        try:
+            listener = socket.create_server(listen.target, family=listen.family, backlog=1024)
+        except OSError as error:
+            raise PazzError(f"cannot listen for switches on {listen}: {error}") from None
+        self.port: int = listener.getsockname()[1]
+        if upstream == Address(listen.host, self.port):
+            raise InputError(f"the relay and the controller cannot both listen on {upstream}")
+        self._line, far_end = socket.socketpair()
+        with listener, far_end:
+            files = listener.fileno(), far_end.fileno()
+            arguments = map(str, (*files, upstream.host, upstream.port, is_trial))
+            command = [sys.executable, "-P", "-m", f"{__package__}.process", *arguments]
+            self.process = subprocess.Popen(command, pass_fds=files, stdin=subprocess.DEVNULL)
+        self.switches: dict[int, Switch] = {}
+        self.installs = self.changes = self.expiries = 0
+        self.on_discovery: Callable[[int, int, bytes], None] | None = None
+        self.is_layout_known = True
+        self._plane: ControlPlane | None = None
+        self._names: dict[int, str] = {}
+        self._unwatched: frozenset[Port] = frozenset()
+        self._rate, self._paced_until = rate, 0.0
+        self._buffer = bytearray()
+        self._warnings: list[str] = []
+        self._warned_at: dict[str, float] = {}
+
+    def follow(self, plane: ControlPlane, unwatched: frozenset[Port] | None = None) -> None:
+        """Keep this plane up to date from now on. No sample comes from an `unwatched` edge."""
+        if plane is self._plane:
+            return
+        self._plane = plane
+        self._names = {dpid: name for name, dpid in plane.topology.dpids.items()}
+        self._unwatched = self._unwatched if unwatched is None else unwatched
+        for dpid, name in self._names.items():
+            believed = set(self._switch(dpid).belief.rules())
+            self._set_groups(dpid)
+            for rule in (held := set(plane.rules(name))) - believed:
+                plane.delete_rule(name, rule)
+            for rule in believed - held:
+                self._set_rule(dpid, None, rule)
+        self._set_ports()
+
+    def close(self) -> None:
+        self._line.close()
+        self.process.wait()
+
+    def installed_at(self) -> dict[str, float]:
+        known = ((name, self.switches[dpid]) for dpid, name in self._names.items())
+        return {
+            name: one.steady_since
+            for name, one in known
+            if self.is_layout_known and one.answers and one.tagging and not one.obstacle
+        }
+
+    def without_fork(self) -> list[str]:
+        switches = self.switches.items()
+        return [self._name(dpid) for dpid, one in switches if one.tagging in _NOT_TAGGING]
+
+    def heard_until(self) -> float:
+        self.read(0)
+        times = (one.heard_until for one in self.switches.values() if one.answers)
+        return min(times, default=time.monotonic())
+
+    def ask(self, since: float) -> None:
+        for dpid, one in self.switches.items():
+            if one.heard_until < since <= time.monotonic() and one.asked_at is None:
+                self._send(dpid, "ask")
+
+    def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
+        assert self._plane
+        self.send_to(self._plane.topology.dpids[switch], frames)
+
+    def send_to(self, dpid: int, frames: Sequence[PacketOut]) -> None:
+        if self._rate:
+            time.sleep(max(self._paced_until - time.monotonic(), 0))
+            self._paced_until = max(self._paced_until, time.monotonic()) + len(frames) / self._rate
+        ways = [
+            (of.CONTROLLER, port, frame) if outward else (port, of.IN_TABLES, frame)
+            for port, outward, frame in frames
+        ]
+        self._send(dpid, "ask", ways)
+
+    def wait_until_installed(self, timeout: float) -> None:
+        """A switch that does not answer is no error here, but makes a running check void."""
+        deadline = time.monotonic() + timeout
+        while late := [one for one in self.switches.values() if one.asked_at is not None]:
+            if time.monotonic() > deadline or not any(one.answers for one in late):
+                self._disturb(*late)
+                return
+            self.read(0.05)
+
+    def dump(self, switch: str) -> str:
+        """Only to name the rule of a switch that probes have convicted."""
+        assert self._plane
+        (replies := self.switches[dpid := self._plane.topology.dpids[switch]].dump).clear()
+        self._send(dpid, "dump")
+        self.wait_until_installed(ANSWER_SECONDS)
+        return "\n".join(map(str, dumped_rules("".join(printed(replies)))))
+
+    def take_errors(self) -> list[str]:
+        for dpid, one in self.switches.items():
+            if one.obstacle and one.version and time.monotonic() > one.steady_since + 1:
+                self._warn(f"{self._name(dpid)} {one.obstacle}; its packets are not judged")
+            elif one.version and dpid not in self._names and not self.on_discovery:
+                self._warn(f"dpid {dpid:#x} is not in the topology")
+        warnings, self._warnings = self._warnings, []
+        return warnings
+
+    def read(self, seconds: float) -> None:
+        """Take in what the relay has heard, waiting that long for the first of it."""
+        if not select.select([self._line], [], [], seconds)[0]:
+            return
+        with contextlib.suppress(BlockingIOError):
+            while len(self._buffer) < _MAX_READ_BYTES:
+                if not (data := self._line.recv(1 << 20, socket.MSG_DONTWAIT)):
+                    raise PazzError("the relay has ended; the switches keep their rules")
+                self._buffer += data
+        events = [(dpid, one) for dpid, some in unpack(self._buffer) for one in some]
+        messages = [one.value for _, one in events if one.kind in ("change", "removed")]
+        if self._plane and len(messages) > _MANY_CHANGES:
+            self._plane.start_afresh()
+        texts = iter(printed(messages))
+        for dpid, event in events:
+            if dpid is None:
+                self._take_news(event)
+            else:
+                text = next(texts) if event.kind in ("change", "removed") else ""
+                self._take(dpid, self._switch(dpid), event, text)
+
+    def _take_news(self, event: Event) -> None:
+        if event.kind == "warning":
+            self._warn(event.value)
+            return
+        for dpid in self.switches.keys() | event.value.keys():
+            (switch := self._switch(dpid)).version = event.value.get(dpid, 0)
+            switch.asked_at = None
+            switch.belief.forget("the model fell too far behind")
+
+    def _take(self, dpid: int, switch: Switch, event: Event, text: str) -> None:
+        kind, value, at = event
+        if kind == "change":
+            self.changes += 1
+            switch.belief.change(text, at, value[0] == of.V10)
+        elif kind == "removed":
+            self.expiries += switch.belief.expire(text, at)
+        elif kind == "heard":
+            switch.heard_until = at
+            switch.asked_at = None if at >= switch.last_asked_at else time.monotonic()
+        elif kind == "rules":
+            was_doubted = switch.belief.doubt
+            switch.belief.count(value)
+            self._disturb(*[switch] * (switch.belief.doubt != was_doubted))
+        elif kind == "tagging":
+            self._disturb(*[switch] * (value != switch.tagging))
+            switch.tagging = value
+        elif kind in ("connected", "closed"):
+            switch.version, switch.tagging, switch.asked_at = value or 0, None, None
+            self.installs += kind == "connected"
+            switch.belief.reconnect()
+            switch.ports = {} if value else switch.ports
+            self._disturb(switch)
+        elif kind in ("ports", "port"):
+            before = dict(switch.ports)
+            switch.ports |= {one.number: one for one in (value if kind == "ports" else value[1:])}
+            if kind == "port" and value[0] and value[1:]:
+                del switch.ports[value[1].number]
+            if switch.ports != before:
+                self._set_ports()
+                self._disturb(switch)
+        elif kind == "dump":
+            switch.dump.append(value)
+        elif self.on_discovery:
+            self.on_discovery(dpid, *value)
+
+    def _switch(self, dpid: int) -> Switch:
+        if dpid not in self.switches:
+            belief = self.switches.setdefault(dpid, Switch()).belief
+            belief.on_rule = partial(self._set_rule, dpid)
+            belief.on_groups = partial(self._set_groups, dpid)
+        return self.switches[dpid]
+
+    def _set_rule(self, dpid: int, old: Rule | None, new: Rule | None) -> None:
+        if self._plane and (name := self._names.get(dpid)):
+            try:
+                if new:
+                    self._plane.add_rule(name, new)
+                elif old and self._plane.forwarding.find(name, old):
+                    self._plane.delete_rule(name, old)
+            except InputError as error:  # A group from before PAZZ was listening.
+                self.switches[dpid].belief.give_up(error.cause)
+
+    def _set_groups(self, dpid: int) -> None:
+        if self._plane and (name := self._names.get(dpid)):
+            self._plane.set_groups(name, self.switches[dpid].belief.groups)
+            self._set_ports()
+            self._disturb(self.switches[dpid])
+
+    def _set_ports(self) -> None:
+        if plane := self._plane:
+            live, doubtful = {}, set(self._unwatched)
+            for dpid, name in self._names.items():
+                states = self._switch(dpid).ports
+                for number in {*plane.topology.ports[name], *states}:
+                    live[port := Port(name, number)] = number in states and states[number].is_live
+                    if number not in states or not states[number].carries_all:
+                        doubtful.add(port)
+            plane.set_port_states(live, frozenset(doubtful))
+
+    def _disturb(self, *switches: Switch) -> None:
+        for switch in switches:
+            switch.steady_since = time.monotonic()
+            if self._plane:
+                self._plane.disturbed_at = switch.steady_since
+
+    def _send(self, dpid: int, command: str, frames: Sequence[tuple[int, int, bytes]] = ()) -> None:
+        if (switch := self._switch(dpid)).version in (of.V10, of.V13):
+            switch.last_asked_at = time.monotonic()
+            switch.asked_at = switch.asked_at or switch.last_asked_at
+            self._line.sendall(pack((dpid, command, frames)))
+
+    def _name(self, dpid: int) -> str:
+        return self._names.get(dpid) or f"dpid {dpid:#x}"
+
+    def _warn(self, text: str) -> None:
+        now = time.monotonic()
+        if now > self._warned_at.get(text, -_REPEAT_SECONDS) + _REPEAT_SECONDS:
+            self._warned_at[text] = now
+            self._warnings.append(text)

@@ -1,0 +1,46 @@
+"""What probing needs of the OpenFlow connections, whoever's controller is at their end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+ANSWER_SECONDS = 10  # A switch that takes longer over a barrier counts as absent.
+
+
+class PacketOut(NamedTuple):
+    """A frame that comes in at `port` or, if `outward`, is put on the cable that leaves it."""
+
+    port: int
+    outward: bool
+    frame: bytes
+
+
+class Channel(Protocol):
+    installs: int
+    # The rules are another controller's: switches tag by themselves, and the model lags them.
+    is_relayed: bool
+
+    def installed_at(self) -> dict[str, float]:
+        """Since when each switch should hold the model's rules, if it is there and answers."""
+
+    def heard_until(self) -> float:
+        """Each switch that is present has answered a barrier sent at this time or later.
+
+        So it had not restarted by then, and has since had its turn, however busy its machine is.
+        The model has every change that it made before.
+        """
+
+    def ask(self, since: float) -> None:
+        """Have `heard_until` come up to `since`."""
+
+    def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
+        """With a barrier behind them."""
+
+    def wait_until_installed(self, timeout: float) -> None:
+        """Wait for every switch to answer a barrier behind all that was sent to it."""
+
+    def take_errors(self) -> list[str]: ...
+
+    def without_fork(self) -> list[str]:
+        """The switches that cannot tag as needed, and so are left alone."""

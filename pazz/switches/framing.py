@@ -1,0 +1,40 @@
+"""What all versions of OpenFlow share: the header, and vendor actions."""
+
+from __future__ import annotations
+
+import struct
+
+NICIRA = 0x2320
+PUSH_VERIFY, SET_VERIFY_PORT, SET_VERIFY_RULE, POP_VERIFY = (
+    struct.pack(">HHIH6x", 0xFFFF, 16, NICIRA, subtype) for subtype in (200, 201, 202, 203)
+)
+# For the requests whose replies PAZZ keeps to itself.
+OWN_XID = 0xFA22FA22
+
+
+class MalformedStream(ValueError):
+    pass
+
+
+def message(version: int, kind: int, body: bytes, xid: int = 0) -> bytes:
+    return struct.pack(">BBHI", version, kind, 8 + len(body), xid) + body
+
+
+def xid_of(data: bytes) -> int:
+    return int.from_bytes(data[4:8])
+
+
+def with_xid(data: bytes, xid: int) -> bytes:
+    return data[:4] + xid.to_bytes(4) + data[8:]
+
+
+def split(data: bytes) -> tuple[list[bytes], bytes]:
+    """The whole messages, and the start of the next."""
+    messages, at = [], 0
+    while len(data) - at >= 8:
+        if (length := data[at + 2] << 8 | data[at + 3]) < 8:
+            raise MalformedStream("a message is shorter than its header")
+        if at + length > len(data):
+            break
+        messages.append(data[at : (at := at + length)])
+    return messages, data[at:]

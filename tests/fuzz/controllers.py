@@ -1,0 +1,26 @@
+"""Other people's controllers: no finding while all is well, and each fault pinned.
+
+usage: tests/fuzz/controllers.py SECONDS FAULTS faucet|os-ken|ryu|testcontroller...
+
+RYU names the `ryu-manager` of an environment with Python 3.9, ryu 4.34 and eventlet 0.30.2.
+"""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from outside_controllers import long_run
+
+from pazz.testbed.seal import run_sealed
+
+
+def main(seconds, faults, *names):
+    with ThreadPoolExecutor(len(names)) as pool:
+        runs = pool.map(lambda name: run_sealed(long_run, name, int(seconds), int(faults)), names)
+        return sum(runs) > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]) if sys.argv[3:] else __doc__)

@@ -1,0 +1,90 @@
+"""Real controllers that know nothing of PAZZ, on real switches."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+from manual import ROOT, blocks
+from outside_controllers import FAUCET, Relayed
+
+from pazz.cli import main
+from pazz.testbed.seal import SCRATCH, run_sealed
+
+TRIAL = ["trial", "examples/faucet", "--from=s1:1", "--to=s4:1", "--controller-command"]
+
+
+@pytest.fixture(autouse=True)
+def _in_the_checkout(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("FAUCET", FAUCET)
+    monkeypatch.setenv("PATH", f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}")
+
+
+def test_a_trial_under_faucet_finds_the_hole_in_its_access_list(capsys):
+    options = "--inject=examples/faucet/telnet.inject", "--seconds=3", "--rate=2000", "--json"
+    assert main([*TRIAL, "examples/faucet/start", *options]) == 1
+    (finding,) = json.loads(capsys.readouterr().out)["findings"]
+    assert (finding["switch"], finding["affected"]) == ("s1", "tcp,tp_dst=23")
+
+
+def test_a_controller_that_fails_is_quoted(capsys):
+    assert main([*TRIAL, "echo no such application; exit 3"]) == 2
+    assert "status 3\n  no such application" in capsys.readouterr().err
+
+
+def restarts_and_then_a_fault():
+    network = Relayed("testcontroller", 300)
+    monitor, ovs = network.monitor, network.testbed.ovs
+    network.hosts.away = set(network.testbed.plane.topology.edges[:2])
+    network.run(60, lambda: monitor.channel.expiries)
+    network.hosts.away = set()
+    for restart in (lambda: ovs.appctl("bridge/reconnect"), ovs.kill_switch):
+        installs = monitor.channel.installs
+        restart()
+        if restart == ovs.kill_switch:
+            ovs.start_switch()
+        network.run(60, lambda n=installs: monitor.channel.installs >= n + 4)
+        network.run(60, lambda: monitor.settling.is_settled)
+        network.run(1)
+    healthy = list(network.findings), monitor.channel.expiries, monitor.status["switches_absent"]
+    fault = next(filter(None, (network.try_fault("neighbour", 30) for _ in range(20))))
+    return healthy, len(monitor.plane.topology.links), fault
+
+
+def test_openflow_10_with_expiries_and_restarts_and_then_a_rule_like_its_neighbours():
+    (findings, expiries, absent), links, fault = run_sealed(restarts_and_then_a_fault)
+    assert (findings, expiries > 0, absent, links) == ([], True, 0, 3)
+    assert {one.switch for one in fault[2]} == {fault[0]}
+
+
+def follow_the_tutorial():
+    (servers, mininet, *_), (typed, _) = (
+        blocks("own-controller.md", kind) for kind in ("sh", "text")
+    )
+    with (log := SCRATCH / "printed").open("w") as printed:
+        subprocess.run(["sh", "-c", servers], stdout=printed, stderr=subprocess.DEVNULL)
+    prompt = subprocess.Popen(
+        ["sh", "-c", mininet], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+    )
+
+    def wait_for(words):
+        deadline = time.monotonic() + 90
+        while words not in log.read_text() and time.monotonic() < deadline:
+            time.sleep(0.2)
+
+    wait_for("found 2 switches, 1 links and 2 exit ports")
+    print(typed, file=prompt.stdin, flush=True)
+    wait_for("fault on")
+    return log.read_text()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Mininet needs root")
+def test_the_tutorial_prints_what_it_says():
+    printed = run_sealed(follow_the_tutorial)
+    assert "found 2 switches, 1 links and 2 exit ports" in printed
+    assert printed.count("fault on") == 1, printed
+    for line in blocks("own-controller.md", "text")[1].splitlines():
+        assert line in printed, printed
