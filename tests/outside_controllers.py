@@ -7,6 +7,7 @@ import time
 import urllib.request
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from ipaddress import IPv4Interface
 from itertools import cycle, islice
 
@@ -84,6 +85,7 @@ class Relayed:
     def __init__(self, name, seconds):
         topology, self.findings, self.warnings = _topology(name), [], []
         self.rng, self.controller = random.Random(1), OutsideController(command(name))
+        self._version = "OpenFlow10" if name == "testcontroller" else "OpenFlow13"
         probing = {}, None, 2000, 30, 5, [], 1
         self.monitor = Monitor(Settings(None, RELAY, SFLOW, *probing, CONTROLLER, 10_000))
         plane = ControlPlane(Network(topology, {}))
@@ -114,7 +116,7 @@ class Relayed:
 
     def try_fault(self, kind, seconds):
         """The faulty switch, the change and the findings. None if no packet could show it."""
-        monitor, ofctl = self.monitor, self.testbed.ovs.ofctl
+        monitor, ofctl = self.monitor, partial(self.testbed.ovs.ofctl, versions=self._version)
         self.hosts.away = set()
         monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))
         self.run(0.5)

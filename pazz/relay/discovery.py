@@ -60,7 +60,7 @@ class Discovery:
         if not self._is_waiting or relay.heard_until() < ends_at:
             return None
         self._is_waiting, relay.is_layout_known = False, True
-        return self._layout(live)
+        return self._layout(live) if live else None
 
     def _note_link(self, dpid: int, port: int, payload: bytes) -> None:
         if payload.startswith(self._secret) and len(payload) >= _payload.size:
