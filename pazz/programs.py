@@ -11,14 +11,13 @@ from os import PathLike
 from pazz.errors import PazzError
 
 DEBIAN_PACKAGES = {
-    "ethtool": "ethtool",
     "ip": "iproute2",
-    "mn": "mininet",
     "mount": "mount",
     "nft": "nftables",
     "tcpreplay": "tcpreplay",
     "unshare": "util-linux",
 }
+_FOR_MININET = {"ethtool": "ethtool", "mn": "mininet"}
 _TIMEOUT = 300
 
 
@@ -27,7 +26,8 @@ def find_program(name: str) -> str:
     path = os.pathsep.join((os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"))
     if found := shutil.which(name, path=path):
         return found
-    raise PazzError(f"{name} is missing: run `apt install {DEBIAN_PACKAGES[name]}` as root")
+    package = (DEBIAN_PACKAGES | _FOR_MININET)[name]
+    raise PazzError(f"{name} is missing: run `apt install {package}` as root")
 
 
 def run(

@@ -118,22 +118,31 @@ class Relayed:
         """The faulty switch, the change and the findings. None if no packet could show it."""
         monitor, ofctl = self.monitor, partial(self.testbed.ovs.ofctl, versions=self._version)
         self.hosts.away = set()
-        monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))
-        self.run(0.5)
-        self.hosts.away = set(self.testbed.plane.topology.edges)  # Or the controller would mend it.
-        self.run(0.1)
+        monitor._settings = replace(monitor._settings, sweep_seconds=None)
+        self.run(0.25)
+        if kind == "missing":  # Or a reactive controller would mend it at once.
+            self.hosts.away = set(self.testbed.plane.topology.edges)
+            self.run(0.1)
         if not (target := self._target()):
             return None
         source, header, switch, rule = target
+
+        def has_expired():
+            paths = HeaderPaths(monitor.plane, source, header)
+            return not (paths.is_delivered and monitor.plane.forwarding.find(switch, rule))
+
         before = self._treatment(source, header)
         changes, keys = self._changes(kind, switch, rule)
         self.findings.clear()
         for *words, flow in changes:
             ofctl(*words, switch, flow)
         if is_observable := self._treatment(source, header) != before:
-            monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))
+            monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))  # A new sweep.
             self.run(
-                seconds, lambda: any(one.confirmed for one in monitor.investigation.findings())
+                seconds,
+                lambda: (
+                    any(one.confirmed for one in monitor.investigation.findings()) or has_expired()
+                ),
             )
         found = monitor.investigation.findings()
         is_deleted = any("del-flows" in one for one in changes)
@@ -144,7 +153,9 @@ class Relayed:
         if believed and (is_deleted or kind == "action"):
             mending = ["add-flow"] if is_deleted else ["--strict", "mod-flows"]
             ofctl(*mending, switch, _line(believed, format_actions(believed.actions)))
-        return (switch, changes, found) if is_observable and (believed or found) else None
+        monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))
+        is_over = has_expired() and not found
+        return (switch, changes, found) if is_observable and not is_over else None
 
     def _target(self):
         plane = self.monitor.plane
