@@ -21,9 +21,11 @@ from pazz.monitor.monitor import Monitor, Settings
 from pazz.network import fields as f
 from pazz.network.action_syntax import format_actions
 from pazz.network.flow_syntax import format_rule_key
-from pazz.network.model import Network, Port
+from pazz.network.frames import SIGNED_PROBE
+from pazz.network.model import Network
 from pazz.network.topology_file import read_topology
 from pazz.switches.ovs_build import find_build
+from pazz.switches.packets import frame_for
 from pazz.testbed.hosts import Hosts, hosts_of
 from pazz.testbed.seal import SCRATCH
 from pazz.testbed.testbed import Options, Testbed
@@ -169,8 +171,9 @@ class Relayed:
         return None
 
     def _treatment(self, source, header):
-        names = {bridge: name for name, bridge in self.testbed.wiring.bridges.items()}
-        trace = self.testbed.trace(Port(names[source.switch], source.number), header)
+        frame = frame_for(header) + SIGNED_PROBE + bytes(4)  # A trace makes a real packet-in.
+        arguments = source.switch, f"in_port={source.number}", frame.hex()
+        trace = self.testbed.ovs.appctl("ofproto/trace", *arguments)
         actions = trace.rpartition("Datapath actions:")[2]
         return actions if "verify_sample" in actions else ""
 
