@@ -60,6 +60,24 @@ def test_openflow_10_with_expiries_and_restarts_and_then_a_rule_like_its_neighbo
     assert {one.switch for one in fault[2]} == {fault[0]}
 
 
+def the_model_fails():
+    network = Relayed("os-ken", 200)
+    network.monitor.investigation.step = lambda _: 1 / 0
+    network.run(30, lambda: any("not known yet" in one for one in network.warnings))
+    network.hosts.away = set(network.testbed.plane.topology.edges)
+    network.run(7)  # The rules expire, so the hosts need the controller again.
+    network.hosts.away, pongs = set(), network.hosts.pongs
+    network.run(30, lambda: network.hosts.pongs > pongs + 50)
+    return network.hosts.pongs - pongs, "\n".join(network.warnings), network.findings
+
+
+def test_messages_pass_after_the_model_has_failed_and_it_says_what_it_does_not_know():
+    pongs, warnings, findings = run_sealed(the_model_fails)
+    assert (pongs > 50, findings) == (True, [])
+    assert "ZeroDivisionError" in warnings
+    assert "is not known yet: the model has failed" in warnings
+
+
 def follow_the_tutorial():
     (servers, mininet, *_), (typed, _) = (
         blocks("own-controller.md", kind) for kind in ("sh", "text")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
+import traceback
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -106,6 +107,18 @@ class Monitor:
 
     def run_briefly(self) -> Iterator[Finding | Layout | str]:
         """A moment's work. Yields new findings, a new layout, and warnings."""
+        try:
+            yield from self._work()
+        except Exception as error:
+            if isinstance(error, PazzError) or not isinstance(relay := self.channel, Relay):
+                raise
+            # Ending here would cut the switches off from their controller.
+            yield f"{traceback.format_exc()}this is a fault in PAZZ; it goes on relaying"
+            relay.forget("the model has failed")
+            self.watch(ControlPlane(Network(self.plane.topology, {})))
+            time.sleep(_CHORES_SECONDS)
+
+    def _work(self) -> Iterator[Finding | Layout | str]:
         until = time.monotonic() + _CHORES_SECONDS
         while (now := time.monotonic()) < until:
             if self.settling.is_settled:
@@ -181,12 +194,13 @@ class Monitor:
             "inconsistent": counts.inconsistent - self.settling.withheld,
             "unjudged": counts.unjudged + self.settling.excused,
             "probes": self.investigation.prober.sent,
-            "rule_changes": self.plane.version(),
         }
 
     def _update_status(self) -> None:
+        channel = self.channel
         self.status = {
             **{name: count + self._earlier[name] for name, count in self._counts().items()},
+            "rule_changes": channel.changes if isinstance(channel, Relay) else self.plane.version(),
             "switch_connections": self.channel.installs,
             "switches_absent": len(self.plane.topology.dpids) - len(self.channel.installed_at()),
             "switches_without_fork": len(self.channel.without_fork()),

@@ -110,6 +110,12 @@ class Relay:
                 self._set_rule(dpid, None, rule)
         self._set_ports()
 
+    def forget(self, why: str) -> None:
+        """After some changes may have been missed."""
+        for switch in self.switches.values():
+            switch.asked_at = None
+            switch.belief.forget(why)
+
     def close(self) -> None:
         self._line.close()
         self.process.wait()
@@ -202,9 +208,8 @@ class Relay:
             self._warn(event.value)
             return
         for dpid in self.switches.keys() | event.value.keys():
-            (switch := self._switch(dpid)).version = event.value.get(dpid, 0)
-            switch.asked_at = None
-            switch.belief.forget("the model fell too far behind")
+            self._switch(dpid).version = event.value.get(dpid, 0)
+        self.forget("the model fell too far behind")
 
     def _take(self, dpid: int, switch: Switch, event: Event, text: str) -> None:
         kind, value, at = event

@@ -12,7 +12,6 @@ from typing import Any
 
 from os_ken.base import app_manager
 from os_ken.controller import ofp_event, ofp_handler
-from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from os_ken.ofproto import ofproto_v1_5
 
@@ -22,47 +21,13 @@ from pazz.errors import PazzError
 from pazz.network.model import Port, Rule
 from pazz.switches import openflow
 from pazz.switches.channel import ANSWER_SECONDS, PacketOut
+from pazz.switches.connection import Connection
 from pazz.switches.difference import Difference, difference
-from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
 
 _MESSAGES_PER_WRITE = 1000
 _TIMEOUT = 300
-_ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
 
 logger = logging.getLogger(__name__)
-
-
-class _Socket:
-    """Keeps the replies to our own requests from os-ken, which is slow to read large ones."""
-
-    def __init__(self, connection: socket.socket) -> None:
-        self.replies: list[bytes] = []
-        self._connection, self._rest, self._passing = connection, b"", b""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._connection, name)
-
-    def recv(self, size: int) -> bytes:
-        while not self._passing and (data := self._connection.recv(1 << 16)):
-            try:
-                messages, self._rest = split(self._rest + data)
-            except MalformedStream:
-                return b""
-            self.replies += (one for one in messages if xid_of(one) == OWN_XID)
-            self._passing = b"".join(one for one in messages if xid_of(one) != OWN_XID)
-        data, self._passing = self._passing[:size], self._passing[size:]
-        return data
-
-
-class _Connection(Datapath):  # type: ignore[misc]
-    """os-ken's own, on native threads, notices a lost switch only when it next sends to it."""
-
-    def _recv_loop(self) -> None:
-        try:
-            super()._recv_loop()
-        finally:
-            self.close()
-            self.send(b"", close_socket=True)  # Ends the sending thread.
 
 
 @dataclass
@@ -135,11 +100,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             app_manager.OSKenApp.start(handshakes)
             controller.start()
             while True:
-                accepted, address = listener.accept()
-                connection = _Connection(_Socket(accepted), address)
-                if save:
-                    connection.echo_request_interval = _ECHO_SECONDS
-                    connection.max_unreplied_echo_requests = _ECHOES_UNANSWERED
+                connection = Connection(*listener.accept(), with_echoes=bool(save))
                 threading.Thread(target=connection.serve).start()
 
         threading.Thread(target=serve, daemon=True).start()
@@ -221,8 +182,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def _install(self, switch: str, session: _Session) -> None:
         """In one step, so no packet meets a table that is half changed."""
-        replies, session.datapath.socket.replies = session.datapath.socket.replies, []
-        session.survey_barrier = None
+        replies, session.survey_barrier = session.datapath.take_replies(), None
         session.has_fork = not any(one[1] == ofproto_v1_5.OFPT_ERROR for one in replies)
         if not session.has_fork:
             self._errors.append(f"{switch} does not run the fork, so it is left as it is")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.header_space import minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
@@ -15,6 +16,7 @@ from pazz.network.changes import changes
 from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
+from pazz.network.model import Verb, flattened
 from pazz.probing.schedule import Pair
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.judge import Mismatch
@@ -63,3 +65,15 @@ def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | No
     alike = (one.headers for one in streams if one.stream == stream and one.headers)
     numbered = [headers[number % len(headers)] for headers in alike]
     return min(numbered, key=lambda sent: len(changes(sent, mismatch.report.header)), default=None)
+
+
+def without_packet_ins(plane: ControlPlane, source: Port, stream: HeaderStream) -> HeaderStream:
+    """What goes to another's controller would only swamp the line to it."""
+
+    def stays_in_switches(header: int) -> bool:
+        paths = HeaderPaths(plane, source, header)
+        rules = (rule for one in paths.treatments.values() for rule in one.rules)
+        verbs = {action.verb for rule in rules for action in flattened(rule.actions)}
+        return paths.is_delivered and Verb.CONTROLLER not in verbs
+
+    return stream._replace(headers=list(filter(stays_in_switches, stream.headers)))

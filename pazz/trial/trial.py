@@ -17,7 +17,7 @@ from pazz.errors import PazzError
 from pazz.fuzzer.guided import Coverage
 from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
-from pazz.network.model import Network, Port, Verb, flattened
+from pazz.network.model import Network, Port
 from pazz.probing.prober import REPORT_RATE
 from pazz.probing.schedule import Schedule, side_entries
 from pazz.relay.relay import Relay
@@ -34,7 +34,7 @@ from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Counts, Tester
 from pazz.trial.on_testbed import investigate
 from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
-from pazz.trial.traffic import sent_header, traffic_streams
+from pazz.trial.traffic import sent_header, traffic_streams, without_packet_ins
 
 _PROGRESS_SECONDS = 5
 _STEP_SECONDS = 0.01
@@ -120,11 +120,8 @@ class TrialRun:
             plane, pair, trial.production_rate, trial.critical, trial.seed,
             trial.probe_rate if trial.strategy == "paper" else 0,
         )  # fmt: skip
-        if self._relay:  # What goes to the controller would only swamp the line to it.
-            streams = [
-                one._replace(headers=_forwarded(plane, trial.source, one.headers))
-                for one in streams
-            ]
+        if self._relay:
+            streams = [without_packet_ins(plane, trial.source, one) for one in streams]
         else:
             # The datapath recirculates a packet six times at most, over all patched switches.
             needs_wires = plane.forwarding.traits.recirculates
@@ -231,16 +228,6 @@ class TrialRun:
         counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
         gaps = self._loops, 0, self._unjudged, samples.unjudged
         return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
-
-
-def _forwarded(plane: ControlPlane, source: Port, headers: list[int]) -> list[int]:
-    def stays_in_switches(header: int) -> bool:
-        paths = HeaderPaths(plane, source, header)
-        rules = (rule for one in paths.treatments.values() for rule in one.rules)
-        verbs = {action.verb for rule in rules for action in flattened(rule.actions)}
-        return paths.is_delivered and Verb.CONTROLLER not in verbs
-
-    return list(filter(stays_in_switches, headers))
 
 
 def _has_long_path(plane: ControlPlane, source: Port, headers: list[int]) -> bool:

@@ -1,8 +1,9 @@
 """The relay's cost, and what a monitor that stalls or is cut off does to the network.
 
-usage: tests/fuzz/relay.py speed|outages
+usage: tests/fuzz/relay.py speed|outages|restarts
 """
 
+import json
 import os
 import signal
 import socket
@@ -13,20 +14,25 @@ import sys
 import tempfile
 import threading
 import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from live_monitor import OPENFLOW, LiveMonitor
+from outside_controllers import EXAMPLE, command
 from small_networks import FLOWS, write_network
 from test_relay import encoded
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.model import Network, Port, Topology
+from pazz.network.topology_file import read_topology
 from pazz.relay.relay import Relay
 from pazz.switches.framing import message
-from pazz.testbed.seal import run_sealed
+from pazz.testbed.hosts import Hosts, hosts_of
+from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.testbed.testbed import Options, Testbed
 from pazz.testbed.wiring import interface_counts
 
@@ -88,20 +94,22 @@ def speed(is_relayed, rate):
         )
 
 
+def cut(port, is_cut):
+    """The management link, silently."""
+    drops = f"tcp dport {port} drop; tcp sport {port} drop; udp dport 6343 drop;"
+    rules = f"table inet cut {{ chain c {{ type filter hook input priority 0; {drops} }}; }}"
+    text = rules if is_cut else "delete table inet cut"
+    subprocess.run(["nft", "-f", "-"], input=text, text=True, check=True)
+
+
 def outages(folder):
     monitor = LiveMonitor(folder, 300)
     sink = monitor.testbed.wiring.hosts[Port("s4", 1)]
 
-    def cut(is_cut):
-        rule = f"chain c {{ type filter hook input priority 0; tcp dport {OPENFLOW} drop; tcp sport"
-        rules = f"table inet cut {{ {rule} {OPENFLOW} drop; udp dport 6343 drop; }}; }}"
-        text = rules if is_cut else "delete table inet cut"
-        subprocess.run(["nft", "-f", "-"], input=text, text=True, check=True)
-
     def pause(is_paused):
         monitor.process.send_signal(signal.SIGSTOP if is_paused else signal.SIGCONT)
 
-    for outage, seconds in ((pause, 30), (cut, 60)):
+    for what, outage, seconds in (("paused", pause, 30), ("cut off", partial(cut, OPENFLOW), 60)):
         before = interface_counts()[sink].received
         outage(True)
         time.sleep(seconds)
@@ -110,8 +118,59 @@ def outages(folder):
         monitor.wait_for(lambda status: not status["switches_absent"])
         status = monitor.wait_for_samples(10_000)
         print(
-            f"{outage.__name__} for {seconds} s: {forwarded / seconds:,.0f} of 2,000 pps forwarded;"
+            f"{what} for {seconds} s: {forwarded / seconds:,.0f} of 2,000 pps forwarded;"
             f" {status['findings']} findings, {status['switches_absent']} switches absent"
+        )
+
+
+def restarts(name):
+    """The monitor is a process of its own here, in front of a controller with live hosts."""
+    topology, log = read_topology(EXAMPLE / "topology.yaml"), SCRATCH / "log.jsonl"
+    topology = topology if name == "faucet" else replace(topology, hosts={})
+    options = f"{EXAMPLE} --controller 6700 --upstream 6653 --packet-outs 2000 --sampling 1"
+    arguments = [*options.split(), "--status=1", "--every=30", "--sweep=3", f"--log={log}"]
+    commands = {
+        "controller": ["sh", "-c", f"exec env {command(name)}"],
+        "monitor": [sys.executable, "-m", "pazz", "monitor", *arguments],
+    }
+    quietly = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    running = {part: subprocess.Popen(line, **quietly) for part, line in commands.items()}
+    testbed = Testbed(ControlPlane(Network(topology, {})), Options(tags_itself=True), 6700)
+    testbed.sample_exits(6343, 1, 20_000)
+    hosts = Hosts(hosts_of(topology), testbed.wiring.hosts, 600)
+
+    def restart(part):
+        running[part].kill()
+        running[part].wait()
+        time.sleep(1)
+        running[part] = subprocess.Popen(commands[part], **quietly)
+
+    def stop_for(seconds, outage):
+        pongs = hosts.pongs
+        outage(True)
+        time.sleep(seconds)
+        outage(False)
+        print(f"  {hosts.pongs - pongs:,} pings answered meanwhile")
+
+    def pause(is_paused):
+        running["monitor"].send_signal(signal.SIGSTOP if is_paused else signal.SIGCONT)
+
+    for what, happen in {
+        "start": lambda: None,
+        "monitor paused for 30 s": lambda: stop_for(30, pause),
+        "cut off for 60 s": lambda: stop_for(60, partial(cut, 6700)),
+        "controller restarted": lambda: restart("controller"),
+        "monitor restarted": lambda: restart("monitor"),
+    }.items():
+        happen()
+        time.sleep(45)
+        events = list(map(json.loads, log.read_text().splitlines()))
+        status = [one for one in events if one["event"] == "status"][-1]
+        print(
+            f"{name}, {what}: {sum(one['event'] == 'finding' for one in events)} findings;"
+            f" {status['switches_absent']} switches absent or unknown,"
+            f" {status['samples'] - status['unjudged']:,} samples judged",
+            flush=True,
         )
 
 
@@ -124,5 +183,8 @@ if __name__ == "__main__":
     elif sys.argv[1:] == ["outages"]:
         with tempfile.TemporaryDirectory() as work:
             run_sealed(this.outages, write_network(Path(work) / "net", **FLOWS))
+    elif sys.argv[1:2] == ["restarts"]:
+        for name in sys.argv[2:] or ("faucet", "os-ken"):
+            run_sealed(this.restarts, name)
     else:
         sys.exit(__doc__)

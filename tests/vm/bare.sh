@@ -35,10 +35,11 @@ stage_closed() {
 
 # Under Debian 11's Linux 5.10, which is older than Ubuntu 22.04's.
 stage_kernel() {
-    local trial='.venv/bin/pazz trial examples/bank --from s1:1 --to s3:2 --inject /tmp/lossy.inject'
+    local trial='.venv/bin/pazz trial examples/tiny --from s1:1 --to s3:1 --inject /tmp/lossy.inject'
     boot_and_run bullseye "$as_reviewer .venv/bin/pazz doctor
         echo 's1 lose 2 30%' >/tmp/lossy.inject
-        $as_reviewer $trial --seconds 30 --rate 200 --probe-rate 100 | grep lossy"
+        $as_reviewer $trial --seconds 30 --rate 200 --probe-rate 100 | tee /tmp/found
+        grep -q lossy /tmp/found"
 }
 
 stage_test() {

@@ -1,0 +1,57 @@
+"""One switch's connection to PAZZ's own controller."""
+
+from __future__ import annotations
+
+import socket
+from typing import Any
+
+from os_ken.controller.controller import Datapath
+
+from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
+
+_ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
+
+
+class _Socket:
+    """Keeps the replies to our own requests from os-ken, which is slow to read large ones."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.replies: list[bytes] = []
+        self._connection, self._rest, self._passing = connection, b"", b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._connection, name)
+
+    def recv(self, size: int) -> bytes:
+        while not self._passing and (data := self._connection.recv(1 << 16)):
+            try:
+                messages, self._rest = split(self._rest + data)
+            except MalformedStream:
+                return b""
+            self.replies += (one for one in messages if xid_of(one) == OWN_XID)
+            self._passing = b"".join(one for one in messages if xid_of(one) != OWN_XID)
+        data, self._passing = self._passing[:size], self._passing[size:]
+        return data
+
+
+class Connection(Datapath):  # type: ignore[misc]
+    """os-ken's own, on native threads, notices a lost switch only when it next sends to it."""
+
+    def __init__(self, accepted: socket.socket, address: Any, with_echoes: bool) -> None:
+        super().__init__(_Socket(accepted), address)
+        if with_echoes:
+            self.echo_request_interval = _ECHO_SECONDS
+            self.max_unreplied_echo_requests = _ECHOES_UNANSWERED
+
+    def take_replies(self) -> list[bytes]:
+        """Those to the requests with `OWN_XID`."""
+        replies: list[bytes] = self.socket.replies
+        self.socket.replies = []
+        return replies
+
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            self.close()
+            self.send(b"", close_socket=True)  # Ends the sending thread.
