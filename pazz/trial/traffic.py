@@ -16,7 +16,7 @@ from pazz.network.changes import changes
 from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
-from pazz.network.model import Verb, flattened
+from pazz.network.model import Port, Verb, flattened
 from pazz.probing.schedule import Pair
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.judge import Mismatch
