@@ -155,6 +155,7 @@ def restarts(name):
     def pause(is_paused):
         running["monitor"].send_signal(signal.SIGSTOP if is_paused else signal.SIGCONT)
 
+    seen = 0
     for what, happen in {
         "start": lambda: None,
         "monitor paused for 30 s": lambda: stop_for(30, pause),
@@ -170,8 +171,11 @@ def restarts(name):
             f"{name}, {what}: {sum(one['event'] == 'finding' for one in events)} findings;"
             f" {status['switches_absent']} switches absent or unknown,"
             f" {status['samples'] - status['unjudged']:,} samples judged",
+            *dict.fromkeys(one["message"] for one in events[seen:] if one["event"] == "warning"),
+            sep="\n  ",
             flush=True,
         )
+        seen = len(events)
 
 
 if __name__ == "__main__":
