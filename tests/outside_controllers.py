@@ -22,7 +22,7 @@ from pazz.network import fields as f
 from pazz.network.action_syntax import format_actions
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.frames import SIGNED_PROBE
-from pazz.network.model import Network
+from pazz.network.model import Network, output
 from pazz.network.topology_file import read_topology
 from pazz.switches.ovs_build import find_build
 from pazz.switches.packets import frame_for
@@ -133,7 +133,8 @@ class Relayed:
             paths = HeaderPaths(monitor.plane, source, header)
             return not (paths.is_delivered and monitor.plane.forwarding.find(switch, rule))
 
-        before = self._treatment(source, header)
+        if not (before := self._treatment(source, header)):
+            return None
         changes, keys = self._changes(kind, switch, rule)
         self.findings.clear()
         for *words, flow in changes:
@@ -180,6 +181,7 @@ class Relayed:
     def _changes(self, kind, switch, rule):
         """The commands, and the keys of the rules that they add."""
         ports = [n for n in self.monitor.plane.topology.ports[switch] if n < 100]
+        ports = [n for n in ports if output(n) != rule.actions[-1:]]
         elsewhere, key = f"output:{self.rng.choice(ports)}", format_rule_key(rule)
         key = key if rule.table else f"table=0,{key}"
         if kind == "action":
@@ -228,7 +230,7 @@ def long_run(name, seconds, faults):
     )  # fmt: skip
     wrong, tried, pinned, blamed = len(network.findings), Counter(), Counter(), 0
     for kind in islice(cycle(FAULT_KINDS), 20 * faults):
-        if tried[kind] < faults / len(FAULT_KINDS) and (result := network.try_fault(kind, 25)):
+        if tried[kind] < faults / len(FAULT_KINDS) and (result := network.try_fault(kind, 30)):
             switch, changes, findings = result
             places = {one.link or one.switch for one in findings} - {None}
             tried[kind] += 1

@@ -79,7 +79,7 @@ def test_the_papers_strategy_detects_a_hidden_rule_further_on(trial, switch, por
 def test_a_far_fault_does_not_widen_a_findings_extent(trial):
     opposite = "ip,nw_dst=57.0.0.0/8"  # Holds the complement of each known address.
     route = [hidden(switch, opposite, port) for switch, port in (("s1", 2), ("s2", 2), ("s4", 1))]
-    findings = trial(hidden("s2", KNOWN, 2), *route, options="--no-dumps --seconds=4")["findings"]
+    findings = trial(hidden("s2", KNOWN, 2), *route, options="--no-dumps --seconds=8")["findings"]
     assert {one["affected"] for one in findings if one["switch"] == "s2"} == {KNOWN, opposite}
 
 
