@@ -20,6 +20,7 @@ from pazz.fuzzer.production import production_headers
 from pazz.monitor.monitor import Monitor, Settings
 from pazz.network import fields as f
 from pazz.network.action_syntax import format_actions
+from pazz.network.exactness import inexact_causes
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.frames import SIGNED_PROBE
 from pazz.network.model import Network, output
@@ -117,7 +118,7 @@ class Relayed:
         self.hosts.away = set()
 
     def try_fault(self, kind, seconds):
-        """The faulty switch, the change and the findings. None if no packet could show it."""
+        """The switch, the change, the findings and the rule. None if no packet could show it."""
         monitor, ofctl = self.monitor, partial(self.testbed.ovs.ofctl, versions=self._version)
         self.hosts.away = set()
         monitor._settings = replace(monitor._settings, sweep_seconds=None)
@@ -158,7 +159,7 @@ class Relayed:
             ofctl(*mending, switch, _line(believed, format_actions(believed.actions)))
         monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))
         is_over = has_expired() and not found
-        return (switch, changes, found) if is_observable and not is_over else None
+        return (switch, changes, found, rule) if is_observable and not is_over else None
 
     def _target(self):
         plane = self.monitor.plane
@@ -229,14 +230,17 @@ def long_run(name, seconds, faults):
         *network.findings[:3], *dict.fromkeys(network.warnings), sep="\n", flush=True,
     )  # fmt: skip
     wrong, tried, pinned, blamed = len(network.findings), Counter(), Counter(), 0
+    by_state = Counter()
     for kind in islice(cycle(FAULT_KINDS), 20 * faults):
         if tried[kind] < faults / len(FAULT_KINDS) and (result := network.try_fault(kind, 30)):
-            switch, changes, findings = result
+            switch, changes, findings, rule = result
             places = {one.link or one.switch for one in findings} - {None}
             tried[kind] += 1
+            by_state[places == {switch}] += bool(inexact_causes(rule.actions))
             pinned[kind] += places == {switch}
             blamed += bool(places - {switch})
             if places != {switch}:
                 print(f"{name}: {switch} {changes} gave:", *findings, sep="\n", flush=True)
     print(f"{name}: pinned {pinned.total()} of {tried.total()} {dict(tried)}; {blamed} wrongly")
+    print(f"{name}: of those in rules that state decides, {by_state[True]} of {by_state.total()}")
     return wrong + tried.total() - pinned.total()
