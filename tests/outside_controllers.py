@@ -205,7 +205,8 @@ class Relayed:
             if other != rule and self.monitor.plane.forwarding.find(switch, other):
                 return [], []
         added = f"table={other.table},{format_rule_key(other._replace(table=0))}"
-        return [*changes, ("add-flow", _line(other, actions))], [added]
+        # The addition goes first, or a packet in between would have the controller mend it.
+        return [("add-flow", _line(other, actions)), *changes], [added]
 
 
 def _line(rule, actions):
