@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Hashable, Sequence
-from itertools import islice
+from itertools import count, islice
 
 from pazz.controlplane.forwarding import Forwarding, Lookup
 from pazz.controlplane.history import History
 from pazz.controlplane.origins import OriginSearch, Sample
 from pazz.controlplane.pipeline import Hop, Pipeline, Winners, current_winners, possible_winners
 from pazz.controlplane.reports import (
-    MAX_LOOPS,
     MAX_PATHS,
     UNMODELLED,
     ExpectedReport,
@@ -28,6 +27,8 @@ from pazz.network.model import Port, Rule, Verb, flattened
 _MAX_GUESSES = 1 << 16
 # Long searches share an allowance, so that a storm of odd samples stalls nothing.
 _FREE_STEPS, _MAX_STEPS, _STEPS_A_SECOND = 100, 100_000, 5000
+_MAX_TWO_TAG_LOOKUPS = 500
+_TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 _TTL = f.NW_TTL.mask
 _UNJUDGED = ExpectedReport(Port("", UNMODELLED), 0, 0, ())
 
@@ -100,27 +101,28 @@ class Answers:
 
         A switch reads such a frame as one without a network layer, or not, by its settings.
         """
+        entries, lookups = {start.port for start in starts}, count()
 
         def winners(lookup: Lookup, header: int) -> list[Rule | None]:
-            opaque = header & (f.LINK_LAYER_BITS | ~f.FRAME_BITS) | f.DL_TYPE.at(f.VLAN_TYPES[0])
             open_bits = lookup.open_bits | f.VLAN_TCI.mask
-            each = (possible_winners(lookup, one, open_bits) for one in (header, opaque))
+            if lookup.port in entries and not lookup.context.is_edited:
+                header, open_bits = header | _TAGGED, open_bits & ~_TAGGED
+            opaque = header & (f.LINK_LAYER_BITS | ~f.FRAME_BITS) | f.DL_TYPE.at(f.VLAN_TYPES[0])
+            readings = (header, opaque) if next(lookups) < _MAX_TWO_TAG_LOOKUPS else ()
+            each = (possible_winners(lookup, one, open_bits) for one in readings)
             return list(dict.fromkeys(rule for rules in each for rule in rules))
 
         reports = walk(entering(starts, origin), Pipeline(winners), sample.verify_port, True)
-        return any(
-            number >= MAX_LOOPS
-            or (
-                report[:3] == sample[1:]
-                and self._tags_removed(report.hops) + bool(f.VLAN_TCI.of(sample.header)) > 1
-            )
-            for number, report in enumerate(reports, 1)
+        fits = any(
+            report[:3] == sample[1:]
+            and self._tags_removed(report.hops) + bool(f.VLAN_TCI.of(sample.header)) > 1
+            for report in reports
         )
+        return fits or next(lookups) > _MAX_TWO_TAG_LOOKUPS
 
     def _tags_removed(self, hops: Sequence[Hop]) -> int:
         """At most, and none if the packet must have come untagged."""
-        present = f.VLAN_TCI.at(f.VLAN_PRESENT)
-        if not hops or hops[0].rule.mask & ~hops[0].rule.value & present:
+        if not hops or hops[0].rule.mask & ~hops[0].rule.value & _TAGGED:
             return 0
         removed, pending = 0, [(hop.port.switch, hop.rule.actions) for hop in hops]
         for switch, actions in pending:

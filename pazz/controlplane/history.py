@@ -40,6 +40,9 @@ class History:
         self.expire()
         self._changes.append(_Change(self._clock(), table, removed, added))
 
+    def clear(self) -> None:
+        self._changes.clear()
+
     def expire(self) -> None:
         oldest = min(self._clock(), self.judged_until) - self._grace
         while self._changes and self._changes[0].time < oldest:

@@ -224,6 +224,8 @@ class Investigation:
 
     def _note(self, reports: set[ActualReport]) -> None:
         """Tell the fuzzer which rules production traffic has exercised."""
+        if self.plane.forwarding.traits.written:
+            return  # Only a probe, whose header is known, shows that a rule rewrites rightly.
         if len(self._noted) > _MAX_NOTED:
             self._noted.clear()
         new = list(islice(reports, _MAX_BURST))

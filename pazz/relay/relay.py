@@ -26,7 +26,7 @@ from pazz.relay.session import Event
 from pazz.switches.channel import ANSWER_SECONDS, PacketOut
 from pazz.switches.printed import dumped_rules, printed
 
-_MANY_CHANGES = 100  # Beyond this at once, graphs are better made anew than kept up.
+_MANY_CHANGES = 50  # Beyond this at once, graphs are better made anew than kept up.
 _MAX_READ_BYTES = 4 << 20
 _REPEAT_SECONDS = 60
 _NOT_TAGGING = {
@@ -109,6 +109,14 @@ class Relay:
             for rule in believed - held:
                 self._set_rule(dpid, None, rule)
         self._set_ports()
+        self._drop_history()
+
+    def _drop_history(self) -> None:
+        """Too many rules that may be there or not allow anything, and take long to follow. So the
+        switches count as unsteady instead."""
+        if self._plane:
+            self._plane.history.clear()
+            self._disturb(*self.switches.values())
 
     def forget(self, why: str) -> None:
         """After some changes may have been missed."""
@@ -202,6 +210,8 @@ class Relay:
             else:
                 text = next(texts) if event.kind in ("change", "removed") else ""
                 self._take(dpid, self._switch(dpid), event, text)
+        if len(messages) > _MANY_CHANGES:
+            self._drop_history()
 
     def _take_news(self, event: Event) -> None:
         if event.kind == "warning":

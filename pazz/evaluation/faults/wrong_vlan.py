@@ -7,4 +7,4 @@ from pazz.extensions.site import Fault, Site
 def wrong_vlan(site: Site) -> Fault:
     """The right rule puts its traffic in a VLAN that it does not name."""
     at, tci = site.random.choice(site.path), 0x1000 + site.random.randrange(2, 4095)
-    return Fault(at.match, also_doing(at, f"set_field:{tci:#x}->vlan_tci"), field="vlan_tci")
+    return Fault(at.match, also_doing(at, f"set_field:{tci:#x}->vlan_tci"), field="dl_vlan")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -23,6 +24,7 @@ from pazz.tester.findings import Finding
 
 _ATTEMPTS = 200
 _WITNESSES = 2
+_SET = re.compile(r"set\((\w+)\(([^()]*)\)\),?")
 
 
 @dataclass(frozen=True)
@@ -140,4 +142,14 @@ def _treatment(rig: Rig, fault: PlannedFault) -> list[str]:
         headers = draw(corpus.space, corpus.space.matching(*match), packet_kinds(corpus), 0)
         witnesses += islice(headers, _WITNESSES)
     traces = (rig.testbed.trace(fault.source, header) for header in witnesses)
-    return [trace.rpartition("Datapath actions:")[2] for trace in traces]
+    return [_effect(trace.rpartition("Datapath actions:")[2]) for trace in traces]
+
+
+def _effect(actions: str) -> str:
+    """Of the values written to a field, only the last leaves the network."""
+    written = {
+        (layer, name): value
+        for layer, settings in _SET.findall(actions)
+        for name, _, value in (one.partition("=") for one in settings.split(","))
+    }
+    return f"{_SET.sub('', actions)} {sorted(written.items())}"
