@@ -5,7 +5,7 @@ topologies:
   grid9: {routers: true}
   grid16: {routers: true}
   fat-tree: {routers: true}
-fault_count: 50
+fault_count: 55
 faults:
   match: null
   action: null
@@ -15,4 +15,4 @@ faults:
   wrong-vlan: {type: wrong-vlan, share: 1}
   missing-rewrite: {type: missing-rewrite, share: 1}
 experiments:
-  locating: {repetitions: 2, seconds: 120}
+  locating: {repetitions: 1, seconds: 120}

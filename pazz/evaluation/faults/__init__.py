@@ -1,6 +1,6 @@
 """The built-in fault types, one to a file."""
 
-from pazz.extensions.site import Crossing
+from pazz.extensions.site import Crossing, Site
 
 TAGGING = "push_verify,set_verify_port,set_verify_rule,"
 
@@ -28,3 +28,9 @@ def also_doing(at: Crossing, action: str) -> list[str]:
     """The command that has a known rule do this last, before it sends the packet on."""
     *rewriting, sending = at.actions.split(",")
     return with_actions(at, ",".join((*rewriting, action, sending)))
+
+
+def is_written_over(site: Site, at: Crossing, field: str) -> bool:
+    """By a later switch, so that a wrong value here would never leave the network."""
+    later = site.path[site.path.index(at) + 1 :]
+    return field != "nw_ttl" and any(field in one.rewrites for one in later)

@@ -1,4 +1,4 @@
-from pazz.evaluation.faults import with_actions
+from pazz.evaluation.faults import is_written_over, with_actions
 from pazz.extensions.registry import fault_type
 from pazz.extensions.site import Fault, Site
 
@@ -10,4 +10,6 @@ def missing_rewrite(site: Site) -> Fault | None:
     if not at.rewrites:
         return None
     field, action = site.random.choice(list(at.rewrites.items()))
+    if is_written_over(site, at, field):
+        return None
     return Fault(at.match, with_actions(at, at.actions.replace(f"{action},", "")), field=field)
