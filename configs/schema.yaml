@@ -24,6 +24,7 @@ properties:
         rules: {type: integer, minimum: 1, maximum: 10000000}
         multipath: {type: number, minimum: 0, maximum: 1}
         routers: {type: boolean}
+        mixed_actions: {type: boolean}
         sweep_addresses: {$ref: "#/$defs/count"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}
@@ -110,6 +111,7 @@ properties:
         properties:
           seconds: {$ref: "#/$defs/positive"}
           faults: {$ref: "#/$defs/faults"}
+          dumps: {type: boolean}
       ablation: {$ref: "#/$defs/repeated", unevaluatedProperties: false}
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"}

@@ -42,7 +42,7 @@ def test_algorithm_2_exhausts_the_sweep_area_and_then_draws_from_the_rest(tmp_pa
 def test_the_first_probes_lie_just_outside_the_rules_edges(tmp_path):
     plane = plane_with(tmp_path, s1="tcp,nw_dst=198.18.0.0/24,tp_dst=80,actions=output:2")
     first = [
-        header for _, header in islice(GuidedFuzzer(plane, SOURCE, DESTINATION, 1).probes(), 4)
+        one.header for one in islice(GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1).probes(), 4)
     ]
     assert {79, 81} <= set(map(TP_DST.of, first))
     assert {"198.17.255.255", "198.18.1.0"} <= set(map(str, destinations(first, 4)))
@@ -61,14 +61,14 @@ def test_no_uncovered_prefix_of_the_stated_length_escapes(tmp_path, seed):
         return prefixes, "\n".join(lines)
 
     (covered, entry), (_, last) = routes(2), routes(1)
-    fuzzer = GuidedFuzzer(plane_with(tmp_path, s1=entry, s4=last), SOURCE, DESTINATION, seed)
+    fuzzer = GuidedFuzzer(plane_with(tmp_path, s1=entry, s4=last), [(SOURCE, DESTINATION)], seed)
 
     def is_uncovered(address):
         return not any(ip_address(address) in prefix for prefix in covered)
 
     uncovered = list(filter(is_uncovered, range(0, 1 << 32, 1 << 22)))
     probed, length = set(), -1
-    for _, header in islice(fuzzer.probes(), 5000):
+    for _, header, *_ in islice(fuzzer.probes(), 8000):
         probed.update(filter(is_uncovered, [NW_DST.of(header)]))
         if (stated := fuzzer.coverage().ipv4_prefix) not in (None, length):
             length, shift = stated, 32 - stated

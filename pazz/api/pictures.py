@@ -83,5 +83,9 @@ def _mark(finding: dict[str, Any], topology: Topology) -> Mark:
         raise InputError(unknown("switch", str(switch), topology.dpids))
     if link and all(link != frozenset(map(str, ends)) for ends in topology.links):
         raise InputError(f"the network has no link {' - '.join(sorted(link))}")
-    place = " - ".join(sorted(link)) or switch or "an unknown switch"
-    return Mark(f"{finding['kind']} at {place}: {finding['header']}"[:150], switch, link)
+    return mark_of(finding["kind"], switch, link, finding["header"])
+
+
+def mark_of(kind: str, switch: str | None, link: Collection[str] | None, header: str) -> Mark:
+    place = " - ".join(sorted(link or ())) or switch or "an unknown switch"
+    return Mark(f"{kind} at {place}: {header}"[:150], switch, frozenset(link or ()))

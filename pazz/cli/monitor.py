@@ -88,6 +88,7 @@ def _run(args: argparse.Namespace) -> int:
         say(f"Waiting for switches on {settings.controller} and for sFlow on {settings.sflow}.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         started = shown = time.monotonic()
+        told: set[object] = set()
         with contextlib.suppress(KeyboardInterrupt):
             while time.monotonic() < started + args.seconds:
                 for news in monitor.run_briefly():
@@ -95,7 +96,10 @@ def _run(args: argparse.Namespace) -> int:
                         emit("warning", f"warning: {news}", {"message": news})
                     elif isinstance(news, Layout):
                         emit("topology", *_described(news))
+                    elif (key := (news.header, news.exit, news.link)) in told and news.cleared:
+                        emit("cleared", news.title, asdict(news))
                     else:
+                        told.add(key)
                         emit("finding", str(news), asdict(news))
                 if time.monotonic() > shown + args.status:
                     shown = time.monotonic()
@@ -162,7 +166,7 @@ def _address(text: str) -> Address:
 
 
 def _status_line(status: Mapping[str, int | None]) -> str:
-    from pazz.fuzzer.guided import Coverage
+    from pazz.fuzzer.coverage import Coverage
 
     always = ("findings", "samples", "probes")
     if_any = ("switches_absent", "unjudged", "untagged", "lost_datagrams", "malformed_datagrams")

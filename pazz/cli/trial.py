@@ -7,18 +7,20 @@ from pathlib import Path
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
-from pazz.errors import InputError
+from pazz.errors import InputError, PazzError
 
 
 def register(commands: Commands) -> None:
     example = (
         "pazz trial examples/bank --from s1:1 --to s3:3 --inject examples/bank/backdoor.inject"
     )
-    summary = "run a network on real switches in a sealed testbed, and look for faults"
+    summary = (
+        "run a network on real switches in a sealed testbed, and look for faults in one pair or all"
+    )
     parser = add_command(commands, "trial", summary, example, _run)
     common.add_network(parser)
-    common.add_source(parser)
-    common.add_destination(parser)
+    common.add_source(parser, required=False)
+    common.add_destination(parser, required=False)
     add, number = parser.add_argument, common.positive_number
     add("--inject", metavar="FILE", type=Path, help="faults to make behind the controller's back")
     add(
@@ -47,6 +49,7 @@ def register(commands: Commands) -> None:
         metavar="CMD",
         help="start this controller in the trial, on 127.0.0.1:6653; NET needs only topology.yaml",
     )
+    add("--report", metavar="FILE.html", type=Path, help="also write the result as one web page")
     add("--no-dumps", action="store_true", help="never read a switch's flow dump")
     add("--seed", type=int, default=1, help="for the traffic and the probes (default: 1)")
     common.add_json(parser)
@@ -84,6 +87,12 @@ def _run(args: argparse.Namespace) -> int:
     from pazz.tester.critical import parse_critical_flow
     from pazz.trial.trial import Trial
 
+    if args.strategy == "paper" and not (args.source and args.destination):
+        raise InputError("--strategy paper tests one pair, so it needs --from and --to")
+    if args.report and (
+        args.report.is_dir() or args.report.suffix.lower() not in (".html", ".htm")
+    ):
+        raise InputError("a report is a file whose name ends in .html", args.report)
     if not args.controller_command:
         network = load_network(args.network)
     elif args.strategy == "paper":
@@ -95,8 +104,8 @@ def _run(args: argparse.Namespace) -> int:
     topology = network.topology
     trial = Trial(
         network,
-        topology.edge(args.source),
-        topology.edge(args.destination),
+        topology.edge(args.source) if args.source else None,
+        topology.edge(args.destination) if args.destination else None,
         read_injections(args.inject, topology) if args.inject else [],
         args.strategy,
         args.sampling,
@@ -109,9 +118,17 @@ def _run(args: argparse.Namespace) -> int:
         args.seed,
         args.controller_command,
     )
+    if not trial.pairs:
+        raise InputError("there is no edge port to send from", args.network / "topology.yaml")
     for flow in trial.critical:
         if (timeout := flow.timeout(trial.sampling)) > trial.seconds:
             say(f"pazz: warning: a critical flow's timeout of {timeout:.3g} s outlasts the trial")
     outcome = trial.run(say)
     common.print_result(outcome, args.json)
+    if args.report:
+        from pazz.trial.report import write_report
+
+        write_report(args.report, args.network.resolve().name, trial, outcome)
+    if not (outcome.findings or outcome.judged):
+        raise PazzError("no packet was judged, so nothing is known about the network")
     return FINDINGS if outcome.findings else CONSISTENT

@@ -93,6 +93,7 @@ class Forwarding:
             switch: network.groups.get(switch, {}) for switch in network.topology.dpids
         }
         self.ports = PortStates(self.topology, self.groups)
+        self.repeating: set[str] = set()  # Switches that send equal copies, which are one step.
         self._unindexed = dict(network.rules)
         self._tables: dict[str, dict[int, FlowTable]] = {}
         self._action_lists: dict[str, Iterable[Actions]] = {}  # Of the rules as they first were.

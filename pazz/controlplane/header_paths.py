@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Container
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from pazz.controlplane.pipeline import (
@@ -17,7 +17,7 @@ from pazz.controlplane.pipeline import (
 )
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.fields import NW_TTL
-from pazz.network.model import Port, Rule
+from pazz.network.model import CONTROLLER, Port, Rule
 
 Arrival = tuple[Port, int]  # A header at an in-port.
 
@@ -32,17 +32,19 @@ class Treatment:
     reentries: list[Visit]  # With any, the switch may give the whole packet up.
     unmodelled: list[str]
     visits: list[Visit]
+    may_repeat: bool  # The switch may send more equal copies than `result` holds.
 
 
 def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
     visits: list[Visit] = []
-    pipeline = Pipeline(visits=visits)
+    pipeline = Pipeline(visits=visits, with_packet_ins=True)
     with plane.lock:
         result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
         winners = (rule for at in visits for rule in current_winners(at.lookup, at.header))
         rules = tuple(dict.fromkeys(filter(None, winners)))
     ends = pipeline.reentries, pipeline.unmodelled
-    return Treatment(result, departures(result), rules, *ends, visits)
+    may_repeat = port.switch in plane.forwarding.repeating
+    return Treatment(result, departures(result), rules, *ends, visits, may_repeat)
 
 
 class HeaderPaths:
@@ -50,6 +52,7 @@ class HeaderPaths:
 
     def __init__(self, plane: ControlPlane, start: Port, header: int) -> None:
         self.treatments: dict[Arrival, Treatment] = {}
+        self._peers = plane.topology.peers
         following: dict[Arrival, list[Arrival]] = {}
         pending = [(start, header)]
         while pending:
@@ -78,7 +81,39 @@ class HeaderPaths:
     @property
     def is_delivered(self) -> bool:
         """Whether some branch gets to an exit."""
-        return any(not one.onward for here in self.treatments.values() for one in here.departures)
+        return any(port.number != CONTROLLER for port in self.ends)
+
+    @property
+    def ends(self) -> set[Port]:
+        """The exits and the lines to the controller that some branch gets to."""
+        leaving = (one for here in self.treatments.values() for one in here.departures)
+        return {one.port for one in leaving if not one.onward}
+
+    @property
+    def is_judged(self) -> bool:
+        return not (self.loops or self.unmodelled)
+
+    def way_to(self, goal: Arrival) -> list[Port]:
+        """The in-ports and out-ports of a shortest way from the start."""
+        return next((way for arrival, way in self._ways() if arrival == goal), [goal[0]])
+
+    def way_on(self, start: Arrival | None = None) -> list[Port]:
+        """A shortest way to an end. If there is none, the way to the last switch."""
+        for arrival, way in self._ways(start):
+            for one in self.treatments[arrival].departures:
+                if not one.onward:
+                    return [*way, one.port]
+        return way
+
+    def _ways(self, start: Arrival | None = None) -> list[tuple[Arrival, list[Port]]]:
+        start = start or next(iter(self.treatments))
+        ways, seen = [(start, [start[0]])], {start}
+        for arrival, way in ways:
+            for one in self.treatments[arrival].departures:
+                if one.onward and (following := (one.onward.port, one.header)) not in seen:
+                    seen.add(following)
+                    ways.append((following, [*way, one.port, one.onward.port]))
+        return ways
 
     @property
     def length(self) -> int:
@@ -90,20 +125,33 @@ class HeaderPaths:
             lengths[arrival] = 1 + max(rest, default=0)
         return lengths[self._last_first[-1]]
 
-    def lacks(self, ends: Container[Port]) -> bool:
-        """Whether a copy of the packet is missing, if those that left by `ends` are known."""
-        if self.loops or self.unmodelled:  # A switch that meets a loop may drop every copy.
+    def lacks(self, ends: Collection[Port], entered: Collection[Port] | None = None) -> bool:
+        """Whether a copy of the packet is missing, if those that left by `ends` are known.
+
+        Copies that share an exit are told apart by the in-ports that they have `entered`.
+        """
+        if not self.is_judged:  # A switch that meets a loop may drop every copy.
             return False
+        if entered is None:
+            return not self._whole(ends, lambda _: True)[self._last_first[-1]]
+        untagged = {port for port in ends if port.number == CONTROLLER or port in self._peers}
+        needless = self._whole(untagged, lambda _: True)
+        whole = self._whole(ends, lambda arrival: arrival[0] in entered or needless[arrival])
+        return not whole[self._last_first[-1]]
+
+    def _whole(
+        self, ends: Collection[Port], has_happened: Callable[[Arrival], bool]
+    ) -> dict[Arrival, bool]:
         whole: dict[Arrival, bool] = {}
 
         def is_known(one: Departure) -> bool:
-            return one.port in ends or (
-                one.onward is not None and whole[one.onward.port, one.header]
-            )
+            if one.port in ends or not one.onward:
+                return one.port in ends
+            return whole[arrival := (one.onward.port, one.header)] and has_happened(arrival)
 
         for arrival in self._last_first:
             whole[arrival] = is_met(self.treatments[arrival].result, is_known)
-        return not whole[self._last_first[-1]]
+        return whole
 
 
 def _without_ttl(following: dict[Arrival, list[Arrival]]) -> dict[Arrival, list[Arrival]]:

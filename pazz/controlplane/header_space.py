@@ -25,6 +25,7 @@ _LIMIT_BYTES_PER_NODE = 256  # So a space reserves about a tenth of `ulimit -v`.
 _WORKER_STACK_BYTES = 1 << 24  # OxiDD would reserve 1 GB, and recursion is one header deep.
 _APPLY_CACHE = 1 << 17
 _TIDY_AT_LEAST = 1 << 18
+_MAX_CUBES = 512
 
 
 def minus(kept: HeaderSet, removed: HeaderSet) -> HeaderSet:
@@ -45,6 +46,7 @@ class HeaderSpace:
         self.nothing, self.everything, self.variables = self._start_engine()
         self._bytes: dict[tuple[int, int, int], HeaderSet] = {}
         self._byte_masks: dict[int, list[tuple[int, int]]] = {}
+        self._cubes: dict[tuple[int, int], HeaderSet] = {}
         self._tidy_at = _TIDY_AT_LEAST
 
     def _start_engine(self) -> tuple[HeaderSet, HeaderSet, list[HeaderSet]]:
@@ -66,6 +68,14 @@ class HeaderSpace:
             key = (shift, value >> shift & byte_mask, byte_mask)
             result = (self._bytes[key] if key in self._bytes else self._byte(*key)) & result
         return result
+
+    def cube(self, value: int, mask: int) -> HeaderSet:
+        """`matching`, kept, for the few long matches that are needed over and over."""
+        if (key := (value, mask)) not in self._cubes:
+            if len(self._cubes) > _MAX_CUBES:
+                self._cubes.clear()
+            self._cubes[key] = self.matching(value, mask)
+        return self._cubes[key]
 
     def matching_any(self, values: Iterable[int], mask: int) -> HeaderSet:
         """The union of many matches with one mask.
@@ -97,7 +107,7 @@ class HeaderSpace:
 
     def ignoring(self, headers: HeaderSet, bits: int) -> HeaderSet:
         """The headers that equal one of `headers` except in `bits`."""
-        return headers.exists(self.matching(bits, bits))
+        return headers.exists(self.cube(bits, bits))
 
     def count(self, headers: HeaderSet, bits: int) -> int:
         """How many different values `bits` take among `headers`."""
@@ -107,6 +117,16 @@ class HeaderSpace:
     def destinations(self, headers: HeaderSet) -> int:
         """How many IPv4 destinations occur among `headers`."""
         return self.count(headers & self.matching(*f.destination_match(0, 0)), f.NW_DST.mask)
+
+    def nearest(self, headers: HeaderSet, liked: int) -> int:
+        """The header of a set that is not empty which keeps to `liked` for as long as it can."""
+        while (branches := headers.cofactors()) and (variable := headers.node_var()) is not None:
+            bit, (if_set, if_clear) = 1 << VARIABLE_BITS[variable], branches
+            if if_set.satisfiable() and (liked & bit or not if_clear.satisfiable()):
+                headers, liked = if_set, liked | bit
+            else:
+                headers, liked = if_clear, liked & ~bit
+        return liked
 
     def example(self, headers: HeaderSet) -> int:
         """One header of a set that is not empty: IPv4 if possible, with few bits set."""

@@ -12,7 +12,16 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.steps import Cases, Edited, OneOf, Output, Reentry, Steps, Unmodelled
+from pazz.controlplane.steps import (
+    Cases,
+    Edited,
+    OneOf,
+    Output,
+    PacketIn,
+    Reentry,
+    Steps,
+    Unmodelled,
+)
 from pazz.network.fields import FRAME_BITS, HEADER_BITS, IN_PORT, OPAQUE, Match
 from pazz.network.model import Actions, Port, Rule
 from pazz.network.rewrite import UNCHANGED, Rewrite
@@ -42,7 +51,7 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
                 pending.append((guard, step.steps, rewrite.then(step.rewrite)))
             elif isinstance(step, Cases):
                 pending += ((guard + more, one, rewrite) for more, one in _cases(step, rewrite))
-            else:
+            elif not isinstance(step, PacketIn):
                 yield guard, step, rewrite.only(FRAME_BITS) if isinstance(step, Output) else rewrite
 
 

@@ -6,11 +6,11 @@ it came.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.steps import Cases, Edited, OneOf, Output, Reentry, Steps
+from pazz.controlplane.steps import Cases, Edited, OneOf, Output, PacketIn, Reentry, Steps
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.fields import FRAME_BITS
 from pazz.network.model import Port, Rule
@@ -55,6 +55,7 @@ class Choice(NamedTuple):
     """A select group, or a tie of priorities: the switch takes any one of these."""
 
     alternatives: list[Result]
+    step: OneOf | None = None
 
 
 Result = list[Departure | Choice]  # All of these happen.
@@ -76,8 +77,14 @@ def possible_winners(lookup: Lookup, header: int, open_bits: int) -> Sequence[Ru
 
 
 class Pipeline:
-    def __init__(self, winners: Winners = current_winners, visits: list[Visit] | None = None):
-        """Each lookup is added to `visits`."""
+    def __init__(
+        self,
+        winners: Winners = current_winners,
+        visits: list[Visit] | None = None,
+        with_packet_ins: bool = False,
+    ) -> None:
+        """Each lookup is added to `visits`. A packet-in departs by the port CONTROLLER."""
+        self._with_packet_ins = with_packet_ins
         self.reentries: list[Visit] = []  # Where a packet went into a loop inside its switch.
         self.unmodelled: list[str] = []  # Why the model lost sight of a packet.
         self._winners, self._visits = winners, visits
@@ -121,7 +128,7 @@ class Pipeline:
                 result += look_up(step, header, *tags)
             elif isinstance(step, OneOf):
                 choices = [self.run(one, lookup, header, *tags) for one in step.alternatives]
-                result.append(Choice(choices))
+                result.append(Choice(choices, step))
             elif isinstance(step, Edited):
                 result += self.run(step.steps, lookup, step.rewrite.apply(header), *tags)
             elif isinstance(step, Cases):
@@ -129,6 +136,9 @@ class Pipeline:
                     if header & mask == value:
                         result += self.run(chosen, lookup, header, *tags)
                         break
+            elif isinstance(step, PacketIn):
+                if self._with_packet_ins:
+                    result.append(Departure(step.port, None, header & FRAME_BITS, *tags))
             elif isinstance(step, Reentry):
                 self.reentries.append(Visit(lookup, header, *tags))
             else:
@@ -170,6 +180,16 @@ def departures(result: Result) -> list[Departure]:
             for alternative in reversed(part.alternatives):
                 pending += reversed(alternative)
     return list(found.values())
+
+
+def copies(result: Result) -> Iterator[Departure]:
+    """Every departure, as often as it occurs."""
+    for part in result:
+        if isinstance(part, Departure):
+            yield part
+        else:
+            for alternative in part.alternatives:
+                yield from copies(alternative)
 
 
 def is_met(result: Result, happened: Callable[[Departure], bool]) -> bool:

@@ -89,7 +89,7 @@ class ControlPlane:
         self.history = history or History()
         self._graphs: dict[tuple[tuple[Port, ...], bool], ReachabilityGraph] = {}
         self._nodes, self._answers = Nodes(), Answers(self.forwarding, self.history)
-        self._unjudgeable: dict[Port, HeaderSet] = {}
+        self._unjudgeable: dict[tuple[Port, ...], HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
         self._version = 0
@@ -166,15 +166,15 @@ class ControlPlane:
         )
 
     @_locked
-    def unjudgeable(self, source: Port) -> HeaderSet:
-        """The headers that may get from `source` into a loop, or out of the model."""
-        if (known := self._unjudgeable.get(source)) is None:
-            survey = Survey(graph := self.graph(source))
+    def unjudgeable(self, *sources: Port) -> HeaderSet:
+        """The headers that may get from a source into a loop, or out of the model."""
+        if (known := self._unjudgeable.get(sources)) is None:
+            survey = Survey(graph := self.graph(*sources))
             sets = [*circling_headers(graph, survey.edges).values(), *survey.reentering.values()]
             sets += survey.unmodelled.values()
             if self.forwarding.traits.edits_network_layer:
                 sets += (self.space.matching(*match) for match in UNEDITABLE)
-            known = self._unjudgeable[source] = self.space.union(sets)
+            known = self._unjudgeable[sources] = self.space.union(sets)
         return known
 
     @_locked
@@ -192,9 +192,13 @@ class ControlPlane:
         }
 
     @_locked
-    def corpus(self, source: Port, destination: Port) -> Corpus:
+    def corpus(self, source: Port, destination: Port | None) -> Corpus:
+        """Without a destination, every edge port is one."""
         entry = self.graph(source, one_switch=True)
-        exit_graph = self.graph(*self._in_ports[destination.switch], one_switch=True)
+        exits = [destination] if destination else self.topology.edges
+        switches = dict.fromkeys(port.switch for port in exits)
+        in_ports = (port for switch in switches for port in self._in_ports[switch])
+        exit_graph = self.graph(*in_ports, one_switch=True)
         if self._shapes is None:
             rules = (rule for switch in self.topology.dpids for rule in self.rules(switch))
             self._shapes = Counter(map(_shape, rules))
@@ -202,7 +206,7 @@ class ControlPlane:
         return Corpus(
             self.space,
             entry.headers_leaving(entry.leaving),
-            exit_graph.headers_leaving([destination]),
+            exit_graph.headers_leaving(exits),
             bits | self.forwarding.traits.read,
             protocols,
             self._version,

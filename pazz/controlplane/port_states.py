@@ -43,6 +43,13 @@ class PortStates:
                 return usable
         return usable + [()] * (group.kind == "ff")
 
+    def foreseeable_weights(self, switch: str, group: Group) -> list[int]:
+        """None unless flows spread by weight. A dead bucket's flows spread unevenly."""
+        buckets = [bucket for bucket in group.buckets if bucket.weight]
+        is_whole = all(self._is_live(switch, bucket, 0) for bucket in buckets)
+        is_spreading = group.kind == "select" and group.hashes_addresses
+        return [bucket.weight for bucket in buckets] if is_spreading and is_whole else []
+
     def _is_live(self, switch: str, bucket: Bucket, depth: int) -> bool | None:
         """Open vSwitch never takes a bucket of weight 0, even if it has no other."""
         if not bucket.weight or depth >= _MAX_WATCH_DEPTH:

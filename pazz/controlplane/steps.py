@@ -17,7 +17,7 @@ from pazz.network.action_syntax import to_port
 from pazz.network.exactness import cause_of
 from pazz.network.field_names import IP
 from pazz.network.fields import Match
-from pazz.network.model import Action, Actions, Port, Verb
+from pazz.network.model import CONTROLLER, Action, Actions, Port, Verb
 from pazz.network.rewrite import Rewrite
 from pazz.network.values import RESERVED_PORTS
 
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 class Output(NamedTuple):
     port: Port
     onward: Lookup | None  # The first lookup behind a link. None at an edge.
+
+
+class PacketIn(NamedTuple):
+    port: Port
 
 
 class Reentry(NamedTuple):
@@ -45,6 +49,8 @@ class OneOf:
     """The switch chooses, as among the buckets of a select group."""
 
     alternatives: tuple[Steps, ...]
+    group: int | None = None  # A select group whose shares can be foreseen,
+    weights: tuple[tuple[int, int], ...] = ()  # with each bucket's alternative and weight.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Cases:
     cases: tuple[tuple[Match, Steps], ...]
 
 
-Steps = tuple["Output | Lookup | Reentry | Unmodelled | OneOf | Edited | Cases", ...]
+Steps = tuple["Output | PacketIn | Lookup | Reentry | Unmodelled | OneOf | Edited | Cases", ...]
 
 # The tables whose rules are still running, outermost first, with the actions each has left.
 # `~table` stands for one that was entered before the packet last changed.
@@ -98,7 +104,7 @@ _TWO_TAGS = Match(f.INNER_VLAN.at(f.VLAN_PRESENT), f.INNER_VLAN.at(f.VLAN_PRESEN
 _FRAGMENT = Match(f.NW_FRAG.at(f.FRAGMENT), f.NW_FRAG.at(f.FRAGMENT))
 
 
-def leaves(steps: Steps) -> Iterator[Output | Lookup | Reentry | Unmodelled]:
+def leaves(steps: Steps) -> Iterator[Output | PacketIn | Lookup | Reentry | Unmodelled]:
     """All that some header and some choice lead to."""
     pending, seen = list(reversed(steps)), set()
     while pending:
@@ -129,7 +135,9 @@ class Translator:
             return (Unmodelled("a very long list of actions"),)
         if (key := (stack, context)) not in self._known:
             self._depth += 1
-            self._known[key] = tuple(dict.fromkeys(self._translate(stack, context)))
+            self._known[key] = tuple(dict.fromkeys(steps := self._translate(stack, context)))
+            if len(self._known[key]) < len(steps):
+                self._forwarding.repeating.add(self._port.switch)
             self._depth -= 1
         return self._known[key]
 
@@ -157,6 +165,9 @@ class Translator:
             return self._send([context.in_port], context)
         wanted = self._ports if action.verb is Verb.FLOOD else [action.target]
         return self._send([number for number in wanted if number != context.in_port], context)
+
+    def _controller(self, action: Action, stack: Callers, context: Context) -> Steps:
+        return () if action.text else (PacketIn(Port(self._port.switch, CONTROLLER)),)
 
     def _send(self, numbers: Iterable[int], context: Context) -> Steps:
         forwarding, sent = self._forwarding, list[Output | OneOf | Unmodelled]()
@@ -204,13 +215,18 @@ class Translator:
         if not (group := self._forwarding.groups[self._port.switch].get(action.target)):
             return (Unmodelled("a group that has gone"),)
         self._group_depth += 1
-        branches = dict.fromkeys(
-            self._copy(in_set_order(bucket), stack, context)
-            for bucket in self._forwarding.ports.usable_buckets(self._port.switch, group)
-        )
+        switch, ports = self._port.switch, self._forwarding.ports
+        usable = ports.usable_buckets(switch, group)
+        buckets = [self._copy(in_set_order(bucket), stack, context) for bucket in usable]
         self._group_depth -= 1
-        is_choice = group.kind in ("select", "ff") and len(branches) > 1
-        return (OneOf(tuple(branches)),) if is_choice else tuple(chain(*branches))
+        if group.kind not in ("select", "ff"):
+            return tuple(chain(*buckets))
+        if len(branches := tuple(dict.fromkeys(buckets))) < 2:
+            return tuple(chain(*branches))
+        if not (weights := ports.foreseeable_weights(switch, group)):
+            return (OneOf(branches),)
+        places = map(branches.index, buckets)
+        return (OneOf(branches, group.id, tuple(zip(places, weights, strict=True))),)
 
     def _clone(self, action: Action, stack: Callers, context: Context) -> Steps:
         context = context._replace(is_in_bucket=False, is_cloned=True)
@@ -338,6 +354,7 @@ _BESIDE: dict[Verb, _Handler] = {
     Verb.OUTPUT: Translator._output,
     Verb.IN_PORT: Translator._output,
     Verb.FLOOD: Translator._output,
+    Verb.CONTROLLER: Translator._controller,
     Verb.NORMAL: Translator._normal,
     Verb.OUTPUT_FIELD: Translator._output_field,
     Verb.GROUP: Translator._group,

@@ -9,7 +9,7 @@ from pazz.network import fields as f
 from pazz.network.model import Action, Actions, Group, Verb, flattened
 from pazz.network.rewrite import Rewrite
 
-_SENDING = (Verb.OUTPUT, Verb.IN_PORT, Verb.GROUP, Verb.TABLE, Verb.OUTPUT_FIELD)
+_SENDING = (Verb.OUTPUT, Verb.IN_PORT, Verb.CONTROLLER, Verb.GROUP, Verb.TABLE, Verb.OUTPUT_FIELD)
 _COPYING = (Verb.FLOOD, Verb.NORMAL, Verb.CLONE, Verb.WRITE_ACTIONS, Verb.CONNTRACK)
 _STATEFUL = (Verb.NORMAL, Verb.CONNTRACK, Verb.LEARN, Verb.OPEN, Verb.UNMODELLED, Verb.OPAQUE_MATCH)
 _PRESENT = f.VLAN_TCI.at(f.VLAN_PRESENT)

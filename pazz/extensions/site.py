@@ -21,7 +21,7 @@ from pazz.network.action_syntax import format_actions
 from pazz.network.changes import fields_written
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.match_syntax import format_header, format_match
-from pazz.network.model import Port, Rule
+from pazz.network.model import Group, Port, Rule, Verb
 from pazz.testbed.testbed import Testbed
 from pazz.yaml_file import unknown
 
@@ -44,12 +44,14 @@ class Fault:
 
     A fault in a cable has no match. `entry` is the edge port where its packets come in, if that
     is not the pair's source. `field` is the header field that it leaves wrong, if any.
+    One that `is_quiet` need not show in a trace of the flow, and always counts as observable.
     """
 
     match: str | Sequence[str]
     commands: Sequence[str]
     entry: str | None = None
     field: str | None = None
+    is_quiet: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,21 @@ class Site:
         used = (crossing.in_port, *self._lookup(crossing).after(crossing._rule.actions).outputs)
         return [n for n in self._target.plane.topology.ports[crossing.switch] if n not in used]
 
+    def group_type(self, crossing: Crossing) -> str | None:
+        """Of the group that the rule ends in, if it does: select, all, indirect or ff."""
+        group = self._group(crossing)
+        return group.kind if group else None
+
+    def bucket_ports(self, crossing: Crossing) -> list[int]:
+        """The ports that this group's buckets send to, in their order."""
+        buckets = group.buckets if (group := self._group(crossing)) else ()
+        return [a.target for one in buckets for a in one.actions if a.verb is Verb.OUTPUT]
+
+    def path_from(self, crossing: Crossing, port: int) -> list[Crossing]:
+        """The flow's path onward, were it to leave this switch by `port`."""
+        peer = self._target.plane.topology.peers.get(Port(crossing.switch, port))
+        return self._path(peer, self._header) if peer else []
+
     def incoming_links(self, crossing: Crossing) -> list[int]:
         """The link ports of a switch that none of its rules sends to."""
         plane, switch = self._target.plane, crossing.switch
@@ -161,6 +178,13 @@ class Site:
         address = f.NW_DST.of(ranking[self.random.randrange(ranking.size)])
         return format_match(f.destination_match(address, length))
 
+    def _group(self, crossing: Crossing) -> Group | None:
+        groups, actions = (
+            self._target.plane.forwarding.groups[crossing.switch],
+            crossing._rule.actions,
+        )
+        return groups[actions[-1].target] if actions and actions[-1].verb is Verb.GROUP else None
+
     def _lookup(self, crossing: Crossing) -> Lookup:
         return self._target.plane.forwarding.entry(Port(crossing.switch, crossing.in_port))
 
@@ -180,6 +204,7 @@ class Site:
             here, out = treatment(target.plane, port, header), int(outputs[0])
             path.append(Crossing(port.switch, port.number, out, here.rules[0]))
             header = next((one.header for one in here.departures if one.port[1] == out), header)
-            port = target.plane.topology.peers.get(Port(port.switch, out))
+            if not (port := target.plane.topology.peers.get(Port(port.switch, out))):
+                break  # What follows is of other copies.
         ends_well = path and (path[-1].switch, path[-1].out_port) == target.destination
         return path if ends_well else []

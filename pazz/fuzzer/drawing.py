@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from random import Random
 from typing import NamedTuple, TypeVar
 
 from pazz.controlplane.header_space import VARIABLE_BITS, HeaderSet, HeaderSpace
@@ -31,10 +32,8 @@ class Ranking:
         self._fixed = kind.fixed
         self._variables = [at for at, bit in enumerate(VARIABLE_BITS) if kind.free >> bit & 1]
         self._nodes: dict[tuple[HeaderSet, int], Node] = {}
-        fixed_bits = HEADER_BITS & ~kind.free
-        of_kind = space.ignoring(headers & space.matching(kind.fixed, fixed_bits), fixed_bits)
         sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + len(self._variables)))
-        self.root = self._node(of_kind, 0)
+        self.root = self._node(_of_kind(space, headers, kind), 0)
         self._nodes.clear()
         self.size = self.root.size
 
@@ -88,6 +87,22 @@ def draw(
         yield from map(ranking.__getitem__, shuffled(ranking.size, (seed, *kind)))
 
     return in_turns(map(of_kind, kinds))
+
+
+def pick(
+    space: HeaderSpace, headers: HeaderSet, kinds: Sequence[PacketKind], rng: Random
+) -> int | None:
+    """One header at random, though not evenly. That takes no ranking."""
+    for kind in rng.sample(kinds, len(kinds)) if headers.satisfiable() else ():
+        if (of_kind := _of_kind(space, headers, kind)).satisfiable():
+            return space.nearest(of_kind, kind.draw(rng))
+    return None
+
+
+def _of_kind(space: HeaderSpace, headers: HeaderSet, kind: PacketKind) -> HeaderSet:
+    """As a set over the kind's free bits alone."""
+    fixed_bits = HEADER_BITS & ~kind.free
+    return space.ignoring(headers & space.cube(kind.fixed, fixed_bits), fixed_bits)
 
 
 def in_turns(sources: Iterable[Iterator[T]]) -> Iterator[T]:

@@ -2,110 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, cycle, islice
 from random import Random
 
 from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ExpectedReport
+from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_areas
+from pazz.fuzzer.coverage import Coverage
 from pazz.fuzzer.drawing import Ranking, in_turns
 from pazz.fuzzer.edges import edge_headers
 from pazz.fuzzer.exercise import Exercise
-from pazz.fuzzer.kinds import PacketKind, packet_kinds, with_random_source_port
+from pazz.fuzzer.kinds import PacketKind
 from pazz.fuzzer.levels import CoarseToFine
+from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.variation import Variation
+from pazz.fuzzer.ways import Ways
 from pazz.network import fields as f
 from pazz.network.model import Port
+
+Pair = tuple[Port, Port | None]  # None stands for every exit.
+_Area = list[tuple[Port, CoarseToFine]]
 
 # From the source, a select group may send a rule's probe the other way, so it gets many tries.
 _PASSES = 16
 # By then the areas have had their coarse levels, and a rule's probe is worth more than theirs.
-_EVEN_PROBES = 3072
-_RULES_A_TURN = 8
-
-
-@dataclass(frozen=True)
-class Coverage:
-    """Outside the entry switch's rules, each prefix of these lengths or shorter had a probe."""
-
-    rules: int
-    rules_exercised: int
-    ipv4_prefix: int | None
-    ipv6_prefix: int | None
-
-    def __str__(self) -> str:
-        lengths = (("IPv4", self.ipv4_prefix), ("IPv6", self.ipv6_prefix))
-        probed = " and ".join(f"{name} /{n}" for name, n in lengths if n is not None)
-        rules = f"{self.rules_exercised:,} of {self.rules:,} forwarding rules exercised"
-        return f"{rules}; every uncovered {probed} probed" if probed else rules
+_EVEN_PROBES = 3584
+_RULES_A_TURN = 12
+_AREAS_MADE_AT_ONCE = 8
 
 
 class GuidedFuzzer:
-    def __init__(self, plane: ControlPlane, source: Port, destination: Port, seed: int) -> None:
-        self._source, self._seed, self._rng = source, seed, Random(seed)
-        self._corpus = corpus = plane.corpus(source, destination)
-        self._kinds, self._unjudgeable = packet_kinds(corpus), plane.unjudgeable(source)
-        self.exercise = Exercise(plane, source, self._kinds, corpus.bits, self._rng)
-        self._sweep, self._residual = map(self._levels, fuzz_areas(corpus))
-        tables = dict.fromkeys(node.lookup.rules for node in plane.graph(source).arriving)
-        tables[plane.forwarding.table(destination.switch, 0)] = None
-        matches = dict.fromkeys(rule[2:4] for table in tables for rule in table)
-        delivered = plane.reachable(source, destination)
-        fillers = [(kind, self._filler(kind, delivered)) for kind in self._kinds]
-        self._covered_edges: list[int] = []
-        self._uncovered_edges: list[int] = []
-        for header in dict.fromkeys(edge_headers(map(f.Match._make, matches), fillers)):
-            if corpus.space.holds(self._unjudgeable, header):
-                continue
-            is_covered = (corpus.space.matching(header, corpus.bits) & corpus.entry).satisfiable()
-            (self._covered_edges if is_covered else self._uncovered_edges).append(header)
+    def __init__(
+        self, plane: ControlPlane, pairs: Sequence[Pair], seed: int, anywhere: bool = False
+    ) -> None:
+        """With `anywhere`, a rule's probe starts at the rule's own switch."""
+        self._space, self._seed = plane.space, seed
+        self._corpora = {source: plane.corpus(source, end) for source, end in pairs}
+        sources = tuple(self._corpora)
+        self.aim = Aim(plane, sources, self._corpora[sources[0]], Random(seed), anywhere)
+        self.exercise, self._ways = Exercise(self.aim), Ways(self.aim)
+        self._variation, self._unjudgeable = Variation(self.aim), plane.unjudgeable(*sources)
+        areas = [fuzz_areas(corpus) for corpus in self._corpora.values()]
+        self._sweep = self._levels(one.sweep for one in areas)
+        self._residual = self._levels(one.residual for one in areas)
+        self._covered = self._levels(corpus.entry for corpus in self._corpora.values())
+        for _, levels in self._sweep[:_AREAS_MADE_AT_ONCE] + self._residual[:_AREAS_MADE_AT_ONCE]:
+            _ = levels.root
+        self._covered_edges: list[Probe] = []
+        self._uncovered_edges: list[Probe] = []
+        for header, (source, corpus) in zip(self._edges(pairs), cycle(self._corpora.items())):
+            is_covered = (self._space.matching(header, corpus.bits) & corpus.entry).satisfiable()
+            edges = self._covered_edges if is_covered else self._uncovered_edges
+            edges.append(Probe(source, self.aim.spread(header)))
 
-    def probes(self, anywhere: bool = False, in_stages: bool = False) -> Iterator[tuple[Port, int]]:
-        """Ports and headers. With `anywhere`, a rule's probe starts at the rule's own switch.
-
-        The uncovered edges go first. Known rules then take turns with the sweep and residual
+    def probes(self, in_stages: bool = False) -> Iterator[Probe]:
+        """The uncovered edges go first. Known rules then take turns with the sweep and residual
         areas, since `in_stages`, one after the other, keeps those waiting for every rule's probe.
         """
-        first, *later = (self._rule_pass(number, anywhere) for number in range(_PASSES))
-        edges = self._at_source(self._covered_edges)
-        areas = [self._at_source(in_turns(map(iter, one))) for one in (self._sweep, self._residual)]
-        covered = self._at_source(in_turns(map(iter, self._levels(self._corpus.entry))))
-        rest = in_turns([chain(*later), covered])
-        yield from self._at_source(self._uncovered_edges)
+        first, *later = (self.exercise.unmet_rules(number < 2) for number in range(_PASSES))
+        first, edges = chain(first, self._ways.probes()), iter(self._covered_edges)
+        areas = [self._drawn(self._sweep), self._drawn(self._residual)]
+        rest = in_turns([chain(*later, self._ways.probes()), self._drawn(self._covered)])
+        varied = self._variation.at_each_switch()
+        rounds = self._variation.at_each_rule(self.exercise.every_rule)
+        yield from self._uncovered_edges
         if in_stages:
-            yield from chain(edges, first, in_turns([*areas, rest]))
+            yield from chain(edges, first)
+            known = rest
         else:
-            known = chain(first, edges, rest)
-            yield from islice(in_turns([*areas, known]), _EVEN_PROBES)
+            known = chain(first, in_turns([edges, rest]))
+            after_first = chain(first, rounds)
+            yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
-                yield from chain(rules, *(islice(area, 1) for area in areas))
-            yield from in_turns([*areas, known])
+                yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
+        yield from in_turns([*areas, known, varied, rounds, rounds])
 
-    def coverage(self) -> Coverage:
+    def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
+        """A packet has taken this way."""
+        self.exercise.note(passage.hops)
+        self._ways.note(passage, came_by_cable)
+
+    def coverage(self, with_gaps: bool = False) -> Coverage:
         def length(field: f.Field) -> int | None:
-            levels = (one for one in self._sweep + self._residual if one.field is field)
+            levels = (one for _, one in self._sweep + self._residual if one.field is field)
             reached = min((one.length for one in levels), default=-1)
             return reached if reached >= 0 else None
 
         rules = self.exercise.rules, self.exercise.exercised
-        return Coverage(*rules, length(f.NW_DST), length(f.IPV6_DST))
+        found = Coverage(*rules, length(f.NW_DST), length(f.IPV6_DST), *self._ways.counts())
+        gaps = (*self.exercise.gaps(), *self._ways.gaps()) if with_gaps else ()
+        return replace(found, varied=dict(self._variation.met), gaps=gaps)
 
-    def _levels(self, area: HeaderSet) -> list[CoarseToFine]:
-        area = minus(area, self._unjudgeable)
-        return [CoarseToFine(self._corpus.space, area, kind, self._seed) for kind in self._kinds]
+    def _levels(self, areas: Iterable[HeaderSet]) -> _Area:
+        return [
+            (source, CoarseToFine(self._space, minus(area, self._unjudgeable), kind, self._seed))
+            for source, area in zip(self._corpora, areas, strict=True)
+            for kind in self.aim.kinds
+        ]
+
+    def _drawn(self, area: _Area) -> Iterator[Probe]:
+        def of(source: Port, headers: CoarseToFine) -> Iterator[Probe]:
+            return (Probe(source, self.aim.spread(header)) for header in headers)
+
+        return in_turns(of(*one) for one in area)
+
+    def _edges(self, pairs: Sequence[Pair]) -> Iterator[int]:
+        plane, exits = self.aim.plane, [end for _, end in pairs if end]
+        tables = [*self.aim.tables.values(), *(plane.forwarding.table(e.switch, 0) for e in exits)]
+        matches = dict.fromkeys(rule[2:4] for table in tables for rule in table)
+        delivered = plane.graph(*self._corpora).headers_leaving(exits or plane.topology.edges)
+        fillers = [(kind, self._filler(kind, delivered)) for kind in self.aim.kinds]
+        headers = dict.fromkeys(edge_headers(map(f.Match._make, matches), fillers))
+        return (header for header in headers if not self._space.holds(self._unjudgeable, header))
 
     def _filler(self, kind: PacketKind, delivered: HeaderSet) -> int:
-        ranking = Ranking(self._corpus.space, delivered, kind)
+        ranking = Ranking(self._space, delivered, kind)
         return ranking[ranking.size // 2] if ranking.size else kind.fixed
-
-    def _at_source(self, headers: Iterable[int]) -> Iterator[tuple[Port, int]]:
-        return ((self._source, self._spread(header)) for header in headers)
-
-    def _rule_pass(self, number: int, anywhere: bool) -> Iterator[tuple[Port, int]]:
-        for port, header in self.exercise.one_pass(number < 2, anywhere):
-            yield port, self._spread(header)
-
-    def _spread(self, header: int) -> int:
-        is_matched = self._corpus.bits & f.TP_SRC.mask
-        return header if is_matched else with_random_source_port(header, self._rng)

@@ -16,12 +16,14 @@ from pazz.network.frames import IPV6_EXTENSIONS
 from pazz.network.match_syntax import parse_header
 from pazz.network.tags import VERIFY_ETHERTYPE
 
-_EXPERIMENTAL_ETHERTYPE = 0x88B5
-_EXPERIMENTAL_PROTOCOL = 253
+EXPERIMENTAL_ETHERTYPE = 0x88B5
+EXPERIMENTAL_PROTOCOL = 253
 _NEVER_INNERMOST = (0x8100, 0x88A8, VERIFY_ETHERTYPE)
 _EPHEMERAL_PORTS = range(49152, 65536)
 _PORTS = f.TP_SRC.mask | f.TP_DST.mask
 _ND_FIELDS = (f.ND_TARGET, f.ARP_SHA, f.ARP_THA)
+_PER_PROTOCOL = f.PROTOCOL_BITS | _PORTS | f.TCP_FLAGS.mask | f.NW_FRAG.mask | f.ND_BITS
+_ECHO_REQUESTS = {f.IPV4: 8, f.IPV6: 128}
 _NO_ROOM = f.TCP_FLAGS.at(0xF000) | f.IPV6_LABEL.at(0xF00000)
 _MAY_VARY = f.FRAME_BITS & ~(f.PROTOCOL_BITS | f.VLAN_TCI.mask | f.NW_FRAG.mask | _NO_ROOM)
 
@@ -39,6 +41,9 @@ class PacketKind(NamedTuple):
     def fits(self, match: f.Match) -> bool:
         """Whether some packet of this kind is in the match."""
         return not (self.fixed ^ match.value) & match.mask & ~self.free
+
+    def draw(self, rng: Random) -> int:
+        return self.fixed | rng.getrandbits(self.free.bit_length()) & self.free
 
 
 def packet_kinds(corpus: Corpus) -> list[PacketKind]:
@@ -74,6 +79,17 @@ def _special_kinds(plain: PacketKind, bits: int) -> Iterator[PacketKind]:
         yield from (PacketKind(plain.fixed | f.TP_SRC.at(kind), free) for kind in f.ND_TYPES)
 
 
+def as_protocol(header: int, dl_type: int, nw_proto: int = 0) -> int:
+    """A usual packet of this protocol, with as many of the header's addresses as it can hold."""
+    if header & f.PROTOCOL_BITS == (protocol := f.protocol_match(dl_type, nw_proto).value):
+        return header
+    kept = sum(field.mask for field in f.fields_of(header)) & ~_PER_PROTOCOL
+    packet = header & kept | _USUAL & ~(kept | f.PROTOCOL_BITS) | protocol
+    if f.is_icmp(dl_type, nw_proto):
+        packet = packet & ~_PORTS | f.TP_SRC.at(_ECHO_REQUESTS[dl_type])
+    return packet & sum(field.mask for field in f.fields_of(packet))
+
+
 def with_random_source_port(header: int, rng: Random) -> int:
     """Source ports spread packets over the buckets of select groups."""
     if f.NW_PROTO.of(header) not in (f.TCP, f.UDP, f.SCTP):
@@ -87,14 +103,14 @@ def _protocols(corpus: Corpus) -> list[tuple[int, int]]:
     """Each EtherType and protocol that a rule names, and at each level one that none names."""
     named = {dl_type for dl_type, _ in corpus.protocols if dl_type is not None}
     if len(named) > 1 or corpus.bits & f.LINK_LAYER_BITS:
-        named.add(_EXPERIMENTAL_ETHERTYPE)
+        named.add(EXPERIMENTAL_ETHERTYPE)
     found = []
     for dl_type in sorted(named | {f.IPV4}):
         if dl_type < 0x600 or dl_type in _NEVER_INNERMOST:
             continue
         protocols = {p for t, p in corpus.protocols if t == dl_type and p is not None}
         if dl_type in (f.IPV4, f.IPV6):
-            spare: tuple[int, ...] = (f.TCP, f.UDP, _EXPERIMENTAL_PROTOCOL)
+            spare: tuple[int, ...] = (f.TCP, f.UDP, EXPERIMENTAL_PROTOCOL)
         else:
             spare = (1, 2, 3) if dl_type in (f.ARP, f.RARP) else (0,)
         protocols.update([protocol for protocol in spare if protocol not in protocols][:1])

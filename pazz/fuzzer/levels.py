@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
 from pazz.fuzzer.drawing import Node, Ranking
@@ -20,10 +21,15 @@ class CoarseToFine:
 
     def __init__(self, space: HeaderSpace, headers: HeaderSet, kind: PacketKind, seed: int) -> None:
         self.field = next((one for one in (NW_DST, IPV6_DST) if kind.free & one.mask), None)
-        self._root = Ranking(space, headers, kind).root
-        self._kind = kind
-        self._seed = seed
-        self._levels_done = -1 if self._root.size else kind.free.bit_count()
+        self._space, self._headers, self._kind, self._seed = space, headers, kind, seed
+        self._levels_done = -1
+
+    @cached_property
+    def root(self) -> Node:
+        root = Ranking(self._space, self._headers, self._kind).root
+        if not root.size:
+            self._levels_done = self._kind.free.bit_count()
+        return root
 
     @property
     def length(self) -> int:
@@ -31,9 +37,9 @@ class CoarseToFine:
         return min(self._levels_done, self.field.width if self.field else 0)
 
     def __iter__(self) -> Iterator[int]:
-        if not self._root.size:
+        if not self.root.size:
             return
-        yield self._descend(self._root, self._kind.fixed)
+        yield self._descend(self.root, self._kind.fixed)
         for depth in range(self._kind.free.bit_count()):
             self._levels_done = depth
             for node, header in self._nodes_at(depth):
@@ -45,7 +51,7 @@ class CoarseToFine:
         self._levels_done = self._kind.free.bit_count()
 
     def _nodes_at(self, depth: int) -> Iterator[tuple[Node, int]]:
-        pending = [(self._root, self._kind.fixed, depth)]
+        pending = [(self.root, self._kind.fixed, depth)]
         while pending:
             node, header, left = pending.pop()
             if node.size > 1 and not left:

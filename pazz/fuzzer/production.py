@@ -8,15 +8,15 @@ from itertools import cycle, islice
 
 from pazz.controlplane.nodes import Node
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.aim import arriving_to_be_judged, headers_matched
 from pazz.fuzzer.drawing import draw, in_turns
-from pazz.fuzzer.exercise import arriving_to_be_judged, headers_matched
 from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule
 
 
 def production_headers(
-    plane: ControlPlane, source: Port, destination: Port, flows: int, seed: int
+    plane: ControlPlane, source: Port, destination: Port | None, flows: int, seed: int
 ) -> list[int]:
     """Rules take turns in random order, each giving a new header that matches it."""
     corpus = plane.corpus(source, destination)

@@ -23,7 +23,7 @@ from pazz.network.folder import load_network
 from pazz.network.model import Network, Port, Topology
 from pazz.network.topology_file import read_topology
 from pazz.probing.investigation import Investigation
-from pazz.probing.schedule import Pair, Schedule
+from pazz.probing.schedule import Schedule
 from pazz.relay.discovery import Discovery, Layout
 from pazz.relay.relay import Relay
 from pazz.switches.channel import Channel
@@ -36,6 +36,7 @@ from pazz.tester.judge import Counts
 
 _CHORES_SECONDS = 0.25
 _REPLAN_SECONDS = 10  # After a rule change, but no more often than this.
+_COVERAGE = "rules", "rules_exercised", "ipv4_prefix", "ipv6_prefix"
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Monitor:
         self._settings, folder, address = settings, settings.folder, settings.controller
         self._senders = {port: Sender(name) for port, name in settings.interfaces.items()}
         self._collector = Collector(settings.sflow.host, settings.sflow.port or 0)
-        self._reported: set[tuple[str, str, object]] = set()
+        self._reported: dict[tuple[str, str, object], bool] = {}  # Whether each has cleared.
         self._earlier: Counter[str] = Counter()  # What was counted under earlier layouts.
         self._layout: Layout | None = None
         self.discovery: Discovery | None = None
@@ -102,11 +103,10 @@ class Monitor:
             self.investigation.on_packet_out = self.discovery.note_sample
         leaving_as = partial(plane.leaving_as, edges)
         self.investigation.watchdog = Watchdog(settings.critical, settings.sampling, leaving_as)
-        self._schedule: Schedule | None = None
         self._planned_at, self._planned_version = -float("inf"), -1
 
     def run_briefly(self) -> Iterator[Finding | Layout | str]:
-        """A moment's work. Yields new findings, a new layout, and warnings."""
+        """A moment's work. Yields new and cleared findings, a new layout, and warnings."""
         try:
             yield from self._work()
         except Exception as error:
@@ -133,8 +133,12 @@ class Monitor:
         yield from self._follow_rules()
         yield from self.channel.take_errors()
         for finding in self.investigation.findings():
-            if (key := (finding.header, finding.exit or "", finding.link)) not in self._reported:
-                self._reported.add(key)
+            key, is_cleared = (
+                (finding.header, finding.exit or "", finding.link),
+                bool(finding.cleared),
+            )
+            if self._reported.get(key) != is_cleared:
+                self._reported[key] = is_cleared
                 yield finding
         self._update_status()
         if self.discovery and (layout := self.discovery.advance()) and layout != self._layout:
@@ -166,27 +170,19 @@ class Monitor:
         is_stale = self._planned_version != self.plane.version() and not settings.sweep_seconds
         if self._sources and (age > settings.every or (is_stale and age > _REPLAN_SECONDS)):
             self._planned_version = self.plane.version()
+            pairs, anywhere = (
+                [(one, self._destination) for one in self._sources],
+                settings.packet_out_rate,
+            )
             with self.plane.lock:
-                pairs: list[Pair] = [
-                    (one, self._destination or self._far_edge(one)) for one in self._sources
-                ]
-                self._schedule = Schedule(self.plane, pairs, time.time_ns())
+                schedule = Schedule(self.plane, pairs, time.time_ns(), anywhere=bool(anywhere))
+            self.investigation.routine.follow(schedule)
             self._planned_at = time.monotonic()
-            self.investigation.probes = self._schedule.probes(bool(settings.packet_out_rate))
-            self.investigation.on_hops = self._schedule.note
 
     def _probe_rate(self, now: float) -> float:
         seconds = self._settings.sweep_seconds or self._settings.every
         rate = min(self._settings.probe_rate, (self._settings.packet_out_rate or math.inf) / 2)
         return rate if now < self._planned_at + seconds else 0
-
-    def _far_edge(self, source: Port) -> Port:
-        """The exit that most destinations get to."""
-
-        def destinations(edge: Port) -> int:
-            return self.plane.space.destinations(self.plane.reachable(source, edge))
-
-        return max(self.plane.topology.edges, key=lambda edge: (edge != source, destinations(edge)))
 
     def _counts(self) -> dict[str, int]:
         counts: Counts = self.investigation.counts
@@ -197,7 +193,7 @@ class Monitor:
         }
 
     def _update_status(self) -> None:
-        channel = self.channel
+        channel, coverage = self.channel, self.investigation.routine.coverage()
         self.status = {
             **{name: count + self._earlier[name] for name, count in self._counts().items()},
             "rule_changes": channel.changes if isinstance(channel, Relay) else self.plane.version(),
@@ -205,5 +201,5 @@ class Monitor:
             "switches_absent": len(self.plane.topology.dpids) - len(self.channel.installed_at()),
             "switches_without_fork": len(self.channel.without_fork()),
             "findings": len(self._reported),
-            **(asdict(self._schedule.coverage()) if self._schedule else {}),
+            **{key: getattr(coverage, key) for key in _COVERAGE if coverage},
         }

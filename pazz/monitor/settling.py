@@ -99,7 +99,7 @@ class Settling:
 
     def _doubted(self, suspicion: Suspicion) -> list[_Switch]:
         """The switches that were not yet trusted, and that the packet may have met."""
-        start, header, mismatch, since, _ = suspicion
+        start, header, mismatch, since = suspicion[:4]
         names = [name for name, one in self._switches.items() if since <= one.trusted_since]
         if names and mismatch and self._has_tagged(mismatch.report.verify_port, [start]):
             expected = HeaderPaths(self._plane, start, header).switches

@@ -134,7 +134,11 @@ def _enqueue(argument: str, scope: Scope) -> Action:
 
 
 def _controller(argument: str, _: Scope) -> Action:
-    return Action(Verb.UNMODELLED, 0, (0,)) if "pause" in argument else Action(Verb.CONTROLLER)
+    """It keeps its text if the packet-in may go elsewhere, or be withheld."""
+    if "pause" in argument:
+        return Action(Verb.UNMODELLED, 0, (0,))
+    is_special = re.search(r"id=|reason=(?!action\b|no_match)", argument)
+    return Action(Verb.CONTROLLER, text=f"controller({argument})" * bool(is_special))
 
 
 def _resubmit(argument: str, scope: Scope) -> Action:

@@ -57,6 +57,19 @@ def discovery_frame(payload: bytes) -> bytes:
     return frame.ljust(54, b"\0") + trailer(Stream.MARKED, 0)
 
 
+def to_signed_number(start: bytes) -> bytes:
+    """The start of a probe up to its first trailer. Of any other frame, nothing."""
+    at = start.find(SIGNED_PROBE)
+    end = at + len(SIGNATURE) + TRAILER_BYTES
+    return start[:end] if at > 0 and end <= len(start) else b""
+
+
+def probe_number(message: bytes) -> int | None:
+    """Of the probe that a message carries, if it does."""
+    start = to_signed_number(message)
+    return read_trailer(start)[1] if start else None
+
+
 def read_trailer(frame: bytes) -> tuple[int, int]:
     """Stream and number. Other frames give whatever they end in."""
     return int.from_bytes(frame[-6:-4]), int.from_bytes(frame[-4:])

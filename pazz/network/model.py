@@ -14,9 +14,10 @@ from pazz.network.fields import Match
 from pazz.yaml_file import unknown
 
 MAX_PORT = 0xFEFF
-LOCAL = 0xFFFE
+CONTROLLER, LOCAL = 0xFFFD, 0xFFFE
 MAX_TABLE = 253  # Open vSwitch keeps table 254 for itself.
 DEFAULT_PRIORITY = 32768
+_PORT_NAMES = {CONTROLLER: "CONTROLLER", LOCAL: "LOCAL"}
 
 
 class Port(NamedTuple):
@@ -24,7 +25,7 @@ class Port(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return f"{self.switch}:{'LOCAL' if self.number == LOCAL else self.number}"
+        return f"{self.switch}:{_PORT_NAMES.get(self.number, self.number)}"
 
 
 def wire_number(port: int) -> int:
@@ -112,6 +113,7 @@ class Group(NamedTuple):
     id: int
     kind: str
     buckets: tuple[Bucket, ...]
+    hashes_addresses: bool = True  # Another controller may have it choose by other fields.
 
 
 class Host(NamedTuple):
@@ -145,8 +147,8 @@ class Topology:
 
     @cached_property
     def by_dpid(self) -> dict[tuple[int, int], Port]:
-        """Each port by the dpid and number that a sample gives."""
-        ports = (*self.peers, *self.edges)
+        """Each port by the dpid and number that a report gives."""
+        ports = (*self.peers, *self.edges, *(Port(switch, CONTROLLER) for switch in self.dpids))
         return {(self.dpids[port.switch], wire_number(port.number)): port for port in ports}
 
     def edge(self, port: Port | str) -> Port:

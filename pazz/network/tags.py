@@ -10,6 +10,7 @@ from pazz.network import fields as f
 from pazz.network.model import Rule, wire_number
 
 VERIFY_ETHERTYPE = 0x2080
+SHIM_BYTES = 8
 INITIAL_VERIFY_PORT = 0
 INITIAL_VERIFY_RULE = 1
 EVERY_PORT_BIT = 0xFFFFFFFF

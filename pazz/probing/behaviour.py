@@ -7,11 +7,12 @@ from itertools import product
 from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.probe import Probe
 from pazz.network import tags
 from pazz.network.fields import HEADER_FIELDS, NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import SwitchCheck
-from pazz.probing.prober import Probe, Prober, Sightings
+from pazz.probing.prober import Prober, Sightings
 from pazz.tester.sflow import ActualReport
 
 _MAX_LATER_RULES = 256
@@ -35,7 +36,10 @@ def actual_behaviour(
     if guess in due:  # Then the packet took another way. One wrong field may have sent it there.
         guesses = [guess & ~one.mask | report.header & one.mask for one in HEADER_FIELDS]
     ways = [
-        [Probe(Port(switch, n), header, True, start) for start in (None, (bits, 0), (bits, 1))]
+        [
+            Probe(Port(switch, n), header, True, start, check.size)
+            for start in (None, (bits, 0), (bits, 1))
+        ]
         for header in dict.fromkeys((*due, check.header, *guesses, report.header))
         for n in plane.topology.ports[switch]
     ]

@@ -8,41 +8,71 @@ switch is at fault. A link is tested alike, from its two ends.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
-from pazz.controlplane.header_paths import Treatment
-from pazz.controlplane.pipeline import Departure, is_met
+from pazz.controlplane.header_paths import Treatment, treatment
+from pazz.controlplane.pipeline import Departure, copies, is_met
+from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.probe import Probe
+from pazz.network.fields import VLAN_TCI
 from pazz.network.model import Port
-from pazz.probing.prober import Probe, Prober, Sightings
+from pazz.probing.prober import Prober, Sightings, is_packet_in
 from pazz.tester.sflow import ActualReport
 
 # Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
 # other none, less than once in a million times, whatever the loss.
-_CONVINCING = 20
-_CONFIRMING_COPIES = (32, 256)
-_CONFIRMING_PATIENCE = 3
+CONVINCING = 20
+CONFIRMING_COPIES = (32, 256)
+FEW_COPIES = (3,)  # They convict nobody, but do for a fault that is known.
+CONFIRMING_PATIENCE = 3
+
 _COPIES_FOR_SILENCE = 8
+_VLAN_TAG_BYTES = 4
 
 
 class SwitchCheck(NamedTuple):
     port: Port
     header: int
     treatment: Treatment
+    size: int = 0
+    way_in: Probe | None = None  # Over a cable, and so through the flow cache.
+    growth: int = 0  # Behind a patch port, a later switch may or may not count the shim's bytes.
 
     @property
     def before(self) -> Probe:
-        return Probe(self.port, self.header)
+        return (self.way_in or Probe(self.port, 0))._replace(header=self.header, size=self.size)
 
     @property
     def behind(self) -> list[Probe]:
-        return list(map(_behind, self.treatment.departures))
+        return list(map(self._behind, self.treatment.departures))
+
+    def of(self, plane: ControlPlane, header: int) -> SwitchCheck:
+        return self._replace(header=header, treatment=treatment(plane, self.port, header))
 
     def unexpected(self, seen: Sightings, least: int = 1) -> list[ActualReport]:
-        """The commonest first, and loops last."""
+        """The commonest first, and loops last. A switch has many reasons for a packet-in."""
         behind = [seen[probe] for probe in self.behind]
         actual = (report for report, count in seen[self.before].most_common() if count >= least)
-        return sorted((r for r in actual if not any(r in s for s in behind)), key=seen.is_loop)
+        strange = (r for r in actual if not (is_packet_in(r) or any(r in s for s in behind)))
+        return sorted(strange, key=seen.is_loop)
+
+    def extra_copies(self, seen: Sightings, least: int = 1) -> int:
+        """How many more times a report comes than all the departures together give it."""
+        if not seen.repeats[self.before] or self.treatment.may_repeat or seen.loops(self.before):
+            return 0
+        behind = list(map(self._behind, copies(self.treatment.result)))
+        extra = (
+            times - sum(seen.most_times(probe, report) for probe in behind)
+            for (report, times), count in seen.repeats[self.before].items()
+            if count >= least and not is_packet_in(report)
+        )
+        return max(0, *extra, 0)
+
+    def missing(self, seen: Sightings, least: int = 1) -> list[Departure]:
+        actual = seen[self.before]
+        due = self.treatment.departures
+        return [one for one in due if _lacks(actual, seen[self._behind(one)], least)]
 
     def holds(self, seen: Sightings, least: int = 1) -> bool:
         """A report counts against the switch once it has come `least` times."""
@@ -52,15 +82,18 @@ class SwitchCheck(NamedTuple):
             return True
         if self.unexpected(seen, least):
             return False
-        actual = seen[self.before]
-        return bool(self.treatment.reentries) or is_met(
-            self.treatment.result, lambda one: not _lacks(actual, seen[_behind(one)], least)
-        )
+        if self.treatment.reentries:
+            return True
+        missing = {self._behind(one) for one in self.missing(seen, least)}
+        is_whole = is_met(self.treatment.result, lambda one: self._behind(one) not in missing)
+        return is_whole and not self.extra_copies(seen, least)
 
-
-def _behind(departure: Departure) -> Probe:
-    tags = departure.verify_port, departure.verify_rule
-    return Probe(departure.port, departure.header, True, tags)
+    def _behind(self, departure: Departure) -> Probe:
+        tags, size = (departure.verify_port, departure.verify_rule), self.size
+        if size:
+            pushed = bool(VLAN_TCI.of(departure.header)) - bool(VLAN_TCI.of(self.header))
+            size += self.growth + _VLAN_TAG_BYTES * pushed
+        return Probe(departure.port, departure.header, True, tags, size)
 
 
 def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int) -> bool:
@@ -69,17 +102,27 @@ def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int
 
 
 class LinkCheck(NamedTuple):
+    """If `peer` is `port`, it is of an edge port's cable."""
+
     port: Port
     header: int
     peer: Port
+    size: int = 0
+
+    @property
+    def is_edge(self) -> bool:
+        return self.port == self.peer
 
     @property
     def before(self) -> Probe:
-        return Probe(self.port, self.header, outward=True)
+        return Probe(self.port, self.header, not self.is_edge, None, self.size, self.is_edge)
 
     @property
     def behind(self) -> list[Probe]:
-        return [Probe(self.peer, self.header)]
+        return [Probe(self.peer, self.header, size=self.size)]
+
+    def of(self, _: ControlPlane, header: int) -> LinkCheck:
+        return self._replace(header=header)
 
     def holds(self, seen: Sightings, least: int = 1) -> bool:
         (behind,) = self.behind
@@ -93,23 +136,22 @@ Check = SwitchCheck | LinkCheck
 C = TypeVar("C", bound=Check)
 
 
+def probes_of(checks: Sequence[Check]) -> list[Probe]:
+    return [probe for one in checks for probe in (one.before, *one.behind)]
+
+
 def run_checks(
-    prober: Prober, checks: Sequence[C], rounds: Sequence[int] = _CONFIRMING_COPIES
+    prober: Prober, checks: Sequence[C], rounds: Sequence[int] = CONFIRMING_COPIES
 ) -> tuple[list[C], Sightings]:
     """The checks that fail. All are tried at once; those in doubt again, with more copies."""
-    seen = prober.observe(probe for one in checks for probe in (one.before, *one.behind))
-
-    def repeat(probes: Iterable[Probe], copies: int, patience: int = 1) -> None:
-        for probe, reports in prober.observe(probes, copies, patience).items():
-            seen[probe] += reports
-
+    seen = prober.observe(probes_of(checks))
     # A probe lost by chance would pass for one rightly dropped, and so clear a faulty switch.
-    repeat([probe for probe in seen if not seen[probe]], min(rounds[0], _COPIES_FOR_SILENCE))
-    least = _CONVINCING if rounds[0] >= _CONVINCING else 1
+    silent = [probe for probe in seen if not seen[probe]]
+    seen.add(prober.observe(silent, min(rounds[0], _COPIES_FOR_SILENCE)))
+    least = CONVINCING if rounds[0] >= CONVINCING else 1
     doubtful = [one for one in checks if not one.holds(seen)]
     unsettled = doubtful
-    for copies in rounds:
-        probes = (probe for one in unsettled for probe in (one.before, *one.behind))
-        repeat(probes, copies, _CONFIRMING_PATIENCE)
+    for count in rounds:
+        seen.add(prober.observe(probes_of(unsettled), count, CONFIRMING_PATIENCE))
         unsettled = [one for one in unsettled if one.holds(seen, least) and not one.holds(seen)]
     return [one for one in doubtful if not one.holds(seen, least)], seen

@@ -1,4 +1,4 @@
-"""Naming the faulty rule from the flow dump of a switch that probes have already convicted."""
+"""Reading a switch's flow dump: where to aim probes, and which rule they have convicted."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ from pazz.switches import by_ofctl
 
 Dump = Callable[[str], str]  # A switch's `ovs-ofctl -O OpenFlow15 dump-flows --no-stats`.
 
+_MAX_LINES_KEPT = 1 << 17
+
 
 class Naming(NamedTuple):
     cause: str  # hidden-rule, missing-rule, action-flip, match-flip or swapped-priority
@@ -30,6 +32,12 @@ class Naming(NamedTuple):
     actual: str | None  # What the switch matches, as it dumps it.
     affected: tuple[Match, ...]  # As the headers come in at the switch.
     changed: tuple[Change, ...] = ()  # If the switch does as its dump says.
+
+
+class Differences(NamedTuple):
+    dumped: tuple[Rule, ...]
+    unknown: list[Rule]  # Those of them that the controller's rules do not hold in this form.
+    missing: list[Rule]
 
 
 class DumpReader:
@@ -41,11 +49,7 @@ class DumpReader:
 
     def name(self, plane: ControlPlane, check: SwitchCheck) -> Naming | None:
         """None if the dump shows nothing wrong for this header, as a faulty switch's may."""
-        lines = (line.strip() for line in self._dump(check.port.switch).splitlines())
-        texts = {rule: line for line in lines if (rule := self._rule(line))}
-        ours = plane.rules(check.port.switch)
-        self._learn_spellings(ours)
-        comparison = _Comparison(texts, ours, self._as_dumped, self._tags_itself)
+        texts, comparison = self._compare(plane, check.port.switch)
         for visit in check.treatment.visits:
             if naming := comparison.at(visit):
                 # What earlier tables have changed says nothing of the header that came in.
@@ -60,6 +64,19 @@ class DumpReader:
                     affected = (Match(check.header, HEADER_BITS),)
                 return naming._replace(affected=affected, changed=_changed(plane, check, texts))
         return None
+
+    def differences(self, plane: ControlPlane, switch: str) -> Differences | None:
+        texts, comparison = self._compare(plane, switch)
+        unknown, missing = comparison.differences()
+        return Differences(tuple(texts), unknown, missing) if unknown or missing else None
+
+    def _compare(self, plane: ControlPlane, switch: str) -> tuple[dict[Rule, str], _Comparison]:
+        if len(self._rules) > _MAX_LINES_KEPT:
+            self._rules.clear()
+        lines = (line.strip() for line in self._dump(switch).splitlines())
+        texts = {rule: line for line in lines if (rule := self._rule(line))}
+        self._learn_spellings(ours := plane.rules(switch))
+        return texts, _Comparison(texts, ours, self._as_dumped, self._tags_itself)
 
     def _rule(self, line: str) -> Rule | None:
         if line not in self._rules:
@@ -99,6 +116,23 @@ class _Comparison:
         learning = (one for rule in ours for one in rule.actions if one.verb is Verb.LEARN)
         self._learned = {one.operand[0][:2] for one in learning}
 
+    def differences(self) -> tuple[list[Rule], list[Rule]]:
+        """The dump's rules that the belief lacks, and the other way round."""
+        alike = {
+            key
+            for key, ours in self._expected.items()
+            if (rule := self._dumped.get(key)) and self._is_alike(rule, ours)
+        }
+        unknown = (rule for key, rule in self._dumped.items() if key not in alike)
+        missing = [rule for key, rule in self._expected.items() if key not in alike]
+        return [rule for rule in unknown if rule[:2] not in self._learned], missing
+
+    def _is_alike(self, rule: Rule, ours: Rule) -> bool:
+        is_tagging = (
+            self._tags_itself or "set_verify_rule" in self._texts[rule.cookie, rule.actions]
+        )
+        return is_tagging and rule == self._spelt(ours)
+
     def at(self, visit: Visit) -> Naming | None:
         lookup, dumped, expected = visit.lookup, self._dumped, self._expected
         packet = visit.header | lookup.port_value
@@ -116,7 +150,7 @@ class _Comparison:
                 return Naming(cause, origin, text, (origin.match, rule.match))
             if rule.cookie != ours.cookie:
                 return Naming("hidden-rule", rule, text, (rule.match,))
-            if rule != self._spelt(ours) or not (self._tags_itself or "set_verify_rule" in text):
+            if not self._is_alike(rule, ours):
                 return Naming("action-flip", ours, text, (rule.match,))
         for rule in lookup.rules.contenders(*known):
             if rule.key not in dumped and rule.cookie != UNTAGGED:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_protocol
+from pazz.fuzzer.probe import judged_paths
+from pazz.fuzzer.variation import LEAST_PADDED_FRAME
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
-from pazz.probing.checks import SwitchCheck, run_checks
+from pazz.probing.checks import FEW_COPIES, Check, SwitchCheck, run_checks
 from pazz.probing.prober import Prober
 from pazz.switches.packets import as_read
 
-_COPIES = 3
+_SIZES_AT_ONCE = 16
+_DSCP = f.NW_TOS.at(0xFC)
 _ADDRESSES = (f.NW_DST, f.IPV6_DST, f.NW_SRC, f.IPV6_SRC)
 # A change to each field that leaves the packet valid and of its kind.
 _CHANGES = {field: field.mask for field in _ADDRESSES} | {
@@ -20,30 +23,64 @@ _CHANGES = {field: field.mask for field in _ADDRESSES} | {
     f.TP_SRC: f.TP_SRC.at(0xFF),
     f.DL_DST: f.DL_DST.at(0xFF),
     f.DL_SRC: f.DL_SRC.at(0xFF),
-    f.NW_PROTO: f.NW_PROTO.at(f.TCP ^ f.UDP),
 }
 
 
 def affected_match(plane: ControlPlane, prober: Prober, failed: SwitchCheck) -> Match:
     """Prefixes for the addresses; the other fields either matter or do not."""
     header = failed.header
-    dl_type, protocol = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
-    fields = [field for field in f.fields_carried(dl_type, protocol) if field in _CHANGES]
-    mask = f.DL_TYPE.mask | (f.VLAN_TCI.at(0x1FFF) if f.VLAN_TCI.of(header) else 0)
-    if f.NW_PROTO in fields and (protocol not in (f.TCP, f.UDP) or dl_type in (f.ARP, f.RARP)):
-        fields.remove(f.NW_PROTO)
-        mask |= f.NW_PROTO.mask
-    verdicts = _affected(plane, prober, failed, (flip for one in fields for flip in _changes(one)))
+    fields = [field for field in f.fields_of(header) if field in _CHANGES]
+    others = {bits: [header ^ one for one in its] for bits, its in _other_kinds(header).items()}
+    flips = [flip for its in (*map(_changes, fields), *others.values()) for flip in its]
+    verdicts = _affected(plane, prober, failed, flips)
     mattering = [field for field in fields if not all(map(verdicts.get, _changes(field)))]
+    mask = 0
+    for bits, its in others.items():
+        found = set(map(verdicts.get, its))
+        mask |= bits * (False in found or True not in found)
     addresses = [field for field in mattering if field in _ADDRESSES]
-    flips = (flip for field in addresses for bit in range(field.width) for flip in _at(field, bit))
+    flips = [flip for field in addresses for bit in range(field.width) for flip in _at(field, bit)]
     verdicts = _affected(plane, prober, failed, flips)
     for field in mattering:
         open_bits = _open_bits(field, verdicts) if field in addresses else 0
         mask |= field.mask & ~field.at((1 << open_bits) - 1)
     if mask & (f.TP_SRC.mask | f.TP_DST.mask):
         mask |= f.NW_PROTO.mask
+    if mask & ~f.LINK_LAYER_BITS:
+        mask |= f.DL_TYPE.mask
     return Match(header & mask, mask)
+
+
+def _other_kinds(header: int) -> dict[int, list[int]]:
+    """Some bits, with the headers that show whether they matter."""
+    dl_type, protocol = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
+    types = [as_protocol(header, f.IPV4, f.TCP), as_protocol(header, EXPERIMENTAL_ETHERTYPE)]
+    types += [as_protocol(header, EXPERIMENTAL_ETHERTYPE + 1)]
+    kinds = {f.DL_TYPE.mask: [one for one in types if f.DL_TYPE.of(one) != dl_type]}
+    if dl_type in (f.IPV4, f.IPV6):
+        protocols = [one for one in (f.TCP, f.UDP, EXPERIMENTAL_PROTOCOL) if one != protocol]
+        kinds[f.NW_PROTO.mask] = [as_protocol(header, dl_type, one) for one in protocols]
+        if protocol in (f.TCP, f.UDP):
+            kinds[f.NW_PROTO.mask] = [header ^ f.NW_PROTO.at(f.TCP ^ f.UDP)]
+    elif dl_type in (f.ARP, f.RARP):
+        kinds[f.NW_PROTO.mask] = [header ^ f.NW_PROTO.at(1 ^ 2)]
+    if f.VLAN_TCI.of(header):
+        kinds[f.VLAN_TCI.at(0x1FFF)] = [header ^ f.VLAN_TCI.at(0x555)]
+        kinds[f.VLAN_TCI.at(f.VLAN_PRESENT)] = [header & ~f.VLAN_TCI.mask]
+    if header & _DSCP:
+        kinds[_DSCP] = [header & ~_DSCP]
+    return kinds
+
+
+def largest_unaffected(prober: Prober, failed: Check) -> int:
+    """The size up to which frames pass a check that fails for large ones."""
+    passing, failing = LEAST_PADDED_FRAME - 1, failed.size
+    while failing - passing > 1:
+        sizes = range(passing + 1, failing, -((passing + 1 - failing) // _SIZES_AT_ONCE))
+        checks = [failed._replace(size=size) for size in sizes]
+        failing = min([failing, *(one.size for one in run_checks(prober, checks, FEW_COPIES)[0])])
+        passing = max([passing, *(size for size in sizes if size < failing)])
+    return passing
 
 
 def _changes(field: Field) -> list[int]:
@@ -73,16 +110,13 @@ def _affected(
     plane: ControlPlane, prober: Prober, failed: SwitchCheck, flips: Iterable[int]
 ) -> dict[int, bool | None]:
     """None where the fault could not show: a higher rule shields it, or nothing gets out."""
-    checks = {}
-    for flip in flips:
-        header = as_read(failed.header ^ flip)
-        checks[flip] = failed._replace(
-            header=header, treatment=treatment(plane, failed.port, header)
-        )
-    failing, seen = run_checks(prober, list(checks.values()), [_COPIES])
+    verdicts: dict[int, bool | None] = dict.fromkeys(flips)
+    checks = {flip: failed.of(plane, as_read(failed.header ^ flip)) for flip in verdicts}
+    if judged_paths(plane, failed.port, failed.header):  # Then no loop is entered needlessly.
+        checks = {k: one for k, one in checks.items() if judged_paths(plane, one.port, one.header)}
+    failing, seen = run_checks(prober, list(checks.values()), FEW_COPIES)
     failing_headers = {check.header for check in failing}
     beaten = failed.treatment.rules[0].priority if failed.treatment.rules else None
-    verdicts: dict[int, bool | None] = {}
     for flip, check in checks.items():
         rules = check.treatment.rules
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten

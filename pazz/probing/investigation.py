@@ -9,23 +9,30 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from pazz.controlplane.pipeline import Hop
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ExpectedReport, Query
+from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.network.fields import FRAME_BITS
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
-from pazz.probing.dumps import Dump
+from pazz.probing.chores import Chore
+from pazz.probing.dumps import Dump, DumpReader
+from pazz.probing.located import Located
 from pazz.probing.locator import Locator
 from pazz.probing.outstanding import OutstandingProbes, Suspicion
-from pazz.probing.prober import Probe, Prober
+from pazz.probing.prober import Prober
+from pazz.probing.quiet_flows import QuietFlows
+from pazz.probing.routine import Routine
 from pazz.probing.suspects import Suspects
 from pazz.probing.triage import Diagnosis, Triage
 from pazz.switches.channel import Channel
 from pazz.switches.packets import as_read
+from pazz.switches.sender import Sender
 from pazz.tester.causes import entering_header
 from pazz.tester.collector import Collector
 from pazz.tester.critical import Watchdog
-from pazz.tester.findings import Finding
+from pazz.tester.findings import Finding, unix_time
 from pazz.tester.judge import Counts, Mismatch, Tester, narrow_query
 from pazz.tester.sflow import ActualReport
 
@@ -33,9 +40,14 @@ _MAX_BURST = 64
 _MAX_NOTED = 1 << 14
 _STEP_SECONDS = 0.01
 _LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
-_FINISH_SECONDS = 15
+_FINISH_SECONDS, _LAST_TEST_SECONDS = 15, 1
+_CACHED_SECONDS = 0.5  # A rule that has gone can still be seen at work for this long.
 _ASK_SECONDS = 0.02
 _JUDGING_SECONDS = 1  # A storm of samples must not hold the probes up for longer.
+_NOT_REPEATED = (
+    "; probes did not repeat it, so it comes and goes, depends on more than the header,"
+    " or the frame had a forged shim"
+)
 
 
 class _Batch(NamedTuple):
@@ -48,7 +60,7 @@ class _Batch(NamedTuple):
 class Investigation:
     """With `packet_outs`, faults are located by them. Without, they stay suspected.
 
-    Set `probes` and `rate` to fuzz, and call `step` over and over.
+    To fuzz, have `routine` follow a schedule, and set `rate`. Call `step` over and over.
     """
 
     def __init__(
@@ -56,42 +68,45 @@ class Investigation:
         plane: ControlPlane,
         sources: tuple[Port, ...],
         collector: Collector,
-        senders: Mapping[Port, Callable[[bytes], object]],
+        senders: Mapping[Port, Sender],
         controller: Channel,
         packet_outs: bool,
         dump: Dump | None = None,
     ) -> None:
-        self.probes: Iterator[tuple[Port, int]] = iter(())
         self.rate = 0.0
         self.is_paused = False
-        self.fuzzed = 0
         self.watchdog = Watchdog()
-        self.on_hops: Callable[[Iterable[Hop]], None] = lambda _: None
         self.on_diagnosis: Callable[[Diagnosis], None] = lambda _: None
         self.on_suspicion: Callable[[Suspicion], None] = self.suspect
+        self.on_packet_out: Callable[[ActualReport], None] = lambda _: None
         # The header with which a sampled frame entered the network, if that is known.
         self.sent_header: Callable[[Mismatch], int | None] = lambda _: None
         self.heard_until = 0.0  # What the switches had reported by then has been read.
         self.unexamined = 0  # Suspicions that were still waiting at the end.
-        self._controller = controller
         self.plane = plane  # With the cables as probes have found them to lie.
+        self._controller = controller
         self._tester = self._reader = Tester(plane, plane.topology, sources)
-        self.prober = Prober(collector, self._reader, senders, controller if packet_outs else None)
-        self._outstanding = OutstandingProbes(plane, self.prober, self._note_hops)
-        self._suspects = Suspects(plane, self._tester)
-        self._locator = Locator(plane, self.prober, dump, controller.is_relayed)
-        self._triage = Triage(
-            self._locator, self._suspects, lambda diagnosis: self.on_diagnosis(diagnosis)
-        )
-        self._triage.sources = sources
-        self._unjudged: deque[_Batch] = deque()
-        self._asked_at = 0.0
-        self.on_packet_out: Callable[[ActualReport], None] = lambda _: None
         if controller.is_relayed:
             self._reader.on_packet_out = lambda report: self.on_packet_out(report)
+        self.prober = Prober(collector, self._reader, senders, controller if packet_outs else None)
+        dumps = DumpReader(dump, controller.is_relayed) if dump else None
+        self._locator = Locator(plane, self.prober, dumps)
+        self.routine = Routine(self._locator, self.prober, dumps, self._announce)
+        self._suspects = Suspects(plane, self._tester)
+        self._triage = Triage(self._locator, self._suspects, lambda one: self.on_diagnosis(one))
+        self._triage.sources = sources
+        self._outstanding = OutstandingProbes(plane, self.prober, self._note_passage)
         self._outstanding.dead_ends = self._locator.dead_ends
+        self._outstanding.is_explained = self._is_in_known_blackhole
+        self._outstanding.on_success = self._suspects.note_success
+        self._quiet_flows = QuietFlows()
+        self._chores = [
+            Chore(lambda: self._probe_soon(self._silent_flows()), pause=0.05, share=0.05),
+            Chore(lambda: self._probe_soon(self._suspects.probes()), pause=1, share=0.05),
+        ]
+        self._unjudged: deque[_Batch] = deque()
         self._noted: set[ActualReport] = set()
-        self._paced_until = time.monotonic()
+        self._asked_at, self._paced_until = 0.0, time.monotonic()
 
     @property
     def counts(self) -> Counts:
@@ -103,25 +118,21 @@ class Investigation:
         return bool(self._triage.waiting or self._locator.undescribed)
 
     def findings(self) -> list[Finding]:
-        located = [replace(one.finding, samples=one.samples) for one in self._locator.located]
+        found = list(map(self._current, self._locator.located))
+        located = [one for one in found if one.kind != "lossy-link"]
+        links = [set(one.link) for one in located if one.link]
+        lossy = [o for o in found if o.kind == "lossy-link" and set(o.link or ()) not in links]
         suspected = self._suspects.mismatches(exact_only=self.prober.reaches_anywhere)
         if self.prober.reaches_anywhere:
-            doubt = (
-                "; probes did not repeat it, so it comes and goes, depends on more than the header,"
-                " or the frame had a forged shim"
-            )
             # A sample of unknown origin may have come from a fault that changes headers or loops.
             blamed = {one.switch for one in located}
             rewrites = self.plane.forwarding.traits.hidden
             is_misleading = any(one.changed or one.loops or rewrites for one in located)
             suspected = [
-                replace(one, evidence=one.evidence + doubt)
+                replace(one, evidence=one.evidence + _NOT_REPEATED, transient=bool(one.cleared))
                 for one in suspected
                 if not is_misleading and (one.switch is None or one.switch not in blamed)
             ]
-        links = [set(one.link) for one in located if one.link]
-        losses = self._outstanding.losses.findings.values()
-        lossy = [one for one in losses if set(one.link or ()) not in links]
         # A located blackhole is the better account of a critical flow's alarm.
         holes = [one for one in self._locator.located if one.finding.kind == "blackhole"]
         alarms = [
@@ -141,15 +152,59 @@ class Investigation:
         if self._outstanding.next_due < now:
             self._controller.ask(self._outstanding.next_due)
         if lossy := self._outstanding.losses.examine(self.plane.topology):
-            finding, since = lossy
-            suspicion = Suspicion(
-                self._tester.sources[0], parse_header(finding.header), None, since
-            )
-            self.on_diagnosis(Diagnosis(suspicion, (finding,), time.monotonic() - since))
+            self._announce(self._locator.add(lossy, ("losses", lossy.port)))
+        for chore in self._chores if self.rate and not self.is_paused else ():
+            chore.run_if_due()
         self._triage.work()
+        if self.rate and not (self.is_paused or self.is_busy):
+            self.routine.work(self.rate)
         if self._locator.plane is not self.plane:
             self._follow_rewiring()
         return bool(samples or answers)
+
+    def ignore_silence(self) -> None:
+        """Hold no missing report up to now against the network."""
+        self._outstanding.abandon()
+        self.watchdog.excuse(time.monotonic())
+
+    def stop_fuzzing(self) -> None:
+        self.rate = 0
+        self.watchdog.stop()
+
+    def suspect(self, suspicion: Suspicion) -> None:
+        (self._triage if self.prober.reaches_anywhere else self._suspects).add(suspicion)
+
+    def finish(self, step: Callable[[], object] | None = None) -> None:
+        """Stop fuzzing, and see the probes and suspicions at hand through."""
+        self.stop_fuzzing()
+        deadline = time.monotonic() + _FINISH_SECONDS
+        while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
+            (step or self.step)()
+        self.routine.retest_all(min(deadline, time.monotonic() + _LAST_TEST_SECONDS))
+        self.unexamined = len(self._triage.waiting)
+        if not self.findings():  # Beside a known fault, they are most likely more of it.
+            for suspicion in self._triage.waiting:
+                if not suspicion.repeated:
+                    self._suspects.add(suspicion)
+
+    def _current(self, located: Located) -> Finding:
+        finding, schedule = located.current(), self.routine.schedule
+        met_at = schedule.main.exercise.met_at if schedule else {}
+        last = min((met_at.get((located.port.switch, r), 0) for r in located.rules), default=0)
+        has_stopped = 0 < last < min(located.lifetime.first + _CACHED_SECONDS, located.pinned_at)
+        return replace(finding, last_worked=unix_time(last)) if has_stopped else finding
+
+    def _is_in_known_blackhole(self, start: Port, header: int) -> bool:
+        covering = self._locator.covering(start, header)
+        holes = [one for one in covering if not (one.lifetime.is_over or one.needs_size)]
+        switches = HeaderPaths(self.plane, start, header).switches if holes else ()
+        return any(one.finding.kind == "blackhole" and one.port.switch in switches for one in holes)
+
+    def _announce(self, located: Located) -> None:
+        """A fault that no one suspicion stands for."""
+        header, since = parse_header(located.finding.header), located.lifetime.first
+        suspicion = Suspicion(located.port, header, None, since)
+        self.on_diagnosis(Diagnosis(suspicion, (located.finding,), time.monotonic() - since))
 
     def _judge_what_the_model_has_reached(self, heard_until: float) -> None:
         """A relayed change is believed once confirmed, so a packet can meet it before that."""
@@ -170,37 +225,20 @@ class Investigation:
         now, self.heard_until, samples, answers = batch
         self._tester.patience = _JUDGING_SECONDS
         mismatches = self._tester.judge(samples)
-        self.watchdog.observe((report.header for report, _ in samples), now)
-        self._note({report for report, _ in samples} - self._noted)
+        reports = {report for report, _ in samples}
+        self.watchdog.observe((report.header for report in reports), now)
+        self._quiet_flows.observe(reports, now)
+        self._note(reports - self._noted)
+        if self._suspects.examples and not self.plane.forwarding.traits.may_copy:
+            for report in reports.difference(one.report for one in mismatches):
+                if self._tester.is_consistent(report):
+                    self._suspects.note_success(report.header, now)
         for suspicion in (
             *map(self._suspicion, mismatches),
             *self._outstanding.judge(answers),
             *self._outstanding.expire(now, self.heard_until),
         ):
             self.on_suspicion(suspicion)
-
-    def ignore_silence(self) -> None:
-        """Hold no missing report up to now against the network."""
-        self._outstanding.abandon()
-        self.watchdog.excuse(time.monotonic())
-
-    def stop_fuzzing(self) -> None:
-        self.rate = 0
-        self.watchdog.stop()
-
-    def suspect(self, suspicion: Suspicion) -> None:
-        (self._triage if self.prober.reaches_anywhere else self._suspects).add(suspicion)
-
-    def finish(self, step: Callable[[], object] | None = None) -> None:
-        """Stop fuzzing, and see the probes and suspicions at hand through."""
-        self.stop_fuzzing()
-        deadline = time.monotonic() + _FINISH_SECONDS
-        while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
-            (step or self.step)()
-        self.unexamined = len(self._triage.waiting)
-        if not self.findings():  # Beside a known fault, they are most likely more of it.
-            for suspicion in self._triage.waiting:
-                self._suspects.add(suspicion)
 
     def _fuzz(self) -> None:
         now = time.monotonic()
@@ -211,9 +249,20 @@ class Investigation:
         self._paced_until = max(self._paced_until, now - _MAX_BURST / self.rate)
         due = int((now - self._paced_until) * self.rate)
         self._paced_until += due / self.rate
-        probes = [Probe(port, as_read(header)) for port, header in islice(self.probes, due)]
-        self.fuzzed += len(probes)
-        self._outstanding.send(probes)
+        probes = islice(self.routine.probes(), due)
+        self._outstanding.send([one._replace(header=as_read(one.header)) for one in probes])
+
+    def _probe_soon(self, probes: Iterable[Probe]) -> None:
+        prober = self.prober
+        self.routine.urgent += (
+            p for p in probes if prober.reaches_anywhere or p.port in prober.senders
+        )
+
+    def _silent_flows(self) -> Iterator[Probe]:
+        for passage in self._passages(self._quiet_flows.take_silent(time.monotonic())):
+            if passage.hops:
+                start, header = passage.hops[0].port, passage.hops[0].header & FRAME_BITS
+                yield from [Probe(start, header)] * bool(judged_paths(self.plane, start, header))
 
     def _suspicion(self, mismatch: Mismatch) -> Suspicion:
         """A report does not name its source, but Verify_Port holds that port's bits."""
@@ -228,18 +277,20 @@ class Investigation:
             return  # Only a probe, whose header is known, shows that a rule rewrites rightly.
         if len(self._noted) > _MAX_NOTED:
             self._noted.clear()
-        new = list(islice(reports, _MAX_BURST))
-        self._noted.update(new)
-        queries = list(map(narrow_query, new))
-        answers = self.plane.expected_reports(self._tester.sources, queries)
-        for report, expected in zip(new, answers, strict=True):
-            for one in expected:
-                if (one.verify_port, one.verify_rule) == report.tags:
-                    self._note_hops(one.hops)
+        self._noted.update(new := list(islice(reports, _MAX_BURST)))
+        for passage in self._passages(new):
+            self._note_passage(passage, True)
 
-    def _note_hops(self, hops: Iterable[Hop]) -> None:
-        self._suspects.note(hops)
-        self.on_hops(hops)
+    def _passages(self, reports: list[ActualReport]) -> Iterator[ExpectedReport]:
+        answers = self.plane.expected_reports(self._tester.sources, [*map(narrow_query, reports)])
+        for report, expected in zip(reports, answers, strict=True):
+            actual = self.plane.topology.by_dpid.get(report[:2]), *report.tags
+            yield from (one for one in expected if one[:3] == actual)
+
+    def _note_passage(self, passage: ExpectedReport, came_by_cable: bool) -> None:
+        self._suspects.note(passage.hops)
+        if self.routine.schedule:
+            self.routine.schedule.note(passage, came_by_cable)
 
     def _follow_rewiring(self) -> None:
         """Expect what the cables now give, or a miswired link would bury every other fault."""
@@ -253,3 +304,4 @@ class Investigation:
             (expected,) = plane.expected_reports((start,), [Query(header, with_loops=True)])
             if not mismatch or mismatch.report.tags not in [one[1:3] for one in expected]:
                 self._triage.add(suspicion)
+        self._outstanding.abandon()  # Some were meant for a far end that their cable does not have.

@@ -4,43 +4,39 @@ from __future__ import annotations
 
 import time
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import Arrival, HeaderPaths
+from pazz.controlplane.pipeline import Choice
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
+from pazz.fuzzer.probe import Probe, over_link
+from pazz.network import fields as f
 from pazz.network.changes import changes
-from pazz.network.fields import DL_TYPE, HEADER_BITS, NW_TTL, VLAN_TYPES, Match
-from pazz.network.flow_syntax import format_rule, format_rule_key
+from pazz.network.fields import Match
+from pazz.network.flow_syntax import format_rule
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
-from pazz.probing.behaviour import Behaviour, actual_behaviour, likely_header
-from pazz.probing.checks import Check, LinkCheck, SwitchCheck, run_checks
-from pazz.probing.dumps import Dump, DumpReader, Naming
-from pazz.probing.extent import affected_match
-from pazz.probing.prober import Probe, Prober, Sightings
+from pazz.network.tags import SHIM_BYTES
+from pazz.probing.behaviour import actual_behaviour, likely_header
+from pazz.probing.cables import carries_others, real_far_end
+from pazz.probing.checks import FEW_COPIES, Check, LinkCheck, SwitchCheck, run_checks
+from pazz.probing.description import evidence, names, what_was_done, what_was_seen, with_cause
+from pazz.probing.dumps import DumpReader, Naming
+from pazz.probing.extent import affected_match, largest_unaffected
+from pazz.probing.located import Located
+from pazz.probing.prober import Prober, Sightings, is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 from pazz.tester.sflow import ActualReport
 
-_MISWIRE_COPIES = 8
-
-
-@dataclass(eq=False)
-class Located:
-    finding: Finding
-    port: Port  # Where the probes that convicted it went in.
-    affected: list[Match] = field(default_factory=list)
-    samples: int = 0
-
-    @property
-    def lacks_extent(self) -> bool:
-        return [match.mask for match in self.affected] == [HEADER_BITS]
-
-    def covers(self, header: int) -> bool:
-        """As it comes in at the faulty switch."""
-        return any(header & mask == value for value, mask in self.affected)
+# A healthy cache follows any change to the rules within half of this.
+_REVALIDATION_SECONDS = 1
+# Findings for one rule's traffic that differ only in what the fuzzer varies.
+_MAX_VARIANTS = 4
+_UNVARIED = f.NW_DST.mask | f.IPV6_DST.mask | f.DL_DST.mask
 
 
 class _Undescribed(NamedTuple):
@@ -58,43 +54,48 @@ class Locator:
     Pinning a fault to its place is quick. Describing it takes most of the probes, and can wait.
     """
 
-    def __init__(
-        self, plane: ControlPlane, prober: Prober, dump: Dump | None, is_relayed: bool = False
-    ) -> None:
+    def __init__(self, plane: ControlPlane, prober: Prober, dumps: DumpReader | None) -> None:
         self.plane = plane
         self.located: list[Located] = []
         self.undescribed: dict[Located, _Undescribed] = {}
         self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
         self.disturbances = 0  # How often the rules changed under the probes, and voided them.
-        self._prober = prober
-        self._dumps = DumpReader(dump, is_relayed) if dump else None
+        self._prober, self._dumps = prober, dumps
         self._by_identity: dict[Hashable, Located] = {}
+        self._swaps: dict[LinkCheck, Port] = {}  # The cables that `plane` has moved, and whereto.
 
-    def pin(self, start: Port, header: int, checked: Iterable[Arrival] = ()) -> list[Located]:
+    def pin(
+        self, start: Port, header: int, checked: Iterable[Arrival] = (), size: int = 0
+    ) -> list[Located]:
         """Every fault on the header's expected paths, except where it is already `checked`."""
-        found: dict[Located, None] = {}
-        header, traits = as_read(header), self.plane.forwarding.traits
-        if traits.is_uneditable(header) or (traits.written and DL_TYPE.of(header) in VLAN_TYPES):
+        found: dict[Located | None, None] = {}
+        header, plane, traits = as_read(header), self.plane, self.plane.forwarding.traits
+        if traits.is_uneditable(header) or (
+            traits.written and f.DL_TYPE.of(header) in f.VLAN_TYPES
+        ):
             return []
         began = time.monotonic()
-        paths, passed = HeaderPaths(self.plane, start, header), set(checked)
-        failing, seen = run_checks(self._prober, self._checks(paths, passed))
+        paths, passed = HeaderPaths(plane, start, header), set(checked)
+        failing, seen = run_checks(self._prober, self._checks(paths, passed, size))
+        failing = self._failing_again(failing)
         self._prober.catch_up(paths.switches, with_expiries=bool(failing))
-        visits = (visit for one in paths.treatments.values() for visit in one.visits)
-        if self.plane.has_changed(visits, began):
-            self.disturbances += 1
+        if self._has_changed(paths, began):
             return []
         if traits.is_stateful:  # State may have treated the two sides of a check differently.
             failing = [check for check in failing if not self._is_allowed(check, seen)]
+        at_fault = {check[:2] for check in failing if isinstance(check, SwitchCheck)}
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):
-                found[self._blame_switch(check, seen, not paths.is_delivered, passed)] = None
-                continue
-            plane = self.plane
-            found[self._blame_link(check, seen)] = None
+                found[self._blame_switch(check, seen, paths, passed)] = None
+            elif carries_others(plane, self._prober, check):
+                if (check.peer, check.header) not in at_fault:
+                    found[self._blame_cache(check, paths, passed)] = None
+            elif not check.is_edge:
+                found[self._blame_link(check, paths)] = None
             if self.plane is not plane:  # The expected paths have changed.
-                return list(found | dict.fromkeys(self.pin(start, header, checked)))
-        return list(found)
+                found |= dict.fromkeys(self.pin(start, header, checked, size))
+                break
+        return list(filter(None, found))
 
     def describe(self, located: Located) -> None:
         """Find what the switch does, and to which headers. Then look where it sends the packet."""
@@ -103,79 +104,27 @@ class Locator:
         if located.lacks_extent:
             located.affected = [affected_match(self.plane, self._prober, check)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
-        evidence = _evidence(check, bool(report), behaviour)
-        finding = replace(located.finding, affected=affected, evidence=evidence)
-        if behaviour and not (finding.changed and naming and naming.changed):
-            by_port = (
-                one.header for one in check.treatment.departures if one.port == behaviour.port
-            )
+        finding = replace(located.finding, affected=affected)
+        if check.size:
+            finding = replace(finding, larger_than=largest_unaffected(self._prober, check))
+        if not behaviour:
+            located.finding = with_cause(finding, check, None, naming)
+            return
+        if not (finding.changed and naming and naming.changed):
+            by_port = (o.header for o in check.treatment.departures if o.port == behaviour.port)
             dues = [*by_port, due]
             due = behaviour.header if behaviour.header in dues else dues[0]
             finding = replace(finding, changed=changes(check.header, behaviour.header, due))
-        located.finding = _with_cause(finding, check, behaviour, naming)
-        if behaviour and (peer := self.plane.topology.peers.get(behaviour.port)):
-            for onward in self.pin(peer, behaviour.header, checked):
-                # One hidden route shows only for the headers that all its switches pass on.
-                is_route = onward.finding.kind == finding.kind == "type-a"
-                if is_route and onward.lacks_extent:
-                    onward.affected = located.affected
-
-    def _checks(self, paths: HeaderPaths, checked: set[Arrival]) -> list[Check]:
-        checks: dict[Check, None] = {}
-        doubtful = self.plane.forwarding.ports.doubtful
-        for (port, header), treatment in paths.treatments.items():
-            # A loop is checked on its first lap.
-            if (arrival := (port, header & ~NW_TTL.mask)) not in checked:
-                checked.add(arrival)
-                checks[SwitchCheck(port, header, treatment)] = None
-                for out in treatment.departures:
-                    if out.onward and doubtful.isdisjoint((out.port, out.onward.port)):
-                        checks[LinkCheck(out.port, out.header, out.onward.port)] = None
-        return list(checks)
-
-    def _is_allowed(self, check: Check, seen: Sightings) -> bool:
-        """Whether the rules, in some state, give all that the check's first probe gave."""
-        start = check.port if isinstance(check, SwitchCheck) else check.peer
-        paths, exits = HeaderPaths(self.plane, start, check.header), self.plane.topology.by_dpid
-        if paths.loops or paths.unmodelled:
-            return True
-        (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
-        allowed = {(*one[:3], one.header) for one in expected}
-        actual = {(exits.get(one[:2]), *one.tags, one.header) for one in seen[check.before]}
-        return actual <= allowed and not paths.lacks({one[0] for one in actual if one[0]})
-
-    def _blame_switch(
-        self, check: SwitchCheck, seen: Sightings, is_uncovered: bool, checked: set[Arrival]
-    ) -> Located:
-        switch, header = check.port.switch, check.header
-        report = next(iter(check.unexpected(seen)), None)
-        naming = self._dumps.name(self.plane, check) if self._dumps else None
-        identity = (switch, naming.faulty.key) if naming else None
-        loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
-        if known := self._by_identity.get(identity) if identity else self._covering(switch, header):
-            known.finding = replace(known.finding, loops=known.finding.loops or loops)
-            return known
-        kind = "type-a" if is_uncovered else "type-p-match"
-        vanishes = not report or (not is_uncovered and all(map(seen.is_loop, seen[check.before])))
-        due, likely = likely_header(check, report, seen) if report else (header, header)
-        changed = changes(header, likely, due) or (naming.changed if naming else ())
-        finding = Finding(
-            "blackhole" if vanishes else kind,
-            switch,
-            format_header(header),
-            self._exit_name(*report[:2]) if report and not seen.is_loop(report) else None,
-            confirmed=True,
-            expected_rule="; ".join(map(format_rule, check.treatment.rules)) or None,
-            evidence=_evidence(check, bool(report), None),
-            changed=changed,
-            loops=loops,
-        )
-        affected = [Match(header, HEADER_BITS)]
-        if naming:
-            affected = list(dict.fromkeys(naming.affected))
-        located = Located(_with_cause(finding, check, None, naming), check.port, affected)
-        self.undescribed[located] = _Undescribed(check, report, naming, checked, due, likely)
-        return self._add(located, identity)
+        way = [behaviour.port]
+        if peer := self.plane.topology.peers.get(behaviour.port):
+            way += HeaderPaths(self.plane, peer, behaviour.header).way_on()
+        path, shown = finding.actual_path + names(way), evidence(check, what_was_done(behaviour))
+        finding = replace(finding, actual_path=path, evidence=shown)
+        located.finding = with_cause(finding, check, behaviour, naming)
+        for onward in self.pin(peer, behaviour.header, checked) if peer else ():
+            # One hidden route shows only for the headers that all its switches pass on.
+            if onward.finding.kind == finding.kind == "type-a" and onward.lacks_extent:
+                onward.affected = located.affected
 
     def covering(self, start: Port, header: int) -> list[Located]:
         """The known faults whose extent holds the header, as it comes in at their switches."""
@@ -188,89 +137,221 @@ class Locator:
             if any(at.switch == one.port.switch and one.covers(there) for at, there in arrivals)
         ]
 
-    def _covering(self, switch: str, header: int) -> Located | None:
+    def add(self, located: Located, identity: Hashable | None = None) -> Located:
+        """If a fault of this identity is known, it has shown again."""
+        if known := self._by_identity.get(identity):
+            return _shown_again(known)
+        self.located.append(located)
+        if identity:
+            self._by_identity[identity] = located
+        return located
+
+    def _checks(self, paths: HeaderPaths, checked: set[Arrival], size: int) -> list[Check]:
+        checks: dict[Check, None] = {}
+        doubtful, (start, first) = (
+            self.plane.forwarding.ports.doubtful,
+            next(iter(paths.treatments)),
+        )
+        on_links = size and size + SHIM_BYTES
+        if (way_in := over_link(self.plane, Probe(start, first))).outward:
+            checks[LinkCheck(way_in.port, first, start, on_links)] = None
+        elif start in self._prober.senders and not size:
+            checks[LinkCheck(start, first, start)] = None
+        for (port, header), treatment in paths.treatments.items():
+            # A loop is checked on its first lap.
+            if (arrival := (port, header & ~f.NW_TTL.mask)) not in checked:
+                checked.add(arrival)
+                checks[SwitchCheck(port, header, treatment, size)] = None
+                for out in treatment.departures:
+                    if out.onward and doubtful.isdisjoint((out.port, out.onward.port)):
+                        checks[LinkCheck(out.port, out.header, out.onward.port, on_links)] = None
+        return list(checks)
+
+    def _failing_again(self, failing: list[Check]) -> list[Check]:
+        """A later switch's size limit may fall between a check's two sides, but not twice."""
+        sized = {
+            one._replace(growth=SHIM_BYTES): one
+            for one in failing
+            if one.size and isinstance(one, SwitchCheck)
+        }
+        cleared = sized.keys() - run_checks(self._prober, list(sized))[0] if sized else set()
+        return [one for one in failing if one not in [sized[other] for other in cleared]]
+
+    def _has_changed(self, paths: HeaderPaths, since: float) -> bool:
+        visits = (visit for one in paths.treatments.values() for visit in one.visits)
+        self.disturbances += (has_changed := self.plane.has_changed(visits, since))
+        return has_changed
+
+    def _is_allowed(self, check: Check, seen: Sightings) -> bool:
+        """Whether the rules, in some state, give all that the check's first probe gave."""
+        start = check.port if isinstance(check, SwitchCheck) else check.peer
+        paths, exits = HeaderPaths(self.plane, start, check.header), self.plane.topology.by_dpid
+        if not paths.is_judged:
+            return True
+        if (
+            isinstance(check, SwitchCheck)
+            and not check.unexpected(seen)
+            and check.extra_copies(seen)
+        ):
+            return any(
+                isinstance(part, Choice) for one in paths.treatments.values() for part in one.result
+            )
+        ends = {exits[one[:2]] for one in seen[check.before] if one[:2] in exits}
+        return self._gives(start, check, seen) and not paths.lacks(ends)
+
+    def _gives(self, start: Port, check: Check, seen: Sightings) -> bool:
+        (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
+        allowed, exits = {(*one[:3], one.header) for one in expected}, self.plane.topology.by_dpid
+        actual = (one for one in seen[check.before] if not is_packet_in(one))
+        return all((exits.get(one[:2]), *one.tags, one.header) in allowed for one in actual)
+
+    def _blame_cache(
+        self, failed: LinkCheck, paths: HeaderPaths, checked: set[Arrival]
+    ) -> Located | None:
+        here = paths.treatments[failed.peer, failed.header]
+        check = SwitchCheck(failed.peer, failed.header, here, failed.size, failed.before)
+        began = time.monotonic()
+        if not self._known(check):
+            self._prober.wait(_REVALIDATION_SECONDS)
+        failing, seen = run_checks(self._prober, [check, check._replace(way_in=None)])
+        self._prober.catch_up(paths.switches, with_expiries=False)
+        if failing != [check] or self._has_changed(paths, began - _REVALIDATION_SECONDS):
+            return None
+        if self.plane.forwarding.traits.is_stateful and self._is_allowed(check, seen):
+            return None
+        return self._blame_switch(check, seen, paths, checked)
+
+    def _blame_switch(
+        self, check: SwitchCheck, seen: Sightings, paths: HeaderPaths, checked: set[Arrival]
+    ) -> Located:
+        switch, header = check.port.switch, check.header
+        report = next(iter(check.unexpected(seen)), None)
+        naming = self._dumps.name(self.plane, check) if self._dumps and not check.way_in else None
+        identity = (switch, naming.faulty.key) if naming else None
+        loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
+        if known := self._by_identity.get(identity) if identity else self._known(check):
+            known.finding = replace(known.finding, loops=known.finding.loops or loops)
+            return _shown_again(known)
+        due, likely = likely_header(check, report, seen) if report else (header, header)
+        changed = changes(header, likely, due) or (naming.changed if naming else ())
+        way_there = paths.way_to((check.port, header))
+        way_on = paths.way_on((check.port, header))[1:]
+        kind = _kind(check, seen, report, paths)
+        finding = Finding(
+            kind,
+            switch,
+            format_header(header),
+            self._exit_name(*report[:2]) if report and not seen.is_loop(report) else None,
+            confirmed=True,
+            expected_rule="; ".join(map(format_rule, check.treatment.rules)) or None,
+            evidence=evidence(check, what_was_seen(check, seen)),
+            changed=changed,
+            loops=loops,
+            expected_path=names(way_there + way_on),
+            actual_path=names(way_there + way_on * (kind == "extra-copies")),
+        )
+        affected = (
+            list(dict.fromkeys(naming.affected)) if naming else [Match(header, f.HEADER_BITS)]
+        )
+        finding = with_cause(finding, check, None, naming)
+        test = partial(self._still_fails, check, bool(report))
+        located = Located(
+            finding, check.port, test, affected, check.treatment.rules, bool(check.size)
+        )
+        self.undescribed[located] = _Undescribed(check, report, naming, checked, due, likely)
+        return self.add(located, identity)
+
+    def _known(self, check: SwitchCheck) -> Located | None:
         """The switch's known fault for this header, which only its extent can tell."""
-        for one in [one for one in self.located if one.finding.switch == switch]:
+        header, variants = check.header, []
+        for one in [one for one in self.located if one.finding.switch == check.port.switch]:
+            if one.finding.link or (one.needs_size and not check.size):
+                continue
             if one in self.undescribed and one.lacks_extent and not one.covers(header):
                 self.describe(one)
             if one.covers(header):
                 return one
-        return None
+            is_variant = any(match.without(~_UNVARIED).covers(header) for match in one.affected)
+            variants += [one] * (is_variant and one.rules == check.treatment.rules)
+        return variants[-1] if len(variants) >= _MAX_VARIANTS else None
 
-    def _blame_link(self, check: LinkCheck, seen: Sightings) -> Located:
-        arrived, far_end = seen[check.before].keys(), None
-        if not arrived:
+    def _still_fails(self, check: Check, was_reported: bool) -> bool | None:
+        """Silence on both sides clears only a fault that let packets through."""
+        check = check.of(self.plane, check.header)
+        failing, seen = run_checks(self._prober, [check], FEW_COPIES)
+        if not failing:
+            failing, seen = run_checks(self._prober, [check])
+        return bool(failing) if failing or was_reported or seen[check.before] else None
+
+    def _blame_link(self, check: LinkCheck, paths: HeaderPaths) -> Located | None:
+        # Its two ends are not probed at the same instant, so a fault may have come or gone between.
+        failing, seen = run_checks(self._prober, [check])
+        plane = self.plane
+        for swapped in list(self._swaps) if failing else ():
+            self._link_still_fails(swapped)
+        if not failing or self.plane is not plane:
+            return None
+        arrived, far_end = bool(seen[check.before]), None
+        if not (arrived or check.size):
             self.dead_ends.add(check.port)
-        if known := self._by_identity.get(link := frozenset((check.port, check.peer))):
-            return known
-        evidence = f"probes sent out of {check.port} vanish; sent in at {check.peer}, they arrive"
+        known = self._by_identity.get(link := frozenset((check.port, check.peer)))
+        if known and not known.lifetime.is_over:
+            return _shown_again(known)
+        shown = f"probes sent out of {check.port} vanish; sent in at {check.peer}, they arrive"
         if arrived:
-            at_exits = _at_exits(seen, check.before)
-            probes = [Probe(port, check.header) for port in self.plane.topology.peers]
-            alike = self._prober.observe(probes, _MISWIRE_COPIES)
-            far_end = next(
-                (one.port for one in probes if at_exits and _at_exits(alike, one) == at_exits), None
-            )
-            evidence = f"probes sent out of {check.port} come in at {far_end or 'another port'}"
-            evidence += f", not at {check.peer}"
+            far_end = real_far_end(plane, self._prober, check, seen)
+            shown = f"probes sent out of {check.port} come in at {far_end or 'another port'}"
+            shown += f", not at {check.peer}"
         if far_end and far_end not in (check.port, check.peer):
-            self.plane = _with_swapped_cables(self.plane, check.peer, far_end)
+            self.plane, self._swaps[check] = (
+                _with_swapped_cables(plane, check.peer, far_end),
+                far_end,
+            )
+        arrival = check.peer, check.header
+        way_there = [*paths.way_to(arrival)[:-2], check.port]
+        way_on = HeaderPaths(plane, far_end, check.header).way_on() if far_end else []
         finding = Finding(
             "miswired-link" if arrived else "blackhole",
             check.peer.switch if arrived else check.port.switch,
             format_header(check.header),
             confirmed=True,
             link=(str(check.port), str(check.peer)),
+            affected="any" if check.size else None,
             loops=seen.loops(check.before),
-            evidence=evidence,
+            evidence=shown,
+            larger_than=largest_unaffected(self._prober, check) if check.size else None,
+            expected_path=names(way_there + paths.way_on(arrival)),
+            actual_path=names(way_there + way_on),
         )
-        return self._add(Located(finding, check.port), link)
+        return self.add(Located(finding, check.port, partial(self._link_still_fails, check)), link)
 
-    def _add(self, located: Located, identity: Hashable | None) -> Located:
-        self.located.append(located)
-        if identity:
-            self._by_identity[identity] = located
-        return located
+    def _link_still_fails(self, check: LinkCheck) -> bool | None:
+        if (is_there := self._still_fails(check, False)) is False:
+            self.dead_ends.discard(check.port)
+            if far_end := self._swaps.pop(check, None):
+                self.plane = _with_swapped_cables(self.plane, check.peer, far_end)
+        return is_there
 
     def _exit_name(self, dpid: int, number: int) -> str:
         switch = next((s for s, its in self.plane.topology.dpids.items() if its == dpid), dpid)
         return str(Port(str(switch), number & 0xFFFF))
 
 
-def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:
-    return {report for report in seen[probe] if not seen.is_loop(report)}
+def _shown_again(located: Located) -> Located:
+    located.lifetime.show(time.monotonic())
+    return located
 
 
-def _with_cause(
-    finding: Finding, check: SwitchCheck, behaviour: Behaviour | None, naming: Naming | None
-) -> Finding:
-    if naming:
-        faulty = format_rule_key(naming.faulty)
-        finding = replace(
-            finding, cause=naming.cause, faulty_rule=faulty, actual_rule=naming.actual
-        )
-    elif behaviour and behaviour.rule in check.treatment.rules:
-        faulty = format_rule_key(behaviour.rule)
-        finding = replace(finding, cause="action-flip", faulty_rule=faulty)
-    elif behaviour and behaviour.rule:
-        finding = replace(finding, actual_rule=format_rule(behaviour.rule))
-    is_action_fault = finding.cause == "action-flip" and finding.kind == "type-p-match"
-    return replace(finding, kind="type-p-action") if is_action_fault else finding
-
-
-def _evidence(check: SwitchCheck, is_seen: bool, behaviour: Behaviour | None) -> str:
-    due = " or ".join(dict.fromkeys(str(one.port) for one in check.treatment.departures))
-    should = f"should leave by {due}" if due else "should be dropped"
-    if not is_seen:
-        did = "is lost; one sent in behind the switch arrives"
-    elif not behaviour:
-        did = "is reported unlike one sent in behind the switch"
-    elif behaviour.verify_rule is None:
-        did = f"leaves by {behaviour.port} untagged"
-    else:
-        whose = "an unknown rule" if behaviour.rule is None else format_rule_key(behaviour.rule)
-        did = f"leaves by {behaviour.port} with the tag of {whose}"
-    return f"a probe sent in at {check.port} {should}, but {did}"
+def _kind(
+    check: SwitchCheck, seen: Sightings, report: ActualReport | None, paths: HeaderPaths
+) -> str:
+    if check.way_in:
+        return "stale-cache"
+    if not report:
+        return "extra-copies" if check.extra_copies(seen) else "blackhole"
+    if not paths.is_delivered:
+        return "type-a"
+    return "blackhole" if all(map(seen.is_loop, seen[check.before])) else "type-p-match"
 
 
 def _with_swapped_cables(plane: ControlPlane, one: Port, other: Port) -> ControlPlane:

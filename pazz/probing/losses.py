@@ -6,6 +6,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +14,7 @@ from pazz.controlplane.pipeline import Hop
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Topology
 from pazz.probing.checks import LinkCheck
+from pazz.probing.located import Located
 from pazz.probing.prober import Prober
 from pazz.tester.findings import Finding
 
@@ -46,20 +48,22 @@ class Losses:
     """A probe that was lost, and got through when sent again, has told us its path."""
 
     def __init__(self, prober: Prober) -> None:
-        self.findings: dict[Port, Finding] = {}
+        self._known: dict[Port, Located] = {}
         self._prober = prober
         self._losses: deque[_Loss] = deque(maxlen=4 * _ENOUGH_LOSSES)
         self._crossings: Counter[Port] = Counter()
         self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)
         self._last_lost = -1
 
-    def note(self, hops: Sequence[Hop], place: int, was_lost: bool) -> None:
-        """`place` is the probe's in the order of sending."""
+    def note(
+        self, hops: Sequence[Hop], place: int, was_lost: bool, over_link: bool = False
+    ) -> None:
+        """`place` is the probe's in the order of sending. It may have come `over_link`."""
         entries = (hop for before, hop in pairwise(hops) if hop.port != before.port)
-        links = {hop.port: hop.header for hop in entries}
+        links = {hop.port: hop.header for hop in (*hops[:over_link], *entries)}
         if not was_lost:
             self._arrived.append(place)
-        if self.findings.keys().isdisjoint(links):
+        if all(port not in self._known or self._known[port].lifetime.is_over for port in links):
             self._crossings.update(links.keys())
             # A switch that stalls loses a run of probes from its queue. That counts once.
             is_in_run = was_lost and not self._prober.reaches_anywhere and self._extends_run(place)
@@ -70,8 +74,8 @@ class Losses:
         previous, self._last_lost = self._last_lost, place
         return not any(previous < other < place for other in self._arrived)
 
-    def examine(self, topology: Topology) -> tuple[Finding, float] | None:
-        """A new lossy link, if enough probes were lost, and when the first of them was."""
+    def examine(self, topology: Topology) -> Located | None:
+        """A lossy link, if enough probes were lost."""
         is_enough = len(self._losses) >= _ENOUGH_LOSSES
         found = self._lossiest(topology) if is_enough else None
         if is_enough or self._crossings.total() > _REMEMBERED_CROSSINGS * len(topology.links):
@@ -79,25 +83,28 @@ class Losses:
             self._crossings.clear()
         return found
 
-    def _lossiest(self, topology: Topology) -> tuple[Finding, float] | None:
+    def _lossiest(self, topology: Topology) -> Located | None:
         tied = next(max_coverage(list(loss.links) for loss in self._losses))
         # Of links that explain alike, the one that fewest probes crossed unharmed comes first.
         for port in sorted(tied, key=self._crossings.__getitem__):
             lost = [loss for loss in self._losses if port in loss.links]
             check = LinkCheck(topology.peers[port], lost[-1].links[port], port)
             if finding := self._finding(check, len(lost), len(tied)):
-                self.findings[port] = finding
-                return finding, lost[0].time
+                new = Located(finding, check.port, partial(self._is_lossy, check))
+                located = self._known.setdefault(port, new)
+                for moment in (lost[0].time, time.monotonic()):
+                    located.lifetime.show(moment)
+                return located
         return None
 
     def _finding(self, check: LinkCheck, lost: int, tied: int) -> Finding | None:
         crossed = self._crossings[check.peer]
         evidence = f"MAX-COVERAGE: on the path of {lost} of {len(self._losses)} lost probes"
         if self._prober.reaches_anywhere:
-            seen = self._prober.observe([check.before, *check.behind], _COPIES, patience=3)
-            over, behind = (max(one.values(), default=0) for one in seen.values())
-            if not _differ(over, behind):
-                return None
+            for _ in range(2):  # A fault further on may come or go between the two ends' probes.
+                if not _differ(*(counts := self._arrivals(check))):
+                    return None
+            over, behind = counts
             evidence += f"; of {_COPIES} more, {over} arrive over the link, {behind} from behind it"
         elif lost < _LEAST_LOSS_SUSPECTED * crossed:
             return None
@@ -110,7 +117,18 @@ class Losses:
             confirmed=self._prober.reaches_anywhere,
             link=(str(check.port), str(check.peer)),
             evidence=evidence,
+            expected_path=(str(check.port), str(check.peer)),
+            actual_path=(str(check.port),),
         )
+
+    def _arrivals(self, check: LinkCheck) -> tuple[int, int]:
+        seen = self._prober.observe([check.before, *check.behind], _COPIES, patience=3)
+        over, behind = (max(one.values(), default=0) for one in seen.values())
+        return over, behind
+
+    def _is_lossy(self, check: LinkCheck) -> bool | None:
+        over, behind = self._arrivals(check)
+        return _differ(over, behind) or (False if over >= behind > _COPIES / 2 else None)
 
 
 def _differ(over: int, behind: int) -> bool:

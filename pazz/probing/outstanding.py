@@ -4,61 +4,96 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.pipeline import Hop
+from pazz.controlplane.pipeline import Hop, Pipeline
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import MAX_PATHS
-from pazz.network.model import Port
+from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
+from pazz.fuzzer.probe import Probe
+from pazz.network.model import CONTROLLER, Port
 from pazz.probing.losses import Losses
-from pazz.probing.prober import Probe, Prober
+from pazz.probing.prober import Prober, is_packet_in
 from pazz.tester.algorithm3 import localize
 from pazz.tester.judge import Mismatch, lost_track, narrow_query, wide_query
 from pazz.tester.sflow import ActualReport
 
 _PATIENCE_SECONDS = 0.25
 _COPIES_BY_ATTEMPT = (1, 4, 16, 8, 8, 8)
+_REPEAT_SECONDS = 5  # The rules may send equal copies too, so those are looked into only so often.
+_MAX_WAYS_TO_CONTROLLER = 64
+
+# A packet has taken this way. True if it came in by a cable, and not by packet-out.
+Note = Callable[[ExpectedReport, bool], None]
 
 
 class Suspicion(NamedTuple):
     start: Port
     header: int  # As it was sent, where that is known.
-    mismatch: Mismatch | None  # None if the packet should have been reported, and was not.
+    mismatch: Mismatch | None  # None if the packet was reported too seldom, or too often.
     since: float
-    exits: frozenset[Port] = frozenset()  # Where copies of a missing packet did leave.
+    exits: frozenset[Port] = frozenset()  # Where copies of a missing packet did leave,
+    entered: frozenset[Port] | None = None  # and the in-ports on their ways.
+    size: int = 0
+    sent_at: float | None = None
+    repeated: ActualReport | None = None
+
+    @property
+    def began(self) -> float:
+        return self.sent_at or self.since
+
+    @property
+    def symptom(self) -> Hashable:
+        if report := self.mismatch.report if self.mismatch else self.repeated:
+            return report.symptom, bool(self.size), bool(self.repeated)
+        return self.start, bool(self.size)
 
 
 @dataclass(eq=False)
 class _Outstanding:
     probe: Probe
+    start: Port
     version: int
     place: int  # In the order of sending.
+    sent_at: float
     attempts: int = 0
     numbers: list[int] = field(default_factory=list)
+    answers: Counter[tuple[int, ActualReport]] = field(default_factory=Counter)
     exits: set[Port] = field(default_factory=set)
-    hops: tuple[Hop, ...] = ()
+    ways: list[tuple[Hop, ...]] | None = field(default_factory=list)  # None if one is not known.
     first_arrived: bool = False
     is_settled: bool = False  # It has been suspected, or cannot be judged.
 
+    @property
+    def entered(self) -> frozenset[Port] | None:
+        return None if self.ways is None else frozenset(h.port for w in self.ways for h in w)
+
+    def suspicion(self, mismatch: Mismatch | None = None) -> Suspicion:
+        start, (_, header, _, _, size, _) = self.start, self.probe
+        seen = frozenset(self.exits), self.entered
+        return Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
+
 
 class OutstandingProbes:
-    def __init__(
-        self, plane: ControlPlane, prober: Prober, note: Callable[[Iterable[Hop]], None]
-    ) -> None:
+    def __init__(self, plane: ControlPlane, prober: Prober, note: Note) -> None:
         self.plane = plane
         self.losses = Losses(prober)
         self.dead_ends: set[Port] = set()  # A probe that should leave by one is not missed.
+        self.is_explained: Callable[[Port, int], bool] = lambda start, header: False
+        self.on_success: Callable[[int, float, int], None] = lambda header, sent_at, size: None
         self._prober, self._note = prober, note
         # Without packet-outs nothing checks a blackhole afterwards, so it takes more silence.
         self._attempts = 3 if prober.reaches_anywhere else len(_COPIES_BY_ATTEMPT)
+        to_controller = (Port(switch, CONTROLLER) for switch in plane.topology.dpids)
+        self._unheard = set(() if prober.reaches_anywhere else to_controller)
         self._places = count()
         self._by_number: dict[int, _Outstanding] = {}
         self._due: deque[tuple[float, _Outstanding]] = deque()
+        self._repeated_at: dict[Hashable, float] = {}
 
     def __len__(self) -> int:
         return len(self._due)
@@ -67,9 +102,14 @@ class OutstandingProbes:
     def next_due(self) -> float:
         return self._due[0][0] if self._due else math.inf
 
-    def send(self, probes: list[Probe]) -> None:
-        version = self.plane.version()
-        self._send([_Outstanding(one, version, next(self._places)) for one in probes], 1)
+    def send(self, probes: Iterable[Probe]) -> None:
+        topology, version, now = self.plane.topology, self.plane.version(), time.monotonic()
+        new = [
+            _Outstanding(one, one.start(topology), version, next(self._places), now)
+            for one in probes
+            if not (one.outward and one.port in self.dead_ends)
+        ]
+        self._send(new, 1)
 
     def abandon(self) -> None:
         self._by_number.clear()
@@ -77,30 +117,22 @@ class OutstandingProbes:
 
     def judge(self, answers: Iterable[tuple[int, ActualReport]]) -> Iterator[Suspicion]:
         topology = self.plane.topology
-        for number, report in answers:
+        for answer in answers:
+            number, report = answer
             sent, exit_port = self._by_number.get(number), topology.by_dpid.get(report[:2])
             if not sent or not exit_port or sent.is_settled:
                 continue
             if exit_port in topology.peers and not self._prober.reaches_anywhere:
                 continue  # Only a testbed's links report loops.
+            if is_packet_in(report):
+                self._note_packet_in(sent, exit_port)
+                continue
             sent.first_arrived |= number == sent.numbers[0]
-            start, header = sent.probe[:2]
-            actual = exit_port, *report.tags, report.header
-            for query in (narrow_query, wide_query):
-                asked = query(report)._replace(header=header, sample=None)
-                (expected,) = self.plane.expected_reports((start,), [asked])
-                same = next((one for one in expected if (*one[:3], one.header) == actual), None)
-                if same or len(expected) >= MAX_PATHS:
-                    sent.exits.add(exit_port)
-                    sent.hops = same.hops if same else ()
-                    self._note(sent.hops)
-                    break
-            else:
-                sent.is_settled = True
-                if not lost_track(report, expected):
-                    verdict = localize(exit_port, report.verify_port, expected, (start,))
-                    mismatch = Mismatch(report, exit_port, verdict, b"", sent=header)
-                    yield Suspicion(start, header, mismatch, time.monotonic())
+            sent.answers[answer] += 1
+            if sent.answers[answer] == 1:
+                yield from self._compare(sent, report, exit_port)
+            elif self._prober.reaches_anywhere and self._is_worth_a_look(report):
+                yield sent.suspicion()._replace(repeated=report)
 
     def expire(self, now: float, heard_until: float = math.inf) -> Iterator[Suspicion]:
         """`now` is when the reports were last read. A probe is missing only if the switches have
@@ -108,26 +140,73 @@ class OutstandingProbes:
         again: dict[int, list[_Outstanding]] = {}
         while self.next_due < now:
             due, sent = self._due[0]
-            start, header = sent.probe[:2]
-            is_lacking = (
-                not sent.is_settled
-                and (self.plane.forwarding.traits.may_copy or not sent.exits)
-                and HeaderPaths(self.plane, start, header).lacks(sent.exits | self.dead_ends)
-            )
-            if is_lacking and heard_until < due:
+            if (is_lacking := self._is_lacking(sent)) and heard_until < due:
                 break
             self._due.popleft()
-            if is_lacking and sent.attempts < self._attempts:
+            may_retry = is_lacking and sent.attempts < self._attempts
+            if may_retry and not self.is_explained(sent.start, sent.probe.header):
                 again.setdefault(sent.attempts, []).append(sent)
                 continue
             for number in sent.numbers:
                 del self._by_number[number]
             if is_lacking:
-                yield Suspicion(start, header, None, time.monotonic(), frozenset(sent.exits))
-            elif sent.hops and sent.version == self.plane.version():
-                self.losses.note(sent.hops, sent.place, not sent.first_arrived)
+                yield sent.suspicion()
+            elif not sent.is_settled:
+                self.on_success(sent.probe.header, sent.sent_at, sent.probe.size)
+                if sent.ways and sent.version == self.plane.version():
+                    is_lost = not sent.first_arrived
+                    self.losses.note(sent.ways[-1], sent.place, is_lost, sent.probe.outward)
         for attempts, probes in again.items():
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
+
+    def _compare(
+        self, sent: _Outstanding, report: ActualReport, exit_port: Port
+    ) -> Iterator[Suspicion]:
+        start, header = sent.start, sent.probe.header
+        actual = exit_port, *report.tags, report.header
+        for query in (narrow_query, wide_query):
+            asked = query(report)._replace(header=header, sample=None)
+            (expected,) = self.plane.expected_reports((start,), [asked])
+            same = [one for one in expected if (*one[:3], one.header) == actual]
+            if same or len(expected) >= MAX_PATHS:
+                sent.exits.add(exit_port)
+                is_known = same and sent.ways is not None
+                sent.ways = [*(sent.ways or ()), *(one.hops for one in same)] if is_known else None
+                for one in same[:1]:
+                    self._note(one, self._came_by_cable(sent))
+                return
+        sent.is_settled = True
+        if not lost_track(report, expected):
+            verdict = localize(exit_port, report.verify_port, expected, (start,))
+            yield sent.suspicion(Mismatch(report, exit_port, verdict, b"", sent=header))
+
+    def _note_packet_in(self, sent: _Outstanding, line: Port) -> None:
+        """Without tags, it shows a way only if there is no other."""
+        if line not in sent.exits:
+            sent.exits.add(line)
+            with self.plane.lock:
+                packets = entering([self.plane.forwarding.entry(sent.start)], sent.probe.header)
+                ends = walk(packets, Pipeline(with_packet_ins=True))
+                ways = [one for one in islice(ends, _MAX_WAYS_TO_CONTROLLER) if one.exit == line]
+            if len({one.hops for one in ways}) == 1:
+                self._note(ways[0], self._came_by_cable(sent))
+
+    def _came_by_cable(self, sent: _Outstanding) -> bool:
+        return sent.probe.outward or sent.start in self._prober.senders
+
+    def _is_worth_a_look(self, repeated: ActualReport) -> bool:
+        now, last = time.monotonic(), self._repeated_at.get(repeated.symptom, -math.inf)
+        if now > last + _REPEAT_SECONDS:
+            self._repeated_at[repeated.symptom] = now
+        return now > last + _REPEAT_SECONDS
+
+    def _is_lacking(self, sent: _Outstanding) -> bool:
+        if sent.is_settled or (sent.ways and not self.plane.forwarding.traits.may_copy):
+            return False
+        if sent.probe.outward and sent.probe.port in self.dead_ends:
+            return False
+        paths = HeaderPaths(self.plane, sent.start, sent.probe.header)
+        return paths.lacks(sent.exits | self.dead_ends | self._unheard, sent.entered)
 
     def _send(self, probes: list[_Outstanding], copies: int) -> None:
         numbered = self._prober.send([sent.probe for sent in probes], copies)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
-from typing import NamedTuple
 
+from pazz.fuzzer.probe import Probe
 from pazz.network.frames import SIGNATURE, Stream, read_trailer, trailer
-from pazz.network.model import Port, Topology
-from pazz.network.tags import shim
+from pazz.network.model import CONTROLLER, Port, Topology, wire_number
+from pazz.network.tags import SHIM_BYTES, shim
 from pazz.switches.channel import Channel, PacketOut
-from pazz.switches.packets import frame_for
+from pazz.switches.packets import frame_for, start_of_large
+from pazz.switches.sender import Sender
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
 from pazz.tester.sflow import ActualReport
@@ -26,18 +27,16 @@ _BATCH = 256
 _BARRIER_SECONDS = 60
 _WAIT_SECONDS = 10
 _LAPS = 8
+_PACKET_IN = wire_number(CONTROLLER)
+_FIRST_TRAILER_AT = 96  # Of a padded probe: within what sFlow keeps of it.
 _QUIET_SECONDS = 0.015
 # A switch tells of an expiry only once its cached flows have let go of the rule.
 _EXPIRY_TURNS, _EXPIRY_TURN_SECONDS = 10, 0.1
 
 
-class Probe(NamedTuple):
-    """A frame that comes in at `port` or, if `outward`, is put on the cable that leaves it."""
-
-    port: Port
-    header: int
-    outward: bool = False
-    tags: tuple[int, int] | None = None  # Verify_Port and Verify_Rule, if it starts with a shim.
+def is_packet_in(report: ActualReport) -> bool:
+    """It tells only which switch sent it, as it need not carry tags."""
+    return report.port == _PACKET_IN
 
 
 class Sightings(dict[Probe, Counter[ActualReport]]):
@@ -45,6 +44,17 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
 
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
+        # How many of its copies gave a report that many times, where that is more than once.
+        self.repeats: defaultdict[Probe, Counter[tuple[ActualReport, int]]] = defaultdict(Counter)
+
+    def add(self, more: Sightings) -> None:
+        for probe, reports in more.items():
+            self[probe] += reports
+            self.repeats[probe] += more.repeats[probe]
+
+    def most_times(self, probe: Probe, report: ActualReport) -> int:
+        repeated = (times for other, times in self.repeats[probe] if other == report)
+        return max(repeated, default=int(report in self[probe]))
 
     def is_loop(self, report: ActualReport) -> bool:
         """A testbed's patch link reports the packet that comes round to it again."""
@@ -66,11 +76,11 @@ class Prober:
         self,
         collector: Collector,
         tester: Tester,
-        senders: Mapping[Port, Callable[[bytes], object]],
+        senders: Mapping[Port, Sender],
         controller: Channel | None,
     ) -> None:
         self.senders = senders
-        self.sent = 0
+        self.sent = self.packet_ins = 0
         self.turns = 2  # Of a switch, that a probe may take to get to an exit.
         self._collector, self._tester, self._controller = collector, tester, controller
         self._first_number = secrets.randbelow(_NUMBERS)  # Apart from any earlier prober's.
@@ -85,15 +95,8 @@ class Prober:
     def send(self, probes: Sequence[Probe], copies: int = 1) -> list[list[int]]:
         """For each probe, the numbers that the reports of its copies will carry."""
         numbers = [self._number(copies) for _ in probes]
-        by_packet_out = []
-        for probe, its_numbers in zip(probes, numbers, strict=True):
-            if sender := self.senders.get(probe.port):
-                for frame in _frames(probe, its_numbers):
-                    sender(frame)
-                self.sent += copies
-            else:
-                by_packet_out.append((probe, its_numbers))
-        self._packet_out(by_packet_out)
+        probes = [one._replace(by_host=True) if one.port in self.senders else one for one in probes]
+        self._dispatch(zip(probes, numbers, strict=True))
         return numbers
 
     def receive(
@@ -106,16 +109,16 @@ class Prober:
         return received
 
     def observe(self, probes: Iterable[Probe], copies: int = 1, patience: int = 1) -> Sightings:
-        """Send by packet-out, and wait until no more reports come."""
+        """Send by packet-out, unless they are `by_host`, and wait until no more reports come."""
         assert self._controller
         numbered = [(probe, self._number(copies)) for probe in dict.fromkeys(probes)]
         owners = {number: probe for probe, numbers in numbered for number in numbers}
         batch = max(_BATCH // copies, 1)
         for first in range(0, len(numbered), batch):
-            self._packet_out(numbered[first : first + batch])
+            self._dispatch(numbered[first : first + batch])
             self._controller.wait_until_installed(_BARRIER_SECONDS)
             self._read(0)
-        answers: dict[tuple[int, ActualReport], None] = {}
+        answers: Counter[tuple[int, ActualReport]] = Counter()
         quiet_since = started = time.monotonic()
         quiet_turns = 0
         while numbered and (now := time.monotonic()) < started + _WAIT_SECONDS:
@@ -124,7 +127,7 @@ class Prober:
             self._controller.wait_until_installed(_BARRIER_SECONDS)
             self._read(_QUIET_SECONDS / 3)
             known, quiet_turns = len(answers), quiet_turns + 1
-            answers |= dict.fromkeys(answer for answer in self._answers if answer[0] in owners)
+            answers.update(answer for answer in self._answers if answer[0] in owners)
             self._answers = [answer for answer in self._answers if answer[0] not in owners]
             if len(answers) > known:
                 quiet_since, quiet_turns = time.monotonic(), 0
@@ -135,9 +138,17 @@ class Prober:
                 break
         seen = Sightings(self._tester.topology)
         seen.update((probe, Counter()) for probe, _ in numbered)
-        for number, report in answers:
+        for (number, report), times in answers.items():
             seen[owners[number]][report] += 1
+            if times > 1:
+                seen.repeats[owners[number]][report, times] += 1
         return seen
+
+    def wait(self, seconds: float) -> None:
+        """Keep reading meanwhile, so that no sample is lost."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            self._read(left)
 
     def catch_up(self, switches: Collection[str], with_expiries: bool) -> None:
         """Have the model hear of all that another controller has told these switches."""
@@ -154,31 +165,51 @@ class Prober:
         self._numbered += copies
         return [number % _NUMBERS for number in range(first, first + copies)]
 
-    def _packet_out(self, numbered: Iterable[tuple[Probe, list[int]]]) -> None:
-        """The copies of a switch's probes take turns, so that a burst of loss hits all alike."""
+    def _dispatch(self, numbered: Iterable[tuple[Probe, list[int]]]) -> None:
+        """The copies that go one way take turns, so that a burst of loss hits all probes alike."""
         messages: dict[str, list[list[PacketOut]]] = {}
+        from_hosts: dict[Port, list[list[bytes]]] = {}
         for probe, numbers in numbered:
-            frames = _frames(probe, numbers)
-            copies = [PacketOut(probe.port.number, probe.outward, frame) for frame in frames]
-            messages.setdefault(probe.port.switch, []).append(copies)
-            self.sent += len(copies)
+            self.sent += len(numbers)
+            if probe.by_host:
+                size = min(probe.size, self.senders[probe.port].largest_frame)
+                from_hosts.setdefault(probe.port, []).append(_frames(probe, size, numbers))
+            else:
+                frames = _frames(probe, probe.size, numbers)
+                copies = [PacketOut(probe.port.number, probe.outward, frame) for frame in frames]
+                messages.setdefault(probe.port.switch, []).append(copies)
+        for port, of_port in from_hosts.items():
+            for frame in chain(*zip(*of_port, strict=True)):
+                self.senders[port](frame)
         for switch, of_switch in messages.items():
             assert self._controller
             self._controller.send_frames(switch, list(chain(*zip(*of_switch, strict=True))))
+
+    def _is_ours(self, number: int) -> bool:
+        return (number - self._first_number) % _NUMBERS < self._numbered
 
     def _read(self, seconds: float) -> None:
         datagrams = self._collector.receive(seconds) + self._collector.drain()
         for report, frame in self._tester.read(datagrams):
             stream, number = read_trailer(frame)
-            is_ours = (number - self._first_number) % _NUMBERS < self._numbered
-            if stream == Stream.MARKED and is_ours:
+            if stream == Stream.MARKED and self._is_ours(number):
                 self._answers.append((number, report))
             else:
                 self._samples.append((report, frame))
+        for dpid, number in self._controller.take_packet_ins() if self._controller else ():
+            if self._is_ours(number):
+                self.packet_ins += 1
+                self._answers.append((number, ActualReport(dpid, _PACKET_IN, 0, 0, 0)))
 
 
-def _frames(probe: Probe, numbers: list[int]) -> list[bytes]:
-    frame = frame_for(probe.header) + SIGNATURE
+def _frames(probe: Probe, size: int, numbers: list[int]) -> list[bytes]:
+    frame = frame_for(probe.header)
+    if size:
+        start = start_of_large(probe.header, size - SHIM_BYTES * bool(probe.tags))
+        frame = start.ljust(_FIRST_TRAILER_AT, b"\0")
     if probe.tags:
         frame = frame[:12] + shim(*probe.tags) + frame[12:]
-    return [frame + trailer(Stream.MARKED, number) for number in numbers]
+    ends = [SIGNATURE + trailer(Stream.MARKED, number) for number in numbers]
+    if not size:
+        return [frame + end for end in ends]
+    return [(frame + end).ljust(size - len(end), b"\0") + end for end in ends]

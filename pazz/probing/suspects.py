@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Hop
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Rule
+from pazz.probing.description import names
 from pazz.probing.outstanding import Suspicion
-from pazz.tester.findings import Finding
+from pazz.tester.findings import Finding, Lifetime
 from pazz.tester.grouping import MAX_FINDINGS, Grouping, enclosing, format_span
 from pazz.tester.judge import Tester
 
@@ -25,6 +27,8 @@ class _Silence:
     links: set[Port]  # Those that each should have crossed, and that nothing has crossed since.
     switches: set[str]  # Those that each should have crossed.
     is_local: bool  # No probe had to leave its first switch by a link.
+    least_size: int
+    lifetime: Lifetime = field(default_factory=Lifetime)
 
 
 class Suspects:
@@ -32,12 +36,48 @@ class Suspects:
         self._plane, self._tester = plane, tester
         self._grouping = Grouping(plane, tester)
         self._silences: list[_Silence] = []
+        # By header: the first packet of each fault, which tells whether it has cleared.
+        self.examples: dict[int, tuple[Probe, Lifetime]] = {}
+        self._paths: dict[str, tuple[str, ...]] = {}
 
-    def add(self, suspicion: Suspicion) -> None:
+    def add(self, suspicion: Suspicion) -> Lifetime:
         start, header, mismatch = suspicion[:3]
         if mismatch:
-            self._grouping.add(mismatch._replace(number=mismatch.number or self._tester.judged))
-            return
+            numbered = mismatch._replace(number=mismatch.number or self._tester.judged)
+            lifetime = self._grouping.add(numbered)
+        else:
+            lifetime = self._silence_of(suspicion).lifetime
+        if lifetime.first > lifetime.last and len(self.examples) < MAX_FINDINGS:
+            self.examples[header] = Probe(start, header, size=suspicion.size), lifetime
+            way = HeaderPaths(self._plane, start, header).way_on()
+            self._paths[format_header(header)] = names(way)
+        lifetime.show(suspicion.began)
+        return lifetime
+
+    def note(self, hops: Iterable[Hop]) -> None:
+        """A packet has taken these hops."""
+        for silence in self._silences:
+            silence.links.difference_update(hop.port for hop in hops)
+
+    def note_success(self, header: int, at: float, size: int = 0) -> None:
+        if (example := self.examples.get(header)) and size >= example[0].size:
+            example[1].fare_well(at)
+
+    def probes(self) -> list[Probe]:
+        open_ones = (probe for probe, lifetime in self.examples.values() if not lifetime.is_over)
+        return [probe for probe in open_ones if judged_paths(self._plane, *probe[:2])]
+
+    def mismatches(self, exact_only: bool) -> list[Finding]:
+        return list(map(self._with_path, self._grouping.findings(exact_only)))
+
+    def silences(self) -> list[Finding]:
+        return [self._with_path(one.lifetime.stamp(_blackhole(one))) for one in self._silences]
+
+    def _with_path(self, finding: Finding) -> Finding:
+        return replace(finding, expected_path=self._paths.get(finding.header, ()))
+
+    def _silence_of(self, suspicion: Suspicion) -> _Silence:
+        start, header = suspicion[:2]
         paths = HeaderPaths(self._plane, start, header)
         treatments = paths.treatments.items()
         rules = {(port.switch, rule) for (port, _), one in treatments for rule in one.rules}
@@ -49,29 +89,22 @@ class Suspects:
                 silence.switches &= paths.switches
                 silence.is_local &= not links
                 silence.span = enclosing(silence.span, header)
-                return
-        if len(self._silences) < MAX_FINDINGS:
-            span = Match(header, HEADER_BITS)
-            self._silences.append(_Silence(header, span, rules, links, paths.switches, not links))
-
-    def note(self, hops: Iterable[Hop]) -> None:
-        """A packet has taken these hops."""
-        for silence in self._silences:
-            silence.links.difference_update(hop.port for hop in hops)
-
-    def mismatches(self, exact_only: bool) -> list[Finding]:
-        return self._grouping.findings(exact_only)
-
-    def silences(self) -> list[Finding]:
-        return list(map(_blackhole, self._silences))
+                silence.least_size = min(silence.least_size, suspicion.size)
+                return silence
+        span = Match(header, HEADER_BITS)
+        silence = _Silence(header, span, rules, links, paths.switches, not links, suspicion.size)
+        self._silences += [silence] * (len(self._silences) < MAX_FINDINGS)
+        return silence
 
 
 def _blackhole(silence: _Silence) -> Finding:
     """Silence does not say where on the way a packet was lost."""
+    size = f" of {silence.least_size:,} bytes or more" if silence.least_size else ""
+    switches = ", ".join(sorted(silence.switches))
     return Finding(
         "blackhole",
         min(silence.switches) if silence.is_local else None,
         format_header(silence.header),
         affected=format_span(silence.span),
-        evidence=f"no probe is reported; all should cross {', '.join(sorted(silence.switches))}",
+        evidence=f"no probe{size} is reported; all should cross {switches}",
     )

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
-from pazz.probing.locator import Located, Locator
+from pazz.probing.located import Located
+from pazz.probing.locator import Locator
 from pazz.probing.outstanding import Suspicion
 from pazz.probing.suspects import Suspects
 from pazz.tester.findings import Finding
@@ -19,6 +22,7 @@ from pazz.tester.findings import Finding
 _MAX_WAITING = 4096
 _MAX_SYMPTOMS = 1 << 16
 _MAX_RECHECKS = 32
+_CLEARED_SECONDS = 2  # What probes did not repeat may come back to stay.
 _RECHECK_SHARE = 0.1  # Of the time, at most.
 
 
@@ -43,7 +47,7 @@ class Triage:
         self._times_rechecked: Counter[Located] = Counter()
         self._next_recheck = 0.0
         self._symptoms: dict[tuple[Located, Hashable], list[Located]] = {}
-        self._cleared: set[Hashable] = set()
+        self._cleared_at: dict[Hashable, float] = {}
 
     def add(self, suspicion: Suspicion) -> None:
         if not self._settle(suspicion):
@@ -76,17 +80,25 @@ class Triage:
 
     def _settle(self, suspicion: Suspicion) -> bool:
         """Deal with a suspicion that needs no probes now."""
-        symptom = _symptom(suspicion)
-        if (suspicion.header, symptom) in self._cleared:
+        start, header, symptom = suspicion.start, suspicion.header, suspicion.symptom
+        if suspicion.began < self._cleared_at.get((header, symptom), -math.inf) + _CLEARED_SECONDS:
             self._close(suspicion, [])
             return True
-        if not suspicion.mismatch and self._is_lost_on_dead_link(suspicion):
+        if not (suspicion.mismatch or suspicion.repeated) and self._is_lost_on_dead_link(suspicion):
             return True
-        covering = self._locator.covering(suspicion.start, suspicion.header)
+        covering = [
+            one
+            for one in self._locator.covering(start, header)
+            if not (one.lifetime.is_over and suspicion.began > one.lifetime.well)
+            and (suspicion.size or not one.needs_size)
+        ]
         for located in covering:
             if known := self._symptoms.get((located, symptom)):
                 self._close(suspicion, known)
                 return True
+        if covering and not suspicion.mismatch:  # Such a fault elsewhere explains no silence here.
+            switches = HeaderPaths(self._locator.plane, start, header).switches
+            covering = [one for one in covering if one.port.switch in switches]
         for located in covering[:1]:
             located.samples += suspicion.mismatch is not None
             self._rechecks.setdefault(located, deque(maxlen=_MAX_RECHECKS)).append(suspicion)
@@ -96,45 +108,41 @@ class Triage:
         if not (dead_ends := self._locator.dead_ends):
             return False
         paths = HeaderPaths(self._locator.plane, suspicion.start, suspicion.header)
-        return not paths.lacks(suspicion.exits | dead_ends)
+        return not paths.lacks(suspicion.exits | dead_ends, suspicion.entered)
 
     def _locate(self, suspicion: Suspicion) -> None:
-        locator, symptom, disturbances = (
-            self._locator,
-            _symptom(suspicion),
-            self._locator.disturbances,
-        )
-        starts = dict.fromkeys([suspicion.start, *self._other_starts(suspicion)])
-        found = next(filter(None, (locator.pin(start, suspicion.header) for start in starts)), [])
+        locator, symptom = self._locator, suspicion.symptom
+        disturbances, starts = locator.disturbances, [suspicion.start, *self._starts(suspicion)]
+        ways = product(dict.fromkeys((0, suspicion.size)), dict.fromkeys(starts))
+        pinned = (locator.pin(start, suspicion.header, size=size) for size, start in ways)
+        found = next(filter(None, pinned), [])
         if not found and locator.disturbances > disturbances:
             return  # If there is a fault, it will be suspected again.
-        if len(self._symptoms) + len(self._cleared) > _MAX_SYMPTOMS:
+        if len(self._symptoms) + len(self._cleared_at) > _MAX_SYMPTOMS:
             self._symptoms.clear()
-            self._cleared.clear()
+            self._cleared_at.clear()
         for located in found:
             self._symptoms[located, symptom] = found
             if suspicion.mismatch and not located.finding.algorithm3_switch:
                 suspect = suspicion.mismatch.verdict.suspect
                 located.finding = replace(located.finding, algorithm3_switch=suspect)
         if not found and suspicion.mismatch:
-            self._cleared.add((suspicion.header, symptom))
+            self._cleared_at[suspicion.header, symptom] = time.monotonic()
         self._close(suspicion, found)
 
-    def _other_starts(self, suspicion: Suspicion) -> list[Port]:
+    def _starts(self, suspicion: Suspicion) -> list[Port]:
         """A Bloom filter may hold more than the port by which a sample came in."""
-        if not (mismatch := suspicion.mismatch) or mismatch.sent is not None:
+        if not (mismatch := suspicion.mismatch) or suspicion.sent_at:  # A probe's port is known.
             return []
         return self._locator.plane.forwarding.ports_in(mismatch.report.verify_port, self.sources)
 
     def _close(self, suspicion: Suspicion, found: list[Located]) -> None:
         for located in found:
             located.samples += suspicion.mismatch is not None
-        # Silence that probes cannot repeat was a loss. Wrong tags stay a suspected fault.
+            located.lifetime.show(suspicion.began)
+        # Silence that probes cannot repeat was a loss. Wrong tags were a fault, if a passing one.
         if not found and suspicion.mismatch:
-            self._suspects.add(suspicion)
+            cleared_at = self._cleared_at[suspicion.header, suspicion.symptom]
+            self._suspects.add(suspicion).fare_well(cleared_at)
         findings = tuple(located.finding for located in found)
         self._closed(Diagnosis(suspicion, findings, time.monotonic() - suspicion.since))
-
-
-def _symptom(suspicion: Suspicion) -> Hashable:
-    return suspicion.mismatch and suspicion.mismatch.report.symptom

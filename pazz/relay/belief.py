@@ -152,7 +152,7 @@ class Belief:
         elif bucket_id:
             raise InputError("it changes single buckets")
         else:
-            group = self._parser.group(text.strip())
+            group = self._parser.group(text.strip())._replace(hashes_addresses="fields" not in text)
             self.groups = self.groups | {group.id: group}
         self.on_groups()
 

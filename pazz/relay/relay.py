@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -23,7 +24,7 @@ from pazz.relay import messages as of
 from pazz.relay.belief import Belief
 from pazz.relay.process import pack, unpack
 from pazz.relay.session import Event
-from pazz.switches.channel import ANSWER_SECONDS, PacketOut
+from pazz.switches.channel import ANSWER_SECONDS, MAX_PACKET_INS, PacketOut
 from pazz.switches.printed import dumped_rules, printed
 
 _MANY_CHANGES = 50  # Beyond this at once, graphs are better made anew than kept up.
@@ -91,6 +92,7 @@ class Relay:
         self._unwatched: frozenset[Port] = frozenset()
         self._rate, self._paced_until = rate, 0.0
         self._buffer = bytearray()
+        self._packet_ins: deque[tuple[int, int]] = deque(maxlen=MAX_PACKET_INS)
         self._warnings: list[str] = []
         self._warned_at: dict[str, float] = {}
 
@@ -173,8 +175,11 @@ class Relay:
                 return
             self.read(0.05)
 
+    def take_packet_ins(self) -> list[tuple[int, int]]:
+        return [self._packet_ins.popleft() for _ in range(len(self._packet_ins))]
+
     def dump(self, switch: str) -> str:
-        """Only to name the rule of a switch that probes have convicted."""
+        """It aims probes and names rules, and never changes the belief."""
         assert self._plane
         (replies := self.switches[dpid := self._plane.topology.dpids[switch]].dump).clear()
         self._send(dpid, "dump")
@@ -252,6 +257,8 @@ class Relay:
             if switch.ports != before:
                 self._set_ports()
                 self._disturb(switch)
+        elif kind == "probe":
+            self._packet_ins.append((dpid, value))
         elif kind == "dump":
             switch.dump.append(value)
         elif self.on_discovery:

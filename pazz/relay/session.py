@@ -12,7 +12,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from pazz.network.frames import DISCOVERY_MARK, SIGNED_PROBE, Stream, discovery_frame
+from pazz.network.frames import DISCOVERY_MARK, Stream, discovery_frame, probe_number
 from pazz.relay import messages as of
 from pazz.switches.framing import OWN_XID, message, xid_of
 
@@ -29,7 +29,7 @@ class Event(NamedTuple):
 
     kind: Literal[
         "connected", "closed", "change", "removed", "ports", "port", "rules", "tagging", "heard",
-        "discovery", "dump", "lost", "warning",
+        "discovery", "probe", "dump", "lost", "warning",
     ]  # fmt: skip
     value: Any = None
     time: float = 0.0
@@ -237,8 +237,10 @@ class Session:
         elif (at := data.find(DISCOVERY_MARK)) > 0:
             payload = data[at + len(DISCOVERY_MARK) :]
             self.to_model.append(Event("discovery", (of.packet_in_port(data), payload)))
+        elif (number := probe_number(data)) is not None:
+            self.to_model.append(Event("probe", number))
         else:
-            return SIGNED_PROBE in data or (self._is_trial and data[-6:-4] == _PRODUCTION)
+            return self._is_trial and data[-6:-4] == _PRODUCTION
         return True
 
     def _is_wanted(self, mask_at: int, reason: int) -> bool:

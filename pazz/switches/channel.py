@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 ANSWER_SECONDS = 10  # A switch that takes longer over a barrier counts as absent.
+MAX_PACKET_INS = 1 << 16  # Of those that wait to be taken.
 
 
 class PacketOut(NamedTuple):
@@ -39,6 +40,9 @@ class Channel(Protocol):
 
     def wait_until_installed(self, timeout: float) -> None:
         """Wait for every switch to answer a barrier behind all that was sent to it."""
+
+    def take_packet_ins(self) -> list[tuple[int, int]]:
+        """The dpid and number of each probe that a switch has sent to its controller."""
 
     def take_errors(self) -> list[str]: ...
 

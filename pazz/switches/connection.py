@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import socket
+from collections import deque
 from typing import Any
 
 from os_ken.controller.controller import Datapath
 
+from pazz.network.frames import probe_number
+from pazz.switches.channel import MAX_PACKET_INS
 from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
 
 _ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
+_PACKET_IN = 10
 
 
 class _Socket:
-    """Keeps the replies to our own requests from os-ken, which is slow to read large ones."""
+    """Keeps packet-ins and the replies to our own requests from os-ken, which reads slowly."""
 
     def __init__(self, connection: socket.socket) -> None:
         self.replies: list[bytes] = []
+        self.probes: deque[int] = deque(maxlen=MAX_PACKET_INS)
         self._connection, self._rest, self._passing = connection, b"", b""
 
     def __getattr__(self, name: str) -> Any:
@@ -28,6 +33,9 @@ class _Socket:
                 messages, self._rest = split(self._rest + data)
             except MalformedStream:
                 return b""
+            numbers = (probe_number(one) for one in messages if one[1] == _PACKET_IN)
+            self.probes.extend(number for number in numbers if number is not None)
+            messages = [one for one in messages if one[1] != _PACKET_IN]
             self.replies += (one for one in messages if xid_of(one) == OWN_XID)
             self._passing = b"".join(one for one in messages if xid_of(one) != OWN_XID)
         data, self._passing = self._passing[:size], self._passing[size:]
@@ -48,6 +56,10 @@ class Connection(Datapath):  # type: ignore[misc]
         replies: list[bytes] = self.socket.replies
         self.socket.replies = []
         return replies
+
+    def take_probes(self) -> list[int]:
+        probes = self.socket.probes
+        return [probes.popleft() for _ in range(len(probes))]
 
     def _recv_loop(self) -> None:
         try:

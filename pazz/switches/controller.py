@@ -83,7 +83,8 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     ) -> Controller:
         """Start the controller. os-ken allows one in a process, and it lasts as long.
 
-        With `save` the switches are someone's own, and echoes watch the lines to them.
+        With `save` the switches are someone's own: echoes watch the lines to them, and they are
+        asked for no packet-ins.
         """
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -137,6 +138,10 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 raise PazzError(errors[0])
             if switches := late():
                 raise PazzError(f"no answer within {timeout:g} s from {', '.join(switches)}")
+
+    def take_packet_ins(self) -> list[tuple[int, int]]:
+        connections = [one.datapath for one in list(self._sessions.values())]
+        return [(one.id, number) for one in connections for number in one.take_probes()]
 
     def take_errors(self) -> list[str]:
         with self._changed:
@@ -199,7 +204,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             self._errors.append(f"{switch} keeps its old rules: {error}")
             return
         self.installs += 1
-        before = [openflow.NO_PACKET_INS, *openflow.meter_mods(lists)]
+        before = [openflow.NO_PACKET_INS] * bool(self._save) + openflow.meter_mods(lists)
         self._send(switch, [*before, *openflow.bundle(found.changes)])
         session.install_barrier = next(reversed(session.barriers))
 

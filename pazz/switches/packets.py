@@ -43,11 +43,29 @@ def frame_for(header: int, size: int = 0) -> bytes:
     dl_type, tci = f.DL_TYPE.of(header), f.VLAN_TCI.of(header)
     vlan = struct.pack(">HH", 0x8100, tci & ~f.VLAN_PRESENT) if tci else b""
     link = f.DL_DST.of(header).to_bytes(6) + f.DL_SRC.of(header).to_bytes(6) + vlan
-    is_common = dl_type in _OFFSETS and f.NW_PROTO.of(header) in _CHECKSUM_FROM_PORTS
+    is_common = dl_type == f.IPV4 or (
+        dl_type == f.IPV6 and f.NW_PROTO.of(header) in _CHECKSUM_FROM_PORTS
+    )
     payload = (
         _from_template(header) if is_common and not f.NW_FRAG.of(header) else _from_scapy(header)
     )
     return (link + dl_type.to_bytes(2) + payload).ljust(max(MIN_FRAME, size - TRAILER_BYTES), b"\0")
+
+
+def start_of_large(header: int, size: int) -> bytes:
+    """The headers of a frame of `size` bytes, all of which count as its IP packet's.
+
+    The transport checksum leaves the rest out, so a host discards the packet.
+    """
+    frame, dl_type = bytearray(frame_for(header)), f.DL_TYPE.of(header)
+    at = 14 + 4 * bool(f.VLAN_TCI.of(header))
+    if dl_type == f.IPV4:
+        (length,), (checksum,) = (struct.unpack_from(">H", frame, at + n) for n in (2, 10))
+        struct.pack_into(">H", frame, at + 2, size - at)
+        struct.pack_into(">H", frame, at + 10, (checksum + length - size + at) % 0xFFFF)
+    elif dl_type == f.IPV6:
+        struct.pack_into(">H", frame, at + 4, size - at - 40)
+    return bytes(frame)
 
 
 def as_read(header: int) -> int:
@@ -97,12 +115,15 @@ def _from_scapy(header: int) -> bytes:
 
 def _from_template(header: int) -> bytes:
     """What Scapy would build, fifty times sooner: its packet of zeros with the fields set."""
-    packet = bytearray(_from_scapy(header & _IN_TEMPLATE))
-    offsets = _OFFSETS[f.DL_TYPE.of(header)]
+    offsets, protocol = _OFFSETS[f.DL_TYPE.of(header)], f.NW_PROTO.of(header)
+    if protocol in _CHECKSUM_FROM_PORTS:
+        packet = bytearray(_from_scapy(header & _IN_TEMPLATE))
+        sums = {offsets[f.TP_SRC] + _CHECKSUM_FROM_PORTS[protocol]: tuple(offsets)}
+    else:  # Only IPv4's own checksum covers the addresses.
+        packet = bytearray(_from_scapy(header & (_IN_TEMPLATE | f.TP_SRC.mask | f.TP_DST.mask)))
+        offsets, sums = {field: offsets[field] for field in (f.NW_SRC, f.NW_DST)}, {}
     for field, at in offsets.items():
         packet[at : at + field.width // 8] = field.of(header).to_bytes(field.width // 8)
-    protocol = f.NW_PROTO.of(header)
-    sums = {offsets[f.TP_SRC] + _CHECKSUM_FROM_PORTS[protocol]: tuple(offsets)}
     if f.NW_DST in offsets:
         sums[10] = (f.NW_SRC, f.NW_DST)
     for at, covered in sums.items():

@@ -1,4 +1,4 @@
-"""Changes made behind the controller's back: to flows with `ovs-ofctl`, and to cables."""
+"""Changes made behind the controller's back: to flows, groups, the flow cache and cables."""
 
 from __future__ import annotations
 
@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 from pazz.errors import InputError, PazzWarning, locate
 from pazz.files import content_lines
+from pazz.network.fields import FRAME_BITS, IN_PORT, with_usual
+from pazz.network.match_syntax import parse_match, terms
 from pazz.network.model import Port, Topology
 from pazz.network.values import parse_number, parse_port
 from pazz.yaml_file import unknown
 
 FLOW_COMMANDS = ("add-flow", "del-flows", "mod-flows")
+GROUP_COMMANDS = ("add-group", "mod-group", "del-groups", "insert-buckets", "remove-buckets")
+CACHE_COMMAND = "stale-flow"
 CABLE_COMMANDS = ("swap-ports", "lose", "link-down")
 
 
@@ -43,21 +47,39 @@ def read_injections(path: Path, topology: Topology) -> list[Injection]:
 
 
 def parse_injection(line: str, topology: Topology) -> Injection:
-    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a cable command."""
+    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command."""
     switch, command, flow = [*line.split(maxsplit=2), "", "", ""][:3]
     if switch not in topology.dpids:
         raise InputError(unknown("switch", switch, topology.dpids))
     if command in CABLE_COMMANDS:
         return _with_cables(Injection(switch, command, flow), topology)
-    if command not in FLOW_COMMANDS:
-        raise InputError(unknown("command", command, FLOW_COMMANDS + CABLE_COMMANDS))
+    if command not in (known := (*FLOW_COMMANDS, *GROUP_COMMANDS, CACHE_COMMAND)):
+        raise InputError(unknown("command", command, known + CABLE_COMMANDS))
     strict = flow.startswith("--strict")
     flow = flow.removeprefix("--strict").strip()
     if len(flow) > 1 and flow[0] == flow[-1] and flow[0] in "'\"":
         flow = flow[1:-1]  # As it was quoted for a shell.
-    if flow.startswith("-") or not (flow or command == "del-flows"):
-        raise InputError(f"expected a flow after {command}")
+    if flow.startswith("-") or not (flow or command.startswith("del-")):
+        raise InputError(
+            f"expected a {'group' if command in GROUP_COMMANDS else 'flow'} after {command}"
+        )
+    if strict and command not in FLOW_COMMANDS:
+        raise InputError(f"{command} takes no --strict")
+    if command == CACHE_COMMAND:
+        stale_match(Injection(switch, command, flow), topology)
     return Injection(switch, command, flow, strict)
+
+
+def stale_match(injection: Injection, topology: Topology) -> tuple[list[Port], int]:
+    """The in-ports of a `stale-flow`, and one of its headers."""
+    switch, (text, found, _) = injection.switch, injection.flow.partition("actions=")
+    if not found or "priority" in text or "table" in text:
+        raise InputError(f"expected {CACHE_COMMAND} MATCH,actions=..., with no table or priority")
+    match = parse_match(terms(text), topology.port_names.get(switch, {}))
+    ports = (Port(switch, number) for number in topology.ports[switch])
+    if not (fitting := [port for port in ports if match.overlaps(IN_PORT.equal(port.number))]):
+        raise InputError(f"the in_port is no port of {switch} in topology.yaml")
+    return fitting, with_usual(match.without(~FRAME_BITS))
 
 
 def _with_cables(injection: Injection, topology: Topology) -> Injection:

@@ -17,9 +17,10 @@ from pazz.programs import run
 from pazz.switches.controller import Controller
 from pazz.switches.ovs_build import find_build, has_afxdp
 from pazz.switches.packets import frame_for
-from pazz.testbed.injections import Injection
+from pazz.testbed.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection, stale_match
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.replay import Replay, Sent, Traffic
+from pazz.testbed.stale_flows import plant
 from pazz.testbed.wiring import Wiring
 
 # Reads samples for about the time it is given, and says if there were any. It may stop replays.
@@ -58,6 +59,7 @@ class Testbed:
         """With `controller_port`, the switches wait for a controller that you start there."""
         build = find_build()
         self.plane = plane
+        self._stale_flows: list[Injection] = []
         self.wiring = Wiring(plane.topology, options.links == "veth")
         self.wiring.create_veths()
         self.ovs = OpenVSwitch(build)
@@ -116,6 +118,18 @@ class Testbed:
                 elif one.command == "link-down":
                     self.ovs.vsctl(*self.wiring.take_down(one.ports[0]))
                     self._wait_until_down(one.ports[0])
+                elif one.command == CACHE_COMMAND:
+                    self._stale_flows.append(one)
+                    for port in stale_match(one, self.plane.topology)[0]:
+                        if port in self.plane.topology.peers:  # A patch port has no cache.
+                            self.ovs.vsctl(*self.wiring.as_cable(port))
+                elif one.command in GROUP_COMMANDS:
+                    arguments = (
+                        one.command,
+                        self.wiring.bridges[one.switch],
+                        *[one.flow] * bool(one.flow),
+                    )
+                    self.ovs.ofctl("--", *arguments, versions="OpenFlow13,OpenFlow15")
                 else:
                     options, bridge = ["--strict"] * one.strict, self.wiring.bridges[one.switch]
                     self.ovs.ofctl(*options, "--", one.command, bridge, one.flow)
@@ -185,6 +199,8 @@ class Testbed:
     def _settle(self) -> None:
         """Drop the cached flows, which would act on old settings until they are revalidated."""
         self.ovs.appctl("revalidator/purge")
+        if self._stale_flows:
+            plant(self.ovs, self.wiring, self._stale_flows)
 
     def _broken_interfaces(self) -> str:
         return self.ovs.vsctl("--bare", "--columns=error", "find", "Interface", "ofport=-1").strip()

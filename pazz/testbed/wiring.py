@@ -20,7 +20,9 @@ LINK_MTU = 1600  # Room for the shim on a full-size frame.
 
 _CABLE = "other_config:verify-cable=true"
 _MAX_LAPS = 12
-_SHORT_FRAMES = range(42, 114)  # All that a trial sends, without the Ethernet header.
+_SHORT_FRAMES = range(42, 114)  # Without the Ethernet header.
+# A longer frame is a padded probe. Its number lies in these bits, whatever tags it has.
+_PADDED_KEY = "meta iif . @nh,656,128 . @nh,784,128"
 _test_hosts: set[str] = set()
 
 
@@ -139,20 +141,25 @@ class Wiring:
 
     def make_lossy(self, port: Port, percent: int) -> list[str]:
         """Drop some of what leaves by `port`. Returns the `ovs-vsctl` arguments for it."""
-        arguments = self._as_cable(near := self.interfaces[port])
+        arguments, near = self.as_cable(port), self.interfaces[port]
         if percent:
             _run_nft(_first_on_cable(near, f"numgen random mod 100 <= {percent - 1} drop"))
         return arguments
 
     def take_down(self, port: Port) -> list[str]:
         """Both ends lose their carrier. Returns the `ovs-vsctl` arguments for it."""
-        arguments = self._as_cable(near := self.interfaces[port])
+        arguments, near = self.as_cable(port), self.interfaces[port]
         for side in "ab":
             run("ip", "link", "set", _middle(near[:-1] + side), "down")
         return arguments
 
-    def _as_cable(self, near: str) -> list[str]:
+    @property
+    def cables(self) -> int:
+        return len(self._cable_ends) // 2
+
+    def as_cable(self, port: Port) -> list[str]:
         """A patch port is only a jump inside the switch, with nothing that can fail."""
+        near = self.interfaces[port]
         ends = near[:-1] + "a", near[:-1] + "b"
         if near not in self._cable_ends:
             self._lay([ends])
@@ -167,15 +174,18 @@ class Wiring:
         if not self._cable_ends:
             return
         key = "meta iif . @nh,{},48".format
+        settings = "flags dynamic, timeout; timeout 1s; size 1000000"
         lines = [
-            f"set seen {{ typeof {key(0)}; flags dynamic, timeout; timeout 1s; size 1000000; }}"
+            f"set {name} {{ typeof {its_key}; {settings}; }}"
+            for name, its_key in (("seen", key(0)), ("padded", _PADDED_KEY))
         ]
+        limit = f"limit rate over 1/hour burst {_MAX_LAPS} packets"
         for size in _SHORT_FRAMES:
-            limit = f"limit rate over 1/hour burst {_MAX_LAPS} packets"
             entry = f"{key(8 * (size - TRAILER_BYTES))} {limit}"
             lines.append(f"chain size{size} {{ update @seen {{ {entry} }} drop; }}")
         sizes = ", ".join(f"{size}: goto size{size}" for size in _SHORT_FRAMES)
-        lines.append(f"chain laps {{ meta length vmap {{ {sizes} }}; }}")
+        padded = f"update @padded {{ {_PADDED_KEY} {limit} }} drop"
+        lines.append(f"chain laps {{ meta length vmap {{ {sizes} }}; {padded}; }}")
         _run_nft(_table(*lines), *(_first_on_cable(end, "jump laps") for end in self._cable_ends))
 
     def _lay(self, links: Sequence[tuple[str, str]]) -> None:

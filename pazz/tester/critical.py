@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pazz.errors import InputError
 from pazz.network.fields import FRAME_BITS, IN_PORT, Match
 from pazz.network.match_syntax import format_match, parse_match, terms
-from pazz.tester.findings import Finding
+from pazz.tester.findings import Finding, Lifetime
 
 FALSE_ALARM_CHANCE = 1e-9  # For each gap between two samples.
 _REPORT_DELAY = 1.0  # sFlow may hold a sample back this long.
@@ -49,10 +49,14 @@ class Watchdog:
         leaving_as: Callable[[Match], Iterable[Match]] = lambda match: [match],
     ) -> None:
         """`leaving_as` says what the rules make of a flow's headers."""
-        self.alarms: dict[CriticalFlow, Finding] = {}
+        self._alarms: dict[CriticalFlow, tuple[Finding, Lifetime]] = {}
         self._sampling = sampling
         self._last_seen: dict[CriticalFlow, float | None] = dict.fromkeys(flows)
         self._at_exits = {flow: list(leaving_as(flow.match)) for flow in self._last_seen}
+
+    @property
+    def alarms(self) -> dict[CriticalFlow, Finding]:
+        return {flow: lifetime.stamp(alarm) for flow, (alarm, lifetime) in self._alarms.items()}
 
     def observe(self, headers: Iterable[int], now: float) -> None:
         sampled = set(headers) if self._last_seen else ()
@@ -61,6 +65,8 @@ class Watchdog:
                 match.covers(one) for match in self._at_exits[flow] for one in sampled
             ):
                 self._last_seen[flow] = now
+                if flow in self._alarms:
+                    self._alarms[flow][1].fare_well(now)
             elif now - last > (timeout := flow.timeout(self._sampling)):
                 evidence = (
                     f"a critical flow of {flow.rate:g} packets a second, sampled at"
@@ -68,7 +74,7 @@ class Watchdog:
                 )
                 match = format_match(flow.match)
                 alarm = Finding("blackhole", None, match, affected=match, evidence=evidence)
-                self.alarms.setdefault(flow, alarm)
+                self._alarms.setdefault(flow, (alarm, Lifetime(last)))[1].show(now)
 
     def excuse(self, now: float) -> None:
         """Start every timeout again."""

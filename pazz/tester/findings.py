@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+import time
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 from pazz.network.changes import Change
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One fault. Headers, matches and rules are in `ovs-ofctl` syntax."""
+    """One fault. Headers, matches and rules are in `ovs-ofctl` syntax, and times are Unix times."""
 
-    kind: str  # type-a, type-p-match, type-p-action, blackhole, miswired-link or lossy-link
+    # type-a, type-p-match, type-p-action, blackhole, miswired-link, lossy-link, extra-copies,
+    # wrong-shares or stale-cache
+    kind: str
     switch: str | None
     header: str  # The first header that showed it.
     exit: str | None = None
@@ -28,20 +33,76 @@ class Finding:
     evidence: str = ""
     changed: tuple[Change, ...] = ()  # The header fields that the switch rewrites.
     loops: bool = False  # The fault sends packets round a loop.
+    larger_than: int | None = None  # Frames of this many bytes or fewer are not affected.
+    # In-ports and out-ports by turns. A path that ends at an in-port ends in a drop.
+    expected_path: tuple[str, ...] = ()
+    actual_path: tuple[str, ...] = ()
+    first_seen: float | None = None
+    last_seen: float | None = None
+    cleared: float | None = None  # When probes showed it to be gone.
+    last_worked: float | None = None  # When the expected rule was last seen at work.
+    transient: bool = False  # It was gone before probes could confirm it.
 
-    def __str__(self) -> str:
+    @property
+    def title(self) -> str:
         place = f"link {' - '.join(self.link)}" if self.link else self.switch or "an unknown switch"
-        title = f"{self.kind} fault on {place} ({'confirmed' if self.confirmed else 'suspected'})"
+        state = "transient" if self.transient else "confirmed" if self.confirmed else "suspected"
+        return f"{self.kind} fault on {place} ({state}{', cleared' * bool(self.cleared)})"
+
+    @property
+    def details(self) -> dict[str, str]:
+        size = f", in frames over {self.larger_than:,} bytes" if self.larger_than else ""
         details = {
             "cause": self.cause,
-            "affected": self.affected,
+            "affected": self.affected and self.affected + size,
             "header": self.header + (f" left by {self.exit}" if self.exit else ""),
             "changes": ", ".join(map(str, self.changed)),
             "loop": "the fault makes these packets loop" * self.loops,
             "expected rule": self.expected_rule,
             "actual rule": self.actual_rule,
             "evidence": self.evidence,
+            "last worked": clock(self.last_worked),
+            "seen": self.first_seen
+            and f"since {clock(self.first_seen)}, last at {clock(self.last_seen)}",
+            "cleared": clock(self.cleared),
         }
-        return "\n".join(
-            [title, *(f"  {name:14} {text}" for name, text in details.items() if text)]
-        )
+        return {name: text for name, text in details.items() if text}
+
+    def __str__(self) -> str:
+        lines = (f"  {name:14} {text}" for name, text in self.details.items())
+        return "\n".join([self.title, *lines])
+
+
+def clock(unix_time: float | None) -> str:
+    moment = datetime.fromtimestamp(unix_time or 0, UTC)
+    return f"{moment:%Y-%m-%d %H:%M:%S.%f}"[:-3] + "Z" if unix_time else ""
+
+
+def unix_time(monotonic: float) -> float:
+    return round(monotonic + time.time() - time.monotonic(), 3)
+
+
+@dataclass
+class Lifetime:
+    """When a fault showed, and when its packets last fared well, by the monotonic clock."""
+
+    first: float = math.inf
+    last: float = -math.inf
+    well: float = -math.inf  # The first such time after `last`, if it is later.
+
+    @property
+    def is_over(self) -> bool:
+        return self.well > self.last
+
+    def show(self, at: float) -> None:
+        self.first, self.last = min(self.first, at), max(self.last, at)
+
+    def fare_well(self, at: float) -> None:
+        self.well = self.well if self.is_over else max(self.well, at)
+
+    def stamp(self, finding: Finding) -> Finding:
+        if self.first > self.last:
+            return finding
+        first, last = unix_time(self.first), unix_time(self.last)
+        cleared = unix_time(self.well) if self.is_over else None
+        return replace(finding, first_seen=first, last_seen=last, cleared=cleared)

@@ -15,7 +15,7 @@ from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.tester.algorithm3 import Symptom
 from pazz.tester.causes import Cause, causes_of, entering_header, rewritten_from
-from pazz.tester.findings import Finding
+from pazz.tester.findings import Finding, Lifetime
 from pazz.tester.judge import Mismatch, Tester
 from pazz.tester.sflow import ActualReport
 
@@ -53,6 +53,7 @@ class _Fault:
     samples: int = 0
     is_unexpected: bool = True
     suspects: Counter[str] = field(default_factory=Counter)
+    lifetime: Lifetime = field(default_factory=Lifetime)
 
     @property
     def suspect(self) -> str | None:
@@ -69,7 +70,8 @@ class Grouping:
         self._by_report: dict[ActualReport, _Fault] = {}
         self._rewrites: dict[Hashable, Match | None] = {}  # By symptom: the field as it was sent.
 
-    def add(self, mismatch: Mismatch, samples: int = 1) -> None:
+    def add(self, mismatch: Mismatch, samples: int = 1) -> Lifetime:
+        """Returns that of the mismatch's fault, for a caller who knows the time."""
         if len(self._by_report) >= _MAX_CACHED:
             self._by_report.clear()
             self._rewrites.clear()
@@ -78,6 +80,7 @@ class Grouping:
             fault.is_unexpected &= mismatch.verdict.symptom is Symptom.UNEXPECTED
             fault.suspects.update(filter(None, [mismatch.verdict.suspect]))
         fault.samples += samples
+        return fault.lifetime
 
     def findings(self, exact_only: bool = False) -> list[Finding]:
         """With `exact_only`, a switch is named only if its fit is too good to be chance."""
@@ -85,7 +88,9 @@ class Grouping:
         # Where rules rewrite, a wrong one has too many forms for any other fit to mean much.
         rewrites = bool(self._plane.forwarding.traits.hidden)
         return [
-            _finding(fault, self._switch_of(fault, exact_only or rewrites), rewrites)
+            fault.lifetime.stamp(
+                _finding(fault, self._switch_of(fault, exact_only or rewrites), rewrites)
+            )
             for fault in self._faults
             # No one rule explains a packet that met a fault twice, as on the laps of a loop.
             if fault.causes

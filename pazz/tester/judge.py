@@ -149,6 +149,10 @@ class Tester:
         self.counts.inconsistent += len(mismatches)
         return mismatches
 
+    def is_consistent(self, report: ActualReport) -> bool:
+        """Of one that has just been judged."""
+        return isinstance(self._known.get(report), int)
+
     def consistent_reports(self, since: int = 0) -> Iterator[ActualReport]:
         """The consistent reports still remembered that have come since that sample."""
         for report, last in (self._older | self._known).items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-from pazz.network.frames import readings
+from pazz.network.frames import readings, to_signed_number
 from pazz.network.tags import VERIFY_ETHERTYPE
 
 FLOW_SAMPLE, _EXPANDED_FLOW_SAMPLE = 1, 3
@@ -60,7 +60,7 @@ class ActualReport(NamedTuple):
 class Datagram(NamedTuple):
     agent: bytes  # Address and sub-agent: whose sequence numbers these are.
     sequence: int
-    samples: list[tuple[ActualReport, bytes]]  # Each with its frame, empty if sFlow cut it.
+    samples: list[tuple[ActualReport, bytes]]  # Each with its frame, if that has its trailer.
     untagged: int  # Flow samples without shim or exit record, as stock sFlow sends them.
     unreadable: int  # Tagged samples whose frame ends inside its headers.
 
@@ -103,7 +103,9 @@ def _decode(data: bytes) -> Datagram:
             unreadable += 1
         else:
             report = ActualReport(*exit_port, headers[0], shim[1], shim[2], headers[1:])
-            samples.append((report, frame if len(frame) >= frame_bytes else b""))
+            samples.append(
+                (report, frame if len(frame) >= frame_bytes else to_signed_number(frame))
+            )
     return Datagram(agent, sequence, samples, untagged, unreadable)
 
 

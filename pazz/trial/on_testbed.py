@@ -28,8 +28,8 @@ def investigate(
     investigation = Investigation(
         testbed.plane, sources, collector, senders, relay or testbed.controller, True, dump
     )
-    investigation.probes, investigation.rate = schedule.probes(anywhere=True), rate
-    if testbed.wiring.veth_links:  # The switch takes a packet one link further a turn.
-        investigation.prober.turns += min(len(testbed.plane.topology.links), _MAX_TURNS)
-    investigation.on_hops = schedule.note
+    # The switch takes a packet one cable further a turn.
+    investigation.prober.turns += min(testbed.wiring.cables, _MAX_TURNS)
+    investigation.routine.follow(schedule)
+    investigation.rate = rate
     return investigation

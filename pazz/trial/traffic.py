@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import islice
+from random import Random
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
@@ -11,21 +12,23 @@ from pazz.controlplane.header_space import minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
 from pazz.fuzzer.areas import fuzz_headers
+from pazz.fuzzer.guided import Pair
 from pazz.fuzzer.production import production_headers
 from pazz.network.changes import changes
 from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
 from pazz.network.model import Port, Verb, flattened
-from pazz.probing.schedule import Pair
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.judge import Mismatch
 
 _PRODUCTION_FLOWS = 1000
 _FUZZ_FLOWS = 16384
+_MAX_SOURCES = 4  # Each takes a tcpreplay. Probes come in at all.
 
 
 class HeaderStream(NamedTuple):
+    source: Port
     stream: Stream
     headers: list[int]  # Over and over.
     rate: float
@@ -33,30 +36,45 @@ class HeaderStream(NamedTuple):
 
 def traffic_streams(
     plane: ControlPlane,
-    pair: Pair,
+    pairs: Sequence[Pair],
     production_rate: float,
     critical: Sequence[CriticalFlow],
     seed: int,
     fuzz_rate: float,
 ) -> list[HeaderStream]:
     """Production traffic first, then each critical flow, then Algorithm 2's probes."""
-    space, left_out = plane.space, plane.unjudgeable(pair[0])
-    headers = production_headers(plane, *pair, _PRODUCTION_FLOWS, seed)
-    streams = [HeaderStream(Stream.PRODUCTION, headers, production_rate)]
-    for match, rate in critical:
-        delivered = minus(space.matching(*match) & plane.reachable(*pair), left_out)
-        delivered &= space.matching(0, TUNNEL_BITS)
-        if not delivered.satisfiable():
-            raise InputError(
-                f"the rules do not deliver the critical flow {format_match(match)},"
-                " or it cannot be judged"
-            )
-        streams.append(HeaderStream(Stream.PRODUCTION, [space.example(delivered)], rate))
+    forwarding = [pair for pair in pairs if plane.corpus(*pair).entry.satisfiable()] or pairs
+    chosen = Random(seed).sample(forwarding, min(len(forwarding), _MAX_SOURCES))
+    flows, rate = _PRODUCTION_FLOWS // len(chosen), production_rate / len(chosen)
+    streams = [
+        HeaderStream(
+            pair[0], Stream.PRODUCTION, production_headers(plane, *pair, flows, seed), rate
+        )
+        for pair in chosen
+    ]
+    streams += (_critical_stream(plane, pairs, flow) for flow in critical)
     if fuzz_rate:
-        drawn = islice(fuzz_headers(plane.corpus(*pair), seed), _FUZZ_FLOWS)
-        headers = [header for header in drawn if not space.holds(left_out, header)]
-        streams.append(HeaderStream(Stream.FUZZ, headers, fuzz_rate))
+        source, left_out = pairs[0][0], plane.unjudgeable(pairs[0][0])
+        drawn = islice(fuzz_headers(plane.corpus(*pairs[0]), seed), _FUZZ_FLOWS)
+        headers = [header for header in drawn if not plane.space.holds(left_out, header)]
+        streams.append(HeaderStream(source, Stream.FUZZ, headers, fuzz_rate))
     return streams
+
+
+def _critical_stream(
+    plane: ControlPlane, pairs: Sequence[Pair], flow: CriticalFlow
+) -> HeaderStream:
+    space = plane.space
+    for source, destination in pairs:
+        exits = [destination] if destination else plane.topology.edges
+        delivered = space.matching(*flow.match) & plane.graph(source).headers_leaving(exits)
+        delivered = minus(delivered, plane.unjudgeable(source)) & space.matching(0, TUNNEL_BITS)
+        if delivered.satisfiable():
+            return HeaderStream(source, Stream.PRODUCTION, [space.example(delivered)], flow.rate)
+    raise InputError(
+        f"the rules do not deliver the critical flow {format_match(flow.match)},"
+        " or it cannot be judged"
+    )
 
 
 def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | None:
@@ -67,11 +85,11 @@ def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | No
     return min(numbered, key=lambda sent: len(changes(sent, mismatch.report.header)), default=None)
 
 
-def without_packet_ins(plane: ControlPlane, source: Port, stream: HeaderStream) -> HeaderStream:
+def without_packet_ins(plane: ControlPlane, stream: HeaderStream) -> HeaderStream:
     """What goes to another's controller would only swamp the line to it."""
 
     def stays_in_switches(header: int) -> bool:
-        paths = HeaderPaths(plane, source, header)
+        paths = HeaderPaths(plane, stream.source, header)
         rules = (rule for one in paths.treatments.values() for rule in one.rules)
         verbs = {action.verb for rule in rules for action in flattened(rule.actions)}
         return paths.is_delivered and Verb.CONTROLLER not in verbs

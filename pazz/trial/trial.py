@@ -11,10 +11,9 @@ from typing import Literal
 
 from pazz.controlplane.address import LOOPBACK, Address
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.loops import Loop, Unjudged
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
-from pazz.fuzzer.guided import Coverage
+from pazz.fuzzer.guided import Pair
 from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
 from pazz.network.model import Network, Port
@@ -29,12 +28,13 @@ from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Options, Playback, Testbed
 from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow, Watchdog
-from pazz.tester.findings import Finding
+from pazz.tester.findings import Finding, unix_time
 from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Counts, Tester
 from pazz.trial.on_testbed import investigate
+from pazz.trial.outcome import Outcome
 from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
-from pazz.trial.traffic import sent_header, traffic_streams, without_packet_ins
+from pazz.trial.traffic import HeaderStream, sent_header, traffic_streams, without_packet_ins
 
 _PROGRESS_SECONDS = 5
 _STEP_SECONDS = 0.01
@@ -45,8 +45,8 @@ _MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested loo
 @dataclass(frozen=True)
 class Trial:
     network: Network
-    source: Port
-    destination: Port
+    source: Port | None  # None stands for every edge port.
+    destination: Port | None
     injections: Sequence[Injection]
     strategy: Literal["probing", "paper"]
     sampling: int
@@ -59,42 +59,14 @@ class Trial:
     seed: int
     controller_command: str | None = None  # The network then gives only the topology.
 
+    @property
+    def pairs(self) -> list[Pair]:
+        edges = (edge for edge in self.network.topology.edges if edge != self.destination)
+        return [(source, self.destination) for source in ([self.source] if self.source else edges)]
+
     def run(self, say: Callable[[str], None]) -> Outcome:
         """`say` is called inside the testbed's process, so it must pickle."""
         return run_sealed(_run, self, say)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    strategy: str
-    samples: int
-    probes: int
-    production_packets: int
-    production_rate: int
-    loss: float
-    coverage: Coverage | None
-    findings: tuple[Finding, ...]
-    loops: tuple[Loop, ...] = ()  # Of the controller's own rules.
-    unexamined: int = 0  # Suspicious packets that there was no time left to probe for.
-    unjudged: tuple[Unjudged, ...] = ()  # Where headers leave the model. None of them is sent.
-    unjudged_samples: int = 0
-
-    def __str__(self) -> str:
-        count = len(self.findings)
-        lines = [
-            *(f"loop: {loop}" for loop in self.loops),
-            *["The controller's rules loop. Such headers were not judged.\n"] * bool(self.loops),
-            *(f"not judged: {one}" for one in self.unjudged),
-            *(f"{finding}\n" for finding in self.findings),
-            f"{count or 'No'} finding{'s' * (count != 1)} in {self.samples:,} samples.",
-            f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
-            f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
-        ]
-        if self.unjudged_samples:
-            lines.append(f"{self.unjudged_samples:,} of the samples could not be judged.")
-        if self.unexamined:
-            lines.append(f"Time ran out with {self.unexamined:,} suspicious packets not examined.")
-        return "\n".join(lines + [f"Coverage: {self.coverage}."] * bool(self.coverage))
 
 
 def _run(trial: Trial, say: Callable[[str], None]) -> Outcome:
@@ -105,27 +77,34 @@ class TrialRun:
     """A trial inside its namespaces. Making one brings the testbed up, with the faults in it."""
 
     def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
-        plane, pair = ControlPlane(trial.network), (trial.source, trial.destination)
+        plane, (source, destination) = (
+            ControlPlane(trial.network),
+            (trial.source, trial.destination),
+        )
         self._relay: Relay | None = None
         if trial.controller_command:
             self._learn_rules(plane, trial, say)
-        self._sides = side_entries(plane, *pair) if trial.strategy == "probing" else []
-        sources = trial.source, *(source for source, _ in self._sides)
+        self._sources, self._sides = tuple(port for port, _ in trial.pairs), list[Pair]()
+        if source and destination and trial.strategy == "probing":
+            self._sides = side_entries(plane, source, destination)
+        sources = *self._sources, *(port for port, _ in self._sides)
         self._loops, self._unjudged = plane.loops(*sources), plane.unjudged(*sources)
         if self._loops:
             say(f"pazz: warning: {self._loops[0]}; headers that loop are not judged")
-        if not plane.reachable(*pair).satisfiable():
-            say(f"pazz: warning: the rules carry nothing from {pair[0]} to {pair[1]}")
+        exits = [destination] if destination else plane.topology.edges
+        if not plane.graph(*self._sources).headers_leaving(exits).satisfiable():
+            ends = f"{source or 'any edge port'} to {destination or 'any edge port'}"
+            say(f"pazz: warning: the rules carry nothing from {ends}")
         streams = traffic_streams(
-            plane, pair, trial.production_rate, trial.critical, trial.seed,
+            plane, trial.pairs, trial.production_rate, trial.critical, trial.seed,
             trial.probe_rate if trial.strategy == "paper" else 0,
         )  # fmt: skip
         if self._relay:
-            streams = [without_packet_ins(plane, trial.source, one) for one in streams]
+            streams = [without_packet_ins(plane, one) for one in streams]
         else:
             # The datapath recirculates a packet six times at most, over all patched switches.
             needs_wires = plane.forwarding.traits.recirculates
-            needs_wires = needs_wires or _has_long_path(plane, trial.source, streams[0].headers)
+            needs_wires = needs_wires or _has_long_path(plane, streams)
             switches, rules = len(plane.topology.dpids), trial.network.rule_count
             say(f"Starting {switches} switches with {rules:,} rules.")
             self.testbed = Testbed(plane, Options("veth" if needs_wires else trial.links))
@@ -134,10 +113,13 @@ class TrialRun:
             self.testbed.inject(trial.injections)
             self.testbed.wiring.limit_laps()
         self.testbed.sample_exits(self._collector.port, trial.sampling, REPORT_RATE)
-        host = self.testbed.wiring.hosts[trial.source]
+        self._collector.drain()
+        hosts = self.testbed.wiring.hosts
         self._traffic = [
-            Traffic(host, stream, frames, rate, min(math.ceil(rate * trial.seconds), MAX_PACKETS))
-            for stream, headers, rate in streams
+            Traffic(
+                hosts[port], stream, frames, rate, min(math.ceil(rate * trial.seconds), MAX_PACKETS)
+            )
+            for port, stream, headers, rate in streams
             if rate and (frames := list(map(frame_for, headers)))
         ]
         self._sent_header = partial(sent_header, streams)
@@ -164,15 +146,14 @@ class TrialRun:
 
     def _run_probing(self) -> Outcome:
         trial, testbed = self._trial, self.testbed
-        pairs = [(trial.source, trial.destination)]
-        schedule = Schedule(testbed.plane, pairs, trial.seed, self._sides)
+        schedule = Schedule(testbed.plane, trial.pairs, trial.seed, self._sides)
         investigation = investigate(
             testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps, self._relay
         )
         settling = Settling(testbed.plane, self._relay) if self._relay else None
         investigation.watchdog = self._watchdog()
         investigation.sent_header = self._sent_header
-        deadline = time.monotonic() + trial.seconds
+        deadline = (started := time.monotonic()) + trial.seconds
 
         def poll(seconds: float, _: Sequence[Replay]) -> bool:
             self._progress.show(investigation.counts.samples)
@@ -191,11 +172,17 @@ class TrialRun:
         investigation.counts.unjudged += settling.excused if settling else 0
         found = investigation.counts, investigation.prober.sent, investigation.findings()
         outcome = self._outcome(playback, *found)
-        return replace(outcome, coverage=schedule.coverage(), unexamined=investigation.unexamined)
+        return replace(
+            outcome,
+            coverage=investigation.routine.coverage(with_gaps=True),
+            unexamined=investigation.unexamined,
+            judged=outcome.judged + investigation.prober.packet_ins,
+            started=unix_time(started),
+        )
 
     def _run_paper(self) -> Outcome:
         trial, plane, collector = self._trial, self.testbed.plane, self._collector
-        tester = Tester(plane, plane.topology, [trial.source])
+        tester = Tester(plane, plane.topology, self._sources)
         evidence, watchdog = Evidence(), self._watchdog()
 
         def poll(seconds: float, replays: Sequence[Replay]) -> bool:
@@ -213,7 +200,7 @@ class TrialRun:
         return self._outcome(playback, tester.counts, probes, findings)
 
     def _watchdog(self) -> Watchdog:
-        leaving_as = partial(self.testbed.plane.leaving_as, (self._trial.source,))
+        leaving_as = partial(self.testbed.plane.leaving_as, self._sources)
         return Watchdog(self._trial.critical, self._trial.sampling, leaving_as)
 
     def _sent(self, playback: Playback, stream: Stream) -> list[Sent]:
@@ -226,14 +213,20 @@ class TrialRun:
         sent = self._sent(playback, Stream.PRODUCTION)
         packets, rate = sum(one.packets for one in sent), round(sum(one.rate for one in sent))
         counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
-        gaps = self._loops, 0, self._unjudged, samples.unjudged
+        gaps = self._loops, 0, self._unjudged, samples.unjudged, samples.samples - samples.unjudged
         return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
 
 
-def _has_long_path(plane: ControlPlane, source: Port, headers: list[int]) -> bool:
+def _has_long_path(plane: ControlPlane, streams: Sequence[HeaderStream]) -> bool:
     if len(plane.topology.links) <= _MAX_PATCHED_SWITCHES:
         return False
-    paths = (HeaderPaths(plane, source, header) for header in dict.fromkeys(headers))
+    packets = {
+        (one.source, header)
+        for one in streams
+        if one.stream is Stream.PRODUCTION
+        for header in one.headers
+    }
+    paths = (HeaderPaths(plane, *packet) for packet in packets)
     return any(one.length > _MAX_PATCHED_SWITCHES for one in paths)
 
 

@@ -13,6 +13,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.network import fields as f
 from pazz.network.frames import header_of
 from pazz.network.match_syntax import format_header
+from pazz.network.model import CONTROLLER
 from pazz.switches.packets import frame_for
 
 _PORT = re.compile(r"""(?:in_port=|output:)("[^"]+"|[\w.-]+)|load:(0x\w\w?)->""")
@@ -69,7 +70,9 @@ def compare(case, network, count):
             unjudged += 1
             continue
         actual = {(out, header_of(leaving)) for out, leaving in traced[0]} if traced else None
-        allowed = {(str(one.port), one.header) for one in ours.departures}
+        allowed = {
+            (str(one.port), one.header) for one in ours.departures if one.port.number != CONTROLLER
+        }
         forwarded += bool(actual)
         if actual == allowed and not any(isinstance(part, Choice) for part in ours.result):
             equal += 1

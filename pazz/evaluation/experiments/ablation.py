@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from itertools import islice
 
 from pazz.evaluation.experiments.detection import inject_faults
 from pazz.evaluation.job.fault_plan import PlannedFault
@@ -12,9 +13,10 @@ from pazz.evaluation.job.rounds import Round
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.guided import GuidedFuzzer
-from pazz.network.model import Port
+from pazz.fuzzer.probe import Probe
 from pazz.probing.outstanding import OutstandingProbes
-from pazz.probing.prober import REPORT_RATE, Probe, Prober
+from pazz.probing.prober import REPORT_RATE, Prober
+from pazz.switches.packets import as_read
 from pazz.testbed.wiring import host_sender
 from pazz.tester.judge import Tester
 
@@ -43,11 +45,11 @@ def run(assignment: Assignment) -> Tables:
     rig.testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     source, destination = assignment.scenario.pair
     for order in ("guided", "paper", "staged"):
-        fuzzer = GuidedFuzzer(rig.plane, source, destination, rig.seed)
-        probes = fuzzer.probes(anywhere=True, in_stages=order == "staged")
+        fuzzer = GuidedFuzzer(rig.plane, [(source, destination)], rig.seed, anywhere=True)
+        probes = fuzzer.probes(in_stages=order == "staged")
         if order == "paper":
             headers = fuzz_headers(rig.plane.corpus(source, destination), rig.seed)
-            probes = ((source, header) for header in headers)
+            probes = (Probe(source, header) for header in headers)
         rate = rig.traffic["fuzz"]["rate"] if order == "guided" else _SCALED_RATE
         labels = {"order": order, "reporting": "full"}
         tables["ablation"] += [labels | row for row in _in_full(rig, faults, fuzzer, probes, rate)]
@@ -58,7 +60,7 @@ def _in_full(
     rig: Rig,
     faults: dict[PlannedFault, bool],
     fuzzer: GuidedFuzzer,
-    probes: Iterator[tuple[Port, int]],
+    probes: Iterator[Probe],
     rate: float,
 ) -> Iterator[Row]:
     """A fault's time is the number of the probe that showed it, over the paper's rate."""
@@ -66,7 +68,7 @@ def _in_full(
     sender = host_sender(rig.testbed.wiring.hosts[source])
     tester = Tester(rig.plane, rig.plane.topology, rig.sources)
     prober = Prober(rig.collector, tester, {source: sender}, rig.testbed.controller)
-    outstanding = OutstandingProbes(rig.plane, prober, fuzzer.exercise.note)
+    outstanding = OutstandingProbes(rig.plane, prober, fuzzer.note)
     limit = rig.traffic["time_limit"]["fuzz"] * _SAMPLING
     unseen = [fault for fault, observable in faults.items() if observable]
     numbers: dict[int, int] = {}
@@ -74,7 +76,7 @@ def _in_full(
     sent, started = 0, time.monotonic()
     while unseen and sent < limit * paper_rate:
         due = min(int((time.monotonic() - started) * rate) - sent, 64)
-        batch = [Probe(*probe) for _, probe in zip(range(due), probes, strict=False)]
+        batch = [one._replace(header=as_read(one.header)) for one in islice(probes, max(due, 0))]
         numbers |= {probe.header: number for number, probe in enumerate(batch, sent + 1)}
         outstanding.send(batch)
         sent += due

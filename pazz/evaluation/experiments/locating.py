@@ -13,11 +13,13 @@ from pazz.evaluation.experiments.detection import inject_faults
 from pazz.evaluation.job.fault_plan import PlannedFault
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
+from pazz.fuzzer.probe import Probe
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import format_match
+from pazz.probing.dumps import DumpReader
 from pazz.probing.investigation import Investigation
 from pazz.probing.locator import Locator
-from pazz.probing.prober import REPORT_RATE, Probe
+from pazz.probing.prober import REPORT_RATE, is_packet_in
 from pazz.probing.schedule import Schedule
 from pazz.probing.triage import Diagnosis
 from pazz.switches.packets import frame_for
@@ -42,9 +44,13 @@ def run(assignment: Assignment) -> Tables:
         rig, config["faults"] | settings.get("faults", {}), config["fault_count"]
     )
     started = time.monotonic()
-    investigation, diagnoses = _search(rig, faults, settings["seconds"])
+    investigation, diagnoses = _search(
+        rig, faults, settings["seconds"], settings.get("dumps", False)
+    )
     seconds, findings = time.monotonic() - started, investigation.findings()
-    with_dumps = Locator(investigation.plane, investigation.prober, cache(rig.testbed.dump))
+    with_dumps = Locator(
+        investigation.plane, investigation.prober, DumpReader(cache(rig.testbed.dump), False)
+    )
     rows = []
     for fault, observable in faults.items():
         row: Row = {
@@ -84,14 +90,14 @@ def run(assignment: Assignment) -> Tables:
 
 
 def _search(
-    rig: Rig, faults: dict[PlannedFault, bool], seconds: float
+    rig: Rig, faults: dict[PlannedFault, bool], seconds: float, use_dumps: bool
 ) -> tuple[Investigation, dict[PlannedFault, Diagnosis]]:
-    """Flow dumps are withheld. The investigation stops once every fault is diagnosed."""
+    """The investigation stops once every fault is diagnosed."""
     scenario, testbed = rig.scenario, rig.testbed
     testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     sides = [(scenario.side_entry, scenario.destination)] if scenario.side_entry else []
     schedule = Schedule(rig.plane, [scenario.pair], rig.seed, sides)
-    investigation = investigate(testbed, rig.collector, schedule, _PROBE_RATE, use_dumps=False)
+    investigation = investigate(testbed, rig.collector, schedule, _PROBE_RATE, use_dumps)
     diagnoses: dict[PlannedFault, Diagnosis] = {}
 
     def on_diagnosis(diagnosis: Diagnosis) -> None:
@@ -128,7 +134,8 @@ def _own(fault: PlannedFault, findings: Sequence[Finding]) -> list[Finding]:
 
 
 def _named_rules(with_dumps: Locator, fault: PlannedFault, diagnosis: Diagnosis) -> Row:
-    located = with_dumps.pin(diagnosis.suspicion.start, diagnosis.suspicion.header)
+    suspicion = diagnosis.suspicion
+    located = with_dumps.pin(suspicion.start, suspicion.header, size=suspicion.size)
     own = _own(fault, [one.finding for one in located])
     return {
         "named_rules": "; ".join(f"{one.switch} {one.faulty_rule}" for one in own),
@@ -151,8 +158,8 @@ def _algorithm3(
     switches = {dpid: switch for switch, dpid in plane.topology.dpids.items()}
     for report in investigation.prober.observe([probe], _COPIES)[probe]:
         exit_port = fault.source._replace(switch=switches[report.dpid], number=report.port)
-        if exit_port in plane.topology.peers:
-            continue  # The report of a loop, which the paper's switches do not make.
+        if exit_port in plane.topology.peers or is_packet_in(report):
+            continue  # The paper's switches make no such reports.
         if (exit_port, *report.tags) not in [one[:3] for one in expected]:
             suspect = localize(exit_port, report.verify_port, expected, [fault.source]).suspect
             verdict = "right" if suspect in fault.switches else "wrong" if suspect else "no suspect"

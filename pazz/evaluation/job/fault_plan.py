@@ -19,7 +19,7 @@ from pazz.network.fields import Match
 from pazz.network.flow_syntax import FlowParser
 from pazz.network.match_syntax import parse_header, parse_match, terms
 from pazz.network.model import Port
-from pazz.testbed.injections import Injection, parse_injection
+from pazz.testbed.injections import FLOW_COMMANDS, Injection, parse_injection
 from pazz.tester.findings import Finding
 
 _ATTEMPTS = 200
@@ -37,6 +37,7 @@ class PlannedFault:
     source: Port
     flow: int  # The production flow that it was placed on.
     field: str | None = None  # The header field that it leaves wrong.
+    is_quiet: bool = False
 
     @property
     def switches(self) -> set[str]:
@@ -57,7 +58,8 @@ class PlannedFault:
 
     def changed(self, switch: str | None, rule: str | None) -> bool:
         """Whether an injection names the rule with this table, priority and match."""
-        flows = (one.flow for one in self.injections if one.switch == switch and not one.ports)
+        changes = (one for one in self.injections if one.command in FLOW_COMMANDS)
+        flows = (one.flow for one in changes if one.switch == switch)
         return rule is not None and _key(rule) in map(_key, flows)
 
 
@@ -112,7 +114,8 @@ def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> Plan
     corpus = rig.plane.corpus(source, rig.scenario.destination)
     affected = corpus.space.union(corpus.space.matching(*match) for match in matches)
     category = "Type-p" if cables or (corpus.entry & affected).satisfiable() else "Type-a"
-    return PlannedFault(name, category, matches, injections, cables, source, flow, fault.field)
+    about = fault.field, fault.is_quiet
+    return PlannedFault(name, category, matches, injections, cables, source, flow, *about)
 
 
 def _collide(one: PlannedFault, other: PlannedFault) -> bool:
@@ -122,16 +125,19 @@ def _collide(one: PlannedFault, other: PlannedFault) -> bool:
 
 def inject(rig: Rig, faults: list[PlannedFault]) -> dict[PlannedFault, bool]:
     """Whether each is observable: whether it changes what the switches do with a few of its
-    headers, by Open vSwitch's own trace. Lossy links go last, as a trace cannot cross them."""
+    headers, by Open vSwitch's own trace. Lossy links go last, as a trace cannot cross them, and
+    with them the faults that no trace shows."""
     lossy = [fault for fault in faults if any(one.command == "lose" for one in fault.injections)]
-    swaps = [fault for fault in faults if fault.cables and fault not in lossy]
+    untraced = [fault for fault in faults if fault.is_quiet and fault not in lossy] + lossy
+    traced = [fault for fault in faults if fault not in untraced]
+    swaps = [fault for fault in traced if fault.cables]
     observable = {}
-    for batch in (*([swap] for swap in swaps), [fault for fault in faults if not fault.cables]):
+    for batch in (*([swap] for swap in swaps), [fault for fault in traced if not fault.cables]):
         before = [_treatment(rig, fault) for fault in batch]
         rig.testbed.inject(injection for fault in batch for injection in fault.injections)
         for fault, healthy in zip(batch, before, strict=True):
             observable[fault] = _treatment(rig, fault) != healthy
-    rig.testbed.inject(injection for fault in lossy for injection in fault.injections)
+    rig.testbed.inject(injection for fault in untraced for injection in fault.injections)
     return {fault: observable.get(fault, True) for fault in faults}
 
 

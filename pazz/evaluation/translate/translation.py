@@ -35,10 +35,11 @@ from pazz.network.model import (
     output,
 )
 
-RECIPE_KEYS = ("builder", "rules", "multipath", "sweep_addresses", "routers")
+RECIPE_KEYS = ("builder", "rules", "multipath", "sweep_addresses", "routers", "mixed_actions")
 EDGE_PORT = 1
 
-_GROUP = 1
+_GROUP, _FAILOVER_GROUP, _COPYING_GROUP = 1, 2, 3
+_MIRRORED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,18 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
             groups[switch] = {_GROUP: Group(_GROUP, "select", tuple(map(Bucket, hops)))}
         spread = (Action(Verb.GROUP, _GROUP),) if len(hops) > 1 else hops[0]
         spread, hops = leaving + spread, [leaving + hop for hop in hops]
+        others = []
+        if recipe.get("mixed_actions") and len(hops) > 1:
+            groups[switch] |= _other_groups(groups[switch][_GROUP].buckets)
+            others = [(*leaving, Action(Verb.GROUP, n)) for n in (_FAILOVER_GROUP, _COPYING_GROUP)]
         made = []
         for prefix in _prefixes(allowed, aggregates, table, quota, rng):
             actions = spread if rng.random() < recipe.get("multipath", 1) else rng.choice(hops)
+            if recipe.get("mixed_actions"):
+                is_mirrored = actions and rng.random() < _MIRRORED_SHARE
+                actions = (Action(Verb.CONTROLLER),) * bool(is_mirrored) + rng.choice(
+                    [actions, *others]
+                )
             made.append(Rule(0, prefix.length, *destination_match(*prefix), actions * pool[prefix]))
         rules[switch] = with_cookies(dpid, made)
     if (count := sum(map(len, rules.values()))) < 0.9 * recipe["rules"]:
@@ -108,6 +118,14 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
         Port(middle, EDGE_PORT) if middle else None,
         layout.positions,
     )
+
+
+def _other_groups(buckets: tuple[Bucket, ...]) -> dict[int, Group]:
+    watching = tuple(one._replace(watch_port=one.actions[-1].target) for one in buckets)
+    return {
+        _FAILOVER_GROUP: Group(_FAILOVER_GROUP, "ff", watching),
+        _COPYING_GROUP: Group(_COPYING_GROUP, "all", buckets),
+    }
 
 
 def _actions(text: str) -> Actions:

@@ -1,0 +1,217 @@
+"""Finding the packets that meet a given rule, or come in by a given port."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from random import Random
+
+from pazz.controlplane.corpus import Corpus
+from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.nodes import Node
+from pazz.controlplane.pipeline import current_winners
+from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.drawing import pick
+from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
+from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.network import fields as f
+from pazz.network.model import Actions, Port, Rule
+from pazz.network.table import FlowTable
+
+_GUESSES = 3
+_MAX_TRIES = 16
+_RULES_OF_A_KIND = 3
+
+
+def headers_matched(plane: ControlPlane, node: Node, rule: Rule) -> HeaderSet:
+    """The entering headers for which `rule` may win at this node."""
+    space, view = plane.space, node.view
+    if not (_is_for(node, rule) and (entering := view.entering(rule))):
+        return space.nothing
+    higher: dict[int, list[int]] = {}
+    rivals = view.table.contenders(*view.known(*entering.match), floor=rule.priority + 1)
+    for other in filter(None, map(view.entering, rivals)):
+        if not other.mask & f.OPAQUE.mask:
+            higher.setdefault(other.mask, []).append(other.value)
+    hidden = space.union(space.matching_any(values, mask) for mask, values in higher.items())
+    return minus(space.matching(*entering.match), hidden)
+
+
+def _is_for(node: Node, rule: Rule) -> bool:
+    return not (rule.value ^ node.lookup.port_value) & rule.mask & f.IN_PORT.mask
+
+
+def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, HeaderSet]:
+    """A packet in a loop may circle for ever and multiply, so none is ever sent. Nor is one that
+    leaves the model."""
+    left_out, arriving = plane.unjudgeable(*sources), plane.graph(*sources).arriving
+    return {node: minus(headers, left_out) for node, headers in arriving.items()}
+
+
+class _Reach:
+    """Where some packets get to."""
+
+    def __init__(self, arriving: dict[Node, HeaderSet], delivered: HeaderSet) -> None:
+        self.arriving, self.delivered = arriving, delivered
+        self.in_tables: dict[tuple[str, int], list[Node]] = {}
+        self.at_ports: dict[Port, list[Node]] = {}
+        for node in arriving:
+            self.in_tables.setdefault((node.port.switch, node.lookup.table), []).append(node)
+            if node.lookup.is_entry:
+                self.at_ports.setdefault(node.port, []).append(node)
+
+
+class Aim:
+    """With `anywhere`, a probe starts at the switch that it is aimed at, and otherwise at a source.
+
+    It can then also take a backup path, or a header that gets into a loop on another branch.
+    `believed` says which packets are safe to send, if `plane` is not what the controller believes.
+    """
+
+    def __init__(
+        self,
+        plane: ControlPlane,
+        sources: Sequence[Port],
+        corpus: Corpus,
+        rng: Random,
+        anywhere: bool,
+        believed: ControlPlane | None = None,
+    ) -> None:
+        self.plane, self.sources, self.anywhere = believed or plane, tuple(sources), anywhere
+        self.kinds, self.bits, self.rng = packet_kinds(corpus), corpus.bits, rng
+        self._aimed_at, self._guessed_bits = plane, corpus.bits
+        if plane.forwarding.traits.hidden:
+            self._guessed_bits |= f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_FRAG.mask
+        edges = plane.topology.edges
+        self.delivered = plane.graph(*sources).headers_leaving(edges)
+        self._reaches = [_Reach(arriving_to_be_judged(plane, *sources), self.delivered)]
+        wider = _with_backups(plane) if anywhere else plane
+        if wider is not plane or (anywhere and plane.unjudgeable(*sources).satisfiable()):
+            graph = wider.graph(*sources)
+            self._reaches.append(_Reach(dict(graph.arriving), graph.headers_leaving(edges)))
+
+    @property
+    def tables(self) -> dict[tuple[str, int], FlowTable]:
+        """By switch and number, in the order that packets reach them."""
+        table = self._aimed_at.forwarding.table
+        return {key: table(*key) for reach in self._reaches for key in reach.in_tables}
+
+    @property
+    def in_ports(self) -> list[Port]:
+        return list(dict.fromkeys(port for reach in self._reaches for port in reach.at_ports))
+
+    def at_rule(self, switch: str, rule: Rule, wanted: HeaderSet | None = None) -> Probe | None:
+        """If it can be, the header is a `wanted` one: by default, one that gets to an exit."""
+        for reach in self._reaches:
+            nodes = reach.in_tables.get((switch, rule.table), [])
+            if probe := self._at_nodes(reach, nodes, rule, wanted):
+                return probe
+        return None
+
+    def can_meet(self, switch: str, rule: Rule) -> bool:
+        """Whether any packet can, though it may be one that is never sent."""
+        plane = self._aimed_at
+        reaches = [
+            *(one.arriving for one in self._reaches[1:]),
+            plane.graph(*self.sources).arriving,
+        ]
+        return plane.unjudgeable(*self.sources).satisfiable() and any(
+            (headers_matched(plane, node, rule) & headers & plane.space.well_formed).satisfiable()
+            for node, headers in reaches[0].items()
+            if (node.port.switch, node.lookup.table) == (switch, rule.table)
+        )
+
+    def at_port(self, port: Port) -> Iterator[Probe]:
+        """A probe for each list of actions that the first table has for this port."""
+        for reach in self._reaches:
+            if not (nodes := reach.at_ports.get(port)):
+                continue
+            alike: dict[Actions, list[Rule]] = {}
+            for rule in nodes[0].lookup.rules:
+                if _is_for(nodes[0], rule):
+                    alike.setdefault(rule.actions, []).append(rule)
+            for rules in sorted(alike.values(), key=len, reverse=True):
+                some = self.rng.sample(rules, min(len(rules), _RULES_OF_A_KIND))
+                found = (self._at_nodes(reach, nodes, rule, None) for rule in some)
+                yield from islice(filter(None, found), 1)
+
+    def spread(self, header: int) -> int:
+        is_matched = self.bits & f.TP_SRC.mask
+        return header if is_matched else with_random_source_port(header, self.rng)
+
+    def _at_nodes(
+        self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet | None
+    ) -> Probe | None:
+        plane = self._aimed_at
+        if wanted is None:
+            wanted = reach.delivered if rule.actions else plane.space.everything
+        is_safe = reach is self._reaches[0] and plane is self.plane
+        is_safe &= not (self.anywhere and plane.forwarding.traits.written)
+        for node, header in islice(self._candidates(reach, nodes, rule, wanted), _MAX_TRIES):
+            if self.anywhere:
+                probe = Probe(
+                    node.port, self.spread(self._as_it_arrives(reach, node, header, rule))
+                )
+            else:
+                probe = Probe(self._source_of(node, header), self.spread(header))
+            if is_safe or judged_paths(self.plane, *probe[:2]):
+                return probe
+        return None
+
+    def _candidates(
+        self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet
+    ) -> Iterator[tuple[Node, int]]:
+        """Most rules are hit by a random header of their match, which needs no search."""
+        space = self.plane.space
+        for node in self.rng.choices(nodes, k=_GUESSES) if nodes else ():
+            if (header := self._guess(node, rule)) is not None:
+                alike = space.matching(header, self._guessed_bits)
+                if (alike & reach.arriving[node] & wanted).satisfiable():
+                    yield node, header
+        unwanted = []
+        for node in self.rng.sample(nodes, len(nodes)):
+            headers = headers_matched(self._aimed_at, node, rule) & reach.arriving[node]
+            if (header := pick(space, headers & wanted, self.kinds, self.rng)) is not None:
+                yield node, header
+            unwanted.append((node, minus(headers, wanted)))
+        for node, headers in unwanted:
+            if (header := pick(space, headers, self.kinds, self.rng)) is not None:
+                yield node, header
+
+    def _guess(self, node: Node, rule: Rule) -> int | None:
+        if not (entering := node.view.entering(rule)):
+            return None
+        match = entering.match.without(~f.HEADER_BITS)
+        if not (kinds := [kind for kind in self.kinds if kind.fits(match)]):
+            return None
+        header = self.rng.choice(kinds).draw(self.rng) & ~match.mask | match.value
+        return header if rule in current_winners(node.lookup, node.rewrite.apply(header)) else None
+
+    def _as_it_arrives(self, reach: _Reach, node: Node, header: int, rule: Rule) -> int:
+        """What an entering header has become when it comes in at the node's switch."""
+        if not self._aimed_at.forwarding.traits.written:
+            return header
+        entries = [node] if node.lookup.is_entry else reach.at_ports[node.port]
+        possible = (one for one in entries if one.rewrite.decrements <= f.NW_TTL.of(header))
+        headers = [one.rewrite.apply(header) & f.FRAME_BITS for one in possible] or [header]
+        meeting = (h for h in headers if rule in treatment(self._aimed_at, node.port, h).rules)
+        return next(meeting, headers[0]) if headers[1:] else headers[0]
+
+    def _source_of(self, node: Node, header: int) -> Port:
+        plane = self._aimed_at
+        for source in self.sources[1:]:
+            arriving = plane.graph(source).arriving.get(node, plane.space.nothing)
+            if plane.space.holds(arriving, header):
+                return source
+        return self.sources[0]
+
+
+def _with_backups(plane: ControlPlane) -> ControlPlane:
+    """The network in which each fast-failover group may take any of its buckets."""
+    groups = (group for its in plane.forwarding.groups.values() for group in its.values())
+    if all(group.kind != "ff" for group in groups):
+        return plane
+    wider = ControlPlane(plane.network(), plane.space)
+    wider.set_port_states(None)
+    return wider

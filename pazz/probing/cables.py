@@ -1,0 +1,65 @@
+"""A frame that fares otherwise over a cable than by packet-out: the link, or the flow cache?
+
+A packet-out is looked up afresh, and a frame from a cable in the cache. A faulty link treats all
+frames alike, whereas each cached flow holds only some. So other frames are sent beside it.
+"""
+
+from __future__ import annotations
+
+from itertools import islice
+
+from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.kinds import as_protocol
+from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.network import fields as f
+from pazz.network.model import Port
+from pazz.probing.checks import (
+    CONFIRMING_COPIES,
+    CONFIRMING_PATIENCE,
+    CONVINCING,
+    LinkCheck,
+    probes_of,
+)
+from pazz.probing.prober import Prober, Sightings
+from pazz.switches.packets import as_read
+from pazz.tester.sflow import ActualReport
+
+_MISWIRE_COPIES = 8
+_OTHER_RULES = 4
+
+
+def carries_others(plane: ControlPlane, prober: Prober, failed: LinkCheck) -> bool:
+    """Whether other frames of the same VLAN and size cross the cable while this one does not."""
+    headers = {as_read(header) for header in _other_headers(plane, failed)} - {failed.header}
+    others = [failed.of(plane, one) for one in headers if judged_paths(plane, failed.peer, one)]
+    seen = prober.observe(probes_of([failed, *others]), CONFIRMING_COPIES[0], CONFIRMING_PATIENCE)
+    return not failed.holds(seen, CONVINCING) and any(
+        count >= CONVINCING and report in _at_exits(seen, *one.behind) and report.verify_port
+        for one in others
+        for report, count in seen[one.before].items()
+    )
+
+
+def _other_headers(plane: ControlPlane, failed: LinkCheck) -> list[int]:
+    """Every cached flow matches on the EtherType and, for IP, on fragments."""
+    header, kept = failed.header, f.VLAN_TCI.mask
+    headers = [header ^ f.NW_FRAG.at(f.FRAGMENT), as_protocol(header, f.IPV4, f.UDP)]
+    headers += [as_protocol(header, f.ARP, 1), header ^ f.NW_DST.at(1)]
+    with plane.lock:
+        rules = (rule for rule in plane.forwarding.entry(failed.peer).rules if rule.actions)
+        matches = [rule.match.without(kept | ~f.FRAME_BITS) for rule in islice(rules, _OTHER_RULES)]
+    return headers + [header & ~match.mask | match.value for match in matches]
+
+
+def real_far_end(
+    plane: ControlPlane, prober: Prober, failed: LinkCheck, seen: Sightings
+) -> Port | None:
+    """The port from which a probe gives the reports that one sent over the link does."""
+    arrived = _at_exits(seen, failed.before)
+    probes = [Probe(port, failed.header) for port in plane.topology.peers]
+    alike = prober.observe(probes, _MISWIRE_COPIES)
+    return next((one.port for one in probes if arrived and _at_exits(alike, one) == arrived), None)
+
+
+def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:
+    return {report for report in seen[probe] if not seen.is_loop(report)}

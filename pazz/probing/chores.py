@@ -1,0 +1,23 @@
+"""Work that comes round again, and must leave most of the time to the fuzzer."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+
+class Chore:
+    def __init__(self, work: Callable[[], object], pause: float, share: float) -> None:
+        """It rests for `pause` seconds at least, and takes at most `share` of the time."""
+        self._work, self._pause, self._share = work, pause, share
+        self.due = time.monotonic() + pause
+
+    def run_if_due(self) -> None:
+        if time.monotonic() > self.due:
+            self.run()
+
+    def run(self) -> None:
+        started = time.monotonic()
+        self._work()
+        ended = time.monotonic()
+        self.due = max(self.due, ended + self._pause, started + (ended - started) / self._share)

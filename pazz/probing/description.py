@@ -1,0 +1,66 @@
+"""Putting what the probes have shown of a switch into a finding's words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from pazz.network.flow_syntax import format_rule, format_rule_key
+from pazz.network.model import Port
+from pazz.probing.behaviour import Behaviour
+from pazz.probing.checks import SwitchCheck
+from pazz.probing.dumps import Naming
+from pazz.probing.prober import Sightings
+from pazz.tester.findings import Finding
+
+
+def names(ports: Iterable[Port]) -> tuple[str, ...]:
+    return tuple(map(str, ports))
+
+
+def with_cause(
+    finding: Finding, check: SwitchCheck, behaviour: Behaviour | None, naming: Naming | None
+) -> Finding:
+    if check.way_in:
+        return finding  # The switch's rules are right.
+    if naming:
+        faulty = format_rule_key(naming.faulty)
+        finding = replace(
+            finding, cause=naming.cause, faulty_rule=faulty, actual_rule=naming.actual
+        )
+    elif behaviour and behaviour.rule in check.treatment.rules:
+        faulty = format_rule_key(behaviour.rule)
+        finding = replace(finding, cause="action-flip", faulty_rule=faulty)
+    elif behaviour and behaviour.rule:
+        finding = replace(finding, actual_rule=format_rule(behaviour.rule))
+    is_action_fault = finding.cause == "action-flip" and finding.kind == "type-p-match"
+    return replace(finding, kind="type-p-action") if is_action_fault else finding
+
+
+def what_was_seen(check: SwitchCheck, seen: Sightings) -> str:
+    if check.unexpected(seen):
+        return "is reported unlike one sent in behind the switch"
+    if extra := check.extra_copies(seen):
+        return f"arrives {extra} more time{'s' * (extra > 1)} than one sent in behind the switch"
+    missing = dict.fromkeys(str(one.port) for one in check.missing(seen))
+    if len(missing) < len({one.port for one in check.treatment.departures}):
+        return f"no copy leaves by {' or '.join(missing)}; one sent in behind the switch arrives"
+    return "is lost; one sent in behind the switch arrives"
+
+
+def what_was_done(behaviour: Behaviour) -> str:
+    if behaviour.verify_rule is None:
+        return f"leaves by {behaviour.port} untagged"
+    whose = "an unknown rule" if behaviour.rule is None else format_rule_key(behaviour.rule)
+    return f"leaves by {behaviour.port} with the tag of {whose}"
+
+
+def evidence(check: SwitchCheck, what_it_does: str) -> str:
+    result = check.treatment.result
+    joint = " and " if len(result) >= len(check.treatment.departures) else " or "
+    due = joint.join(dict.fromkeys(str(one.port) for one in check.treatment.departures))
+    should = f"should leave by {due}" if due else "should be dropped"
+    if check.way_in:
+        fresh = "a packet-out, which skips the flow cache, fares rightly"
+        return f"a frame from the cable at {check.port} {should}, but {what_it_does}; {fresh}"
+    return f"a probe sent in at {check.port} {should}, but {what_it_does}"

@@ -1,0 +1,106 @@
+"""What is checked over and over, beside the fuzzer's probes."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+from pazz.fuzzer.coverage import Coverage, gaps_of
+from pazz.fuzzer.probe import Probe
+from pazz.probing.chores import Chore
+from pazz.probing.dumps import Differences, DumpReader
+from pazz.probing.hints import hinted_probes
+from pazz.probing.located import Located
+from pazz.probing.locator import Locator
+from pazz.probing.prober import Prober
+from pazz.probing.schedule import Schedule
+from pazz.probing.shares import Shares
+
+_RETEST_SECONDS = 0.5
+_DUMP_SECONDS = 30
+_MAX_URGENT = 1024
+_SHARES_PROBES = 0.25  # At most, of the fuzzer's rate.
+_UNCONFIRMED = "it differs from the controller's rules, but no packet has shown that"
+
+
+class Routine:
+    def __init__(
+        self,
+        locator: Locator,
+        prober: Prober,
+        dumps: DumpReader | None,
+        on_found: Callable[[Located], None],
+    ) -> None:
+        self._locator, self._prober, self._dumps, self._on_found = locator, prober, dumps, on_found
+        self.schedule: Schedule | None = None
+        self.urgent: deque[Probe] = deque(maxlen=_MAX_URGENT)
+        self._hinted: Iterator[Probe] = iter(())
+        self._fuzzed: Iterator[Probe] = iter(())
+        self._shares: Shares | None = None
+        self._differences: dict[str, Differences] = {}
+        self._retesting = Chore(self._retest_oldest, pause=0.1, share=0.1)
+        self._counting = Chore(self._count_shares, pause=0.1, share=0.25)
+        self._reading = Chore(self._read_dumps, pause=_DUMP_SECONDS, share=0.1)
+        self._reading.due = 0
+
+    def follow(self, schedule: Schedule) -> None:
+        self.schedule, self._fuzzed = schedule, schedule.probes()
+        if self._prober.reaches_anywhere:
+            self._shares = Shares(schedule.main, self._locator, self._prober)
+            self._reading.run_if_due()
+            self._counting.due = time.monotonic() + _RETEST_SECONDS
+
+    def probes(self) -> Iterator[Probe]:
+        urgent = (self.urgent.popleft() for _ in range(len(self.urgent)))
+        return chain(urgent, self._hinted, self._fuzzed)
+
+    def work(self, rate: float) -> None:
+        """`rate` is the fuzzer's."""
+        if not self._prober.reaches_anywhere:
+            return
+        self._retesting.run_if_due()
+        if self.schedule:
+            sent, started = self._prober.sent, time.monotonic()
+            self._counting.run_if_due()
+            if rest := (self._prober.sent - sent) / (_SHARES_PROBES * rate):
+                self._counting.due = max(self._counting.due, started + rest)
+            self._reading.run_if_due()
+
+    def retest_all(self, deadline: float) -> None:
+        for located in sorted(self._locator.located, key=lambda one: one.tested_at):
+            if self._prober.reaches_anywhere and time.monotonic() < deadline:
+                located.test_again()
+
+    def coverage(self, with_gaps: bool = False) -> Coverage | None:
+        if not self.schedule:
+            return None
+        covered = self.schedule.main.coverage(with_gaps)
+        if not with_gaps:
+            return covered
+        blamed = {one.finding.switch for one in self._locator.located if not one.finding.link}
+        unconfirmed = ((name, _UNCONFIRMED) for name in self._differences.keys() - blamed)
+        more = chain(self._shares.gaps() if self._shares else (), gaps_of("dump", unconfirmed))
+        return replace(covered, gaps=(*covered.gaps, *more))
+
+    def _retest_oldest(self) -> None:
+        standing = (one for one in self._locator.located if not one.lifetime.is_over)
+        oldest = min(standing, key=lambda one: one.tested_at, default=None)
+        if oldest and time.monotonic() > oldest.tested_at + _RETEST_SECONDS:
+            oldest.test_again()
+
+    def _count_shares(self) -> None:
+        for located in self._shares.work() if self._shares else ():
+            self._on_found(located)
+
+    def _read_dumps(self) -> None:
+        if not (self._dumps and self.schedule):
+            return
+        aims = [fuzzer.aim for fuzzer in self.schedule.fuzzers]
+        switches = dict.fromkeys(switch for aim in aims for switch, _ in aim.tables)
+        found = {name: self._dumps.differences(aims[0].plane, name) for name in switches}
+        self._differences = {name: its for name, its in found.items() if its}
+        if self._differences:
+            self._hinted = iter([p for aim in aims for p in hinted_probes(aim, self._differences)])

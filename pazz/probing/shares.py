@@ -1,0 +1,230 @@
+"""Sending many flows through each select group, and counting the ways that they take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
+from typing import NamedTuple
+
+from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.pipeline import Choice, Pipeline, departures
+from pazz.controlplane.reports import ExpectedReport, walk
+from pazz.controlplane.steps import OneOf
+from pazz.fuzzer import coverage
+from pazz.fuzzer.drawing import in_turns
+from pazz.fuzzer.guided import GuidedFuzzer
+from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.network import fields as f
+from pazz.network.flow_syntax import format_group, format_rule
+from pazz.network.match_syntax import format_header, format_match
+from pazz.network.model import Actions, Rule, Verb, flattened
+from pazz.probing.description import names
+from pazz.probing.located import Located
+from pazz.probing.locator import Locator
+from pazz.probing.prober import Prober
+from pazz.probing.weights import healthy_shares, is_skewed
+from pazz.switches.packets import as_read
+from pazz.tester.findings import Finding
+from pazz.tester.sflow import ActualReport
+
+_FLOWS = 384
+_GLANCES = (2, 10)  # Flows for each bucket. If every bucket gets one, the rule needs no test.
+_RULES_AT_ONCE = 16
+_OTHER_RULES = 2
+_HASHED = {f.IPV4: (f.NW_SRC, f.NW_DST), f.IPV6: (f.IPV6_SRC, f.IPV6_DST)}
+_TOO_FEW_FLOWS = "no rule gives it enough IP flows to test its shares"
+
+
+class _Split(NamedTuple):
+    """A select group, as the flows of one rule meet it."""
+
+    rule: Rule
+    probe: Probe
+    step: OneOf
+
+    @property
+    def shares(self) -> list[tuple[float, float]]:
+        """Of each alternative, which may stand for several equal buckets."""
+        places, weights = zip(*self.step.weights, strict=True)
+        shares = [[0.0, 0.0] for _ in self.step.alternatives]
+        for place, (least, most) in zip(places, healthy_shares(weights), strict=True):
+            shares[place] = [shares[place][0] + least, shares[place][1] + most]
+        return [(least, most) for least, most in shares]
+
+
+class _Tally(NamedTuple):
+    counts: list[int]
+    unknown: int
+    flows: int
+
+
+class Shares:
+    """Each group is tested with its first rule. Its other rules get a glance first."""
+
+    def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
+        self._fuzzer, self._aim, self._locator, self._prober = fuzzer, fuzzer.aim, locator, prober
+        self._rules: dict[tuple[str, Actions], list[Rule]] = {}
+        self._untested: dict[tuple[str, int | None], str] = {}
+        for (switch, _), table in self._aim.tables.items():
+            groups = self._aim.plane.forwarding.groups[switch]
+            if any(group.kind == "select" for group in groups.values()):
+                for rule in table:
+                    self._rules.setdefault((switch, rule.actions), []).append(rule)
+        for switch, actions in list(self._rules):
+            groups = self._aim.plane.forwarding.groups[switch]
+            named = [groups.get(a.target) for a in flattened(actions) if a.verb is Verb.GROUP]
+            if not named:
+                del self._rules[switch, actions]
+            for group in filter(None, named):
+                if group.kind == "select" and len({one.actions for one in group.buckets}) > 1:
+                    self._untested[switch, group.id] = coverage.NO_TIME
+        self._skewed: set[tuple[str, int | None]] = set()
+        self._pending: Iterator[tuple[str, Rule]] = iter(())
+
+    def work(self) -> list[Located]:
+        """The next few rules, round after round."""
+        if not (batch := list(islice(self._pending, _RULES_AT_ONCE))):
+            self._pending = in_turns(self._shuffled(*one) for one in self._rules.items())
+            batch = list(islice(self._pending, _RULES_AT_ONCE))
+        splits = [split for place in batch for split in self._splits(*place)]
+        new = {_group(one): one for one in splits if _group(one) in self._untested}
+        splits = [one for one in splits if one not in new.values()]
+        for flows in _GLANCES:
+            tallies = self._tally(splits, [flows * len(one.step.alternatives) for one in splits])
+            splits = [one for one, tally in zip(splits, tallies, strict=True) if 0 in tally.counts]
+        return list(filter(None, map(self._test, chain(new.values(), splits))))
+
+    def gaps(self) -> Iterator[coverage.Gap]:
+        untested = ((f"{s} group {group}", why) for (s, group), why in self._untested.items())
+        return coverage.gaps_of("select group", untested)
+
+    def _shuffled(self, key: tuple[str, Actions], rules: list[Rule]) -> Iterator[tuple[str, Rule]]:
+        return ((key[0], rule) for rule in self._aim.rng.sample(rules, len(rules)))
+
+    def _splits(self, switch: str, rule: Rule) -> list[_Split]:
+        for action in flattened(rule.actions):
+            if (key := (switch, action.target)) in self._untested and action.verb is Verb.GROUP:
+                self._untested[key] = _TOO_FEW_FLOWS
+        if not (probe := self._aim.at_rule(switch, rule)):
+            return []
+        result = treatment(self._locator.plane, *probe[:2]).result
+        steps = (part.step for part in result if isinstance(part, Choice))
+        splits = (_Split(rule, probe, step) for step in steps if step and step.weights)
+        return [one for one in splits if _group(one) not in self._skewed]
+
+    def _test(self, split: _Split) -> Located | None:
+        if _group(split) in self._skewed or not self._is_skewed(split):
+            return None
+        switch, plane, (tally,) = (
+            split.probe.port.switch,
+            self._locator.plane,
+            self._tally([split], [_FLOWS]),
+        )
+        if not is_skewed(*tally, split.shares):
+            return None
+        others = self._rules[switch, split.rule.actions]
+        some = self._aim.rng.sample(others, min(len(others), _OTHER_RULES + 1))
+        alike = [one for rule in some if rule != split.rule for one in self._splits(switch, rule)]
+        is_of_group = bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
+        self._skewed.update([_group(split)] * is_of_group)
+        paths = judged_paths(plane, *split.probe[:2])
+        choice = self._choice(split, split.probe.header)
+        ways = [
+            "+".join(names(o.port for o in departures(one))) or "none"
+            for one in (choice.alternatives if choice else ())
+        ]
+        taken = ", ".join(
+            f"{count} left by {way}" for way, count in zip(ways, tally.counts, strict=False)
+        )
+        group = format_group(plane.forwarding.groups[switch][split.step.group or 0])
+        finding = Finding(
+            "wrong-shares",
+            switch,
+            format_header(split.probe.header),
+            confirmed=True,
+            affected=f"all that meets group {split.step.group}"
+            if is_of_group
+            else format_match(split.rule.match) or "any",
+            expected_rule=f"{format_rule(split.rule)}; {group}",
+            evidence=f"of {tally.flows} flows sent in at {split.probe.port}, {taken}",
+            expected_path=names(paths.way_on() if paths else ()),
+        )
+        located = Located(finding, split.probe.port, partial(self._is_skewed, split))
+        return self._locator.add(
+            located, ("shares", *(_group(split) if is_of_group else (switch, split.rule.key)))
+        )
+
+    def _is_skewed(self, split: _Split) -> bool | None:
+        (tally,) = self._tally([split], [_FLOWS])
+        if tally.flows < _FLOWS / 2:
+            return None
+        if is_known := tally.unknown < tally.flows / 2:
+            self._untested.pop(_group(split), None)
+        elif _group(split) in self._untested:
+            self._untested[_group(split)] = coverage.UNANSWERED
+        return is_skewed(*tally, split.shares) or (False if is_known else None)
+
+    def _tally(self, splits: list[_Split], numbers: list[int]) -> list[_Tally]:
+        """No flow at all, if the rules changed meanwhile."""
+        plane = self._locator.plane
+        version = plane.version()
+        flows = [self._flows(*one) for one in zip(splits, numbers, strict=True)]
+        seen = self._prober.observe(chain(*flows))
+        self._prober.catch_up({one.probe.port.switch for one in splits}, with_expiries=False)
+        tallies = []
+        for split, its_flows in zip(splits, flows, strict=True):
+            counts, unknown = [0] * len(split.step.alternatives), 0
+            is_steady = plane.version() == version or self._choice(split, split.probe.header)
+            for probe, choice in its_flows.items() if is_steady else ():
+                taken = {self._alternative(choice, report) for report in seen[probe]} - {None}
+                unknown += not taken
+                for place in taken:
+                    counts[place or 0] += 1
+            tallies.append(_Tally(counts, unknown, len(its_flows) * bool(is_steady)))
+        return tallies
+
+    def _flows(self, split: _Split, number: int) -> dict[Probe, Choice]:
+        """Both methods hash the two addresses' XOR, so that is what must differ."""
+        header, rng = split.probe.header, self._aim.rng
+        if not (addresses := _HASHED.get(f.DL_TYPE.of(header))):
+            return {}
+        free = [one.at(0xFFFF) & ~split.rule.mask for one in addresses]
+        field, bits = max(zip(addresses, free, strict=True), key=lambda one: one[1].bit_count())
+        flows: dict[Probe, Choice] = {}
+        seen = set[int]()
+        for _ in range(2 * number if bits else 0):
+            varied = header & ~bits | field.at(rng.getrandbits(16)) & bits
+            if len(flows) < number and varied not in seen:
+                seen.add(varied)
+                probe = split.probe._replace(header=as_read(self._aim.spread(varied)))
+                is_safe = not bits & self._aim.bits or judged_paths(self._locator.plane, *probe[:2])
+                if is_safe and (choice := self._choice(split, probe.header)):
+                    flows[probe] = choice
+        return flows
+
+    def _choice(self, split: _Split, header: int) -> Choice | None:
+        here = treatment(self._locator.plane, split.probe.port, header)
+        choices = (one for one in here.result if isinstance(one, Choice) and one.step)
+        alike = (one for one in choices if one.step and one.step.group == split.step.group)
+        found = [one for one in alike if one.step and one.step.weights == split.step.weights]
+        return found[0] if len(found) == 1 and split.rule in here.rules else None
+
+    def _alternative(self, choice: Choice, report: ActualReport) -> int | None:
+        """The one that gives this report, if no other does."""
+        plane, giving = self._locator.plane, dict[int, ExpectedReport]()
+        actual = plane.topology.by_dpid.get(report[:2]), *report.tags, report.header
+        with plane.lock:
+            for place, result in enumerate(choice.alternatives):
+                for one in walk(departures(result), Pipeline(), report.verify_port):
+                    if (*one[:3], one.header) == actual:
+                        giving[place] = one
+        if len(giving) != 1:
+            return None
+        ((place, passage),) = giving.items()
+        self._fuzzer.note(passage, False)
+        return place
+
+
+def _group(split: _Split) -> tuple[str, int | None]:
+    return split.probe.port.switch, split.step.group

@@ -1,0 +1,57 @@
+"""What a trial ends with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pazz.controlplane.loops import Loop, Unjudged
+from pazz.fuzzer.coverage import Coverage
+from pazz.tester.findings import Finding, clock
+
+
+@dataclass(frozen=True)
+class Outcome:
+    strategy: str
+    samples: int
+    probes: int
+    production_packets: int
+    production_rate: int
+    loss: float
+    coverage: Coverage | None
+    findings: tuple[Finding, ...]
+    loops: tuple[Loop, ...] = ()  # Of the controller's own rules.
+    unexamined: int = 0  # Suspicious packets that there was no time left to probe for.
+    unjudged: tuple[Unjudged, ...] = ()  # Where headers leave the model. None of them is sent.
+    unjudged_samples: int = 0
+    judged: int = 0  # Samples, and the packet-ins of probes.
+    started: float | None = None  # As a Unix time.
+
+    def __str__(self) -> str:
+        gaps = self.coverage.gaps if self.coverage else ()
+        lines = [*self.remarks, *(f"{finding}\n" for finding in self.findings), *self.summary]
+        lines += [f"Coverage: {self.coverage}."] * bool(self.coverage)
+        return "\n".join([*lines, *(f"not covered: {gap}" for gap in gaps)])
+
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            *(f"loop: {loop}" for loop in self.loops),
+            *["The controller's rules loop. Such headers were not judged.\n"] * bool(self.loops),
+            *(f"not judged: {one}" for one in self.unjudged),
+        ]
+
+    @property
+    def summary(self) -> list[str]:
+        count = len(self.findings)
+        lines = [
+            f"{count or 'No'} finding{'s' * (count != 1)} in {self.samples:,} samples.",
+            f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
+            f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
+        ]
+        if self.started and any(one.first_seen for one in self.findings):
+            lines.append(f"The traffic began at {clock(self.started)}.")
+        if self.unjudged_samples:
+            lines.append(f"{self.unjudged_samples:,} of the samples could not be judged.")
+        if self.unexamined:
+            lines.append(f"Time ran out with {self.unexamined:,} suspicious packets not examined.")
+        return lines
