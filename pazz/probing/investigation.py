@@ -192,7 +192,8 @@ class Investigation:
         met_at = schedule.main.exercise.met_at if schedule else {}
         last = min((met_at.get((located.port.switch, r), 0) for r in located.rules), default=0)
         has_stopped = 0 < last < min(located.lifetime.first + _CACHED_SECONDS, located.pinned_at)
-        return replace(finding, last_worked=unix_time(last)) if has_stopped else finding
+        is_of_rule = has_stopped and finding.kind != "stale-cache" and not located.needs_size
+        return replace(finding, last_worked=unix_time(last)) if is_of_rule else finding
 
     def _is_in_known_blackhole(self, start: Port, header: int) -> bool:
         covering = self._locator.covering(start, header)
