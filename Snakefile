@@ -1,4 +1,4 @@
-"""PAZZ's evaluation: `snakemake --config profile=smoke|quick|paper|FILE.yaml`."""
+"""PAZZ's evaluation: `snakemake --config profile=smoke|quick|paper|FILE.yaml [part=NAME]`."""
 
 import platform
 import sys
@@ -17,8 +17,7 @@ include: "workflows/common.smk"
 
 rule all:
     input:
-        f"{RESULTS}/tidy",
-        FIGURES,
+        final_outputs,
     message:
         "Done"
 

@@ -18,7 +18,9 @@ properties:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties:
       type: object
-      required: [builder, rules]
+      required: [builder]
+      if: {properties: {builder: {const: stanford}}}
+      else: {required: [rules]}
       properties:
         builder: {type: string}
         rules: {type: integer, minimum: 1, maximum: 10000000}
@@ -28,6 +30,15 @@ properties:
         sweep_addresses: {$ref: "#/$defs/count"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}
+        locating:
+          type: object
+          additionalProperties: false
+          properties:
+            repetitions: {type: integer, minimum: 1, maximum: 1000}
+            seconds: {$ref: "#/$defs/positive"}
+            dumps: {type: boolean}
+            fault_count: {type: integer, minimum: 1, maximum: 1000}
+            faults: {$ref: "#/$defs/faults"}
   traffic:
     type: object
     additionalProperties: false

@@ -10,6 +10,8 @@ from pazz.errors import InputError, PazzError, PazzWarning
 if TYPE_CHECKING:
     from pazz.api.captures import assert_consistent, check
     from pazz.api.expectations import expect, reach
+    from pazz.api.matrix import reach_matrix
+    from pazz.api.validation import validate
     from pazz.extensions.layout import Layout
     from pazz.extensions.registry import fault_type, topology
     from pazz.extensions.site import Fault, Site
@@ -29,7 +31,9 @@ __all__ = [
     "fault_type",
     "load_network",
     "reach",
+    "reach_matrix",
     "topology",
+    "validate",
 ]
 
 # Imported on first use: set-up runs parts of this package before its dependencies exist.
@@ -43,7 +47,9 @@ _MODULES = {
     "fault_type": "extensions.registry",
     "load_network": "network.folder",
     "reach": "api.expectations",
+    "reach_matrix": "api.matrix",
     "topology": "extensions.registry",
+    "validate": "api.validation",
 }
 
 

@@ -11,10 +11,10 @@ import pazz
 from pazz.api.importing import import_network
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.frames import Stream
+from pazz.network.injections import read_injections
 from pazz.network.match_syntax import parse_header
 from pazz.switches.packets import frame_for
 from pazz.testbed import wiring
-from pazz.testbed.injections import read_injections
 from pazz.testbed.replay import Traffic
 from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.testbed.testbed import Options, Testbed

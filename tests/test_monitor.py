@@ -9,7 +9,7 @@ import pytest
 from live_monitor import LiveMonitor
 from small_networks import FLOWS, write_network
 
-from pazz.testbed.injections import parse_injection
+from pazz.network.injections import parse_injection
 from pazz.testbed.seal import run_sealed
 
 GRACE, STALL = 5, 2

@@ -17,7 +17,8 @@ from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import stanford_statistics, statistics_of, synthetic_tables
 from pazz.evaluation.routes.tables import read_route_table
 from pazz.evaluation.topologies.graphml import graphml
-from pazz.evaluation.translate.translation import load_scenario, save_scenario, translate
+from pazz.evaluation.translate.scenario import load_scenario, save_scenario
+from pazz.evaluation.translate.translation import translate
 from pazz.fuzzer.areas import fuzz_areas
 
 DATA = Path(__file__).parent / "data"

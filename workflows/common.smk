@@ -3,6 +3,7 @@
 import atexit
 import json
 import os
+import sys
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -11,13 +12,14 @@ from launch.outcome import Outcome
 from launch.place import Place
 from launch.profile_files import profile_files
 
-if unknown := set(config) - {"profile"}:
+if unknown := set(config) - {"profile", "part"}:
     raise WorkflowError(f"unknown --config key {min(unknown)!r}; settings go in a profile file")
 
 PROFILE = str(config.get("profile", "quick"))
 RESULTS = f"results/{Path(PROFILE).stem}"
 FIGURES = f"figures/{Path(PROFILE).stem}"
-OUTCOME = Outcome(Path(RESULTS), Path(FIGURES))
+PARTS = str(config["part"]).split(",") if "part" in config else []
+OUTCOME = Outcome(Path(RESULTS), Path(FIGURES), PARTS)
 STANFORD_MARK = Path(RESULTS, ".had-stanford-folder")
 
 PLACE = Place.find(PROFILE, on_cluster_node=workflow.remote_exec)
@@ -65,7 +67,7 @@ def job_inputs(wildcards):
     inputs = {"plan": f"{RESULTS}/plan.json"}
     if job["topology"]:
         inputs["network"] = f"{RESULTS}/networks/{job['topology']}"
-        if job["sealed"]:
+        if job.get("calibrated", job["sealed"]):
             inputs["calibration"] = f"{RESULTS}/calibration/{job['topology']}.json"
     return inputs
 
@@ -76,3 +78,15 @@ def job_options(_, input):
 
 def job_results(_):
     return [f"{RESULTS}/jobs/{name}.json" for name in planned_jobs()]
+
+
+def final_outputs(_):
+    """A part is a topology, or an experiment that needs none. `pazz merge` draws the figures."""
+    if not PARTS:
+        return [f"{RESULTS}/tidy", FIGURES]
+    parts = {name: job["topology"] or job["experiment"] for name, job in planned_jobs().items()}
+    if unknown := set(PARTS) - set(parts.values()):
+        known = ", ".join(dict.fromkeys(parts.values()))
+        print(f"pazz: {PROFILE} has no part {min(unknown)!r}; its parts are {known}", file=sys.stderr)
+        sys.exit(2)
+    return [f"{RESULTS}/jobs/{name}.json" for name, part in parts.items() if part in PARTS]

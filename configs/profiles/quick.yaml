@@ -5,6 +5,65 @@ topologies:
   grid9: {}
   grid16: {}
   fat-tree: {}
+  # Beyond the paper, for the experiment `locating` alone.
+  stanford:
+    locating:
+      repetitions: 1
+      seconds: 90
+      fault_count: 40
+      faults:
+        denied-gets-through: {type: denied-gets-through, share: 2}
+        hidden-rule: {type: hidden-rule, share: 1}
+        hidden-detour: {type: hidden-detour, share: 1}
+        match-flip: {type: match-flip, share: 1}
+        action-flip: {type: action-flip, share: 1}
+        swapped-priorities: {type: swapped-priorities, share: 1}
+        missing-rule: {type: missing-rule, share: 1}
+        blackhole: {type: blackhole, share: 1}
+        lossy-link: {type: lossy-link, share: 0.5, percent: 30}
+  rewriting:
+    builder: grid
+    size: 3
+    rules: 27000
+    routers: true
+    locating:
+      repetitions: 1
+      fault_count: 55
+      faults:
+        wrong-address: {type: wrong-address, share: 1}
+        wrong-vlan: {type: wrong-vlan, share: 1}
+        missing-rewrite: {type: missing-rewrite, share: 1}
+  quiet:
+    builder: grid
+    size: 2
+    rules: 5000
+    mixed_actions: true
+    locating:
+      repetitions: 1
+      seconds: 60
+      fault_count: 60
+      faults: &quiet
+        dropped-protocol: {type: dropped-protocol, share: 1}
+        large-frames: {type: large-frames, share: 1}
+        expiring-rule: {type: expiring-rule, share: 1}
+        no-packet-in: {type: no-packet-in, share: 1}
+        sent-twice: {type: sent-twice, share: 1}
+        one-bucket: {type: one-bucket, share: 1}
+        lost-copy: {type: lost-copy, share: 1}
+        dead-backup: {type: dead-backup, share: 1}
+        hidden-port: {type: hidden-port, share: 1}
+        stale-cache: {type: stale-cache, share: 1}
+  quiet-dumps:
+    builder: grid
+    size: 2
+    rules: 5000
+    mixed_actions: true
+    locating:
+      repetitions: 1
+      seconds: 60
+      dumps: true
+      fault_count: 60
+      faults: *quiet
 experiments:
   drawings: {}
   statistics: {runs: 10, added_rules: 100}
@@ -19,7 +78,7 @@ experiments:
   tester: {topology: fat-tree, runs: 10, samples: 10000, headers: 300000, collision_trials: 2000}
   engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 12, megabytes: 4096}
   locating:
-    repetitions: 5
+    repetitions: 2
     seconds: 120
     faults:  # Beside those of the detection trials. Every kind of rule fault has an equal share.
       sweep: {type: uncovered-prefix, share: 0.175, area: sweep, length: 24}

@@ -7,18 +7,16 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
-
 from pazz.api.drawing import Link, Mark, draw
 from pazz.api.expectations import read_header
+from pazz.api.picture_files import require_picture_name, save_picture
 from pazz.api.used_links import ports_entered
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
-from pazz.files import read_text, replacing
+from pazz.files import read_text
 from pazz.network.model import Network, Port, Topology
 from pazz.yaml_file import unknown
 
-FORMATS = (".svg", ".png", ".pdf")
 _EDGES_LISTED = 2
 
 
@@ -31,8 +29,7 @@ def draw_network(
     findings: Path | None = None,
 ) -> None:
     """The paths are those of any header between any edge ports, as far as none is given."""
-    if output.suffix.lower() not in FORMATS:
-        raise InputError(f"a picture's name ends in one of {', '.join(FORMATS)}", output)
+    require_picture_name(output)
     topology = network.topology
     marks = _read_marks(findings, topology) if findings else []
     start, end = (topology.edge(port) if port else None for port in (source, destination))
@@ -42,8 +39,7 @@ def draw_network(
     )
     notes = edge_notes(topology, [start] if start else [], end)
     figure = draw(list(topology.dpids), links_of(topology, entered), notes, marks)
-    with replacing(output) as draft, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        figure.savefig(draft, dpi=130, bbox_inches="tight" if marks else None)
+    save_picture(figure, output, is_cropped=bool(marks))
 
 
 def edge_notes(topology: Topology, sources: Collection[Port], end: Port | None) -> dict[str, str]:

@@ -8,15 +8,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from os import PathLike
 from pathlib import Path
 
+from pazz.api.loop_spans import LoopSpan, replay_changes
+from pazz.controlplane.history import History
 from pazz.controlplane.loops import Loop, Unjudged
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzWarning
 from pazz.network.exactness import inexact_causes
 from pazz.network.fields import IN_PORT
 from pazz.network.flow_syntax import format_rule_key
-from pazz.network.folder import load_network
+from pazz.network.folder import NetworkOrFolder, as_network
 from pazz.network.model import MAX_PORT, Inexact, Network, Rule
 from pazz.network.tags import rule_digest
 from pazz.progress import Progress, silent
@@ -44,6 +47,7 @@ class Validation:
     exact_rules: int
     inexact: tuple[InexactLines, ...]
     unjudged: tuple[Unjudged, ...]
+    changes: int | None = None  # With any, the sizes are those after the last.
 
     def __str__(self) -> str:
         lines = [f"warning: {warning}" for warning in self.warnings]
@@ -52,32 +56,51 @@ class Validation:
         if self.inexact:
             share = math.floor(1000 * self.exact_rules / max(self.rules, 1)) / 10
             lines.append(f"exact: {self.exact_rules:,} of {self.rules:,} rules ({share:g}%)")
+        verdict = "it has loops" if self.loops else "no loops"
+        if self.changes is not None:
+            left = sum(isinstance(one, LoopSpan) and not one.ends for one in self.loops)
+            verdict = f"changes: {self.changes:,}, loops: {len(self.loops):,}, at the end: {left:,}"
         lines.append(
             f"switches: {self.switches:,}, links: {self.links:,}, edge ports: {self.edges:,},"
-            f" rules: {self.rules:,}; {'it has loops' if self.loops else 'no loops'}"
+            f" rules: {self.rules:,}; {verdict}"
         )
         return "\n".join(lines)
 
 
-def validate(folder: Path, progress: Progress = silent) -> Validation:
+def validate(network: NetworkOrFolder, changes: str | PathLike[str] | None = None) -> Validation:
+    """Check a network offline. With a file of `changes`, check it for loops after each line."""
+    return validate_with_progress(network, changes, silent)
+
+
+def validate_with_progress(
+    network: NetworkOrFolder, changes: str | PathLike[str] | None, progress: Progress
+) -> Validation:
+    loops: tuple[Loop, ...] | None = None
+    made, doubts = None, list[str]()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PazzWarning)
-        network = load_network(folder, progress)
-    doubts = [str(one.message) for one in caught if one.category is PazzWarning]
-    topology, plane = network.topology, ControlPlane(network)
+        plane = ControlPlane(network := as_network(network, progress), history=History(0))
+        inexact, topology = _by_cause(network.inexact), network.topology
+        if changes is not None:
+            made, loops = replay_changes(plane, Path(changes), doubts.append, progress)
+            network = plane.network()
+    # The changes may fill an empty switch.
+    loading = (str(one.message) for one in caught if one.category is PazzWarning)
+    doubts[:0] = (one for one in loading if not (made and one.endswith("drops everything")))
     for number, switch in enumerate(topology.dpids, 1):
         progress(f"checking switch {number:,} of {len(topology.dpids):,}")
         doubts += _doubts(network, switch)
     progress("following every header from every edge port")
     # One graph for all edge ports, or the time would grow with their number too.
-    loops = plane.loops(*topology.edges)
+    loops = plane.loops(*topology.edges) if loops is None else loops
     reached = {node.port.switch for node in plane.graph(*topology.edges).arriving}
-    doubts += [f"{name}: no packet gets here" for name in topology.dpids if name not in reached]
+    unreached = (name for name in topology.dpids if name not in reached and not made)
+    doubts += [f"{name}: no packet gets here" for name in unreached]
     sizes = len(topology.dpids), len(topology.links), len(topology.edges), network.rule_count
     lists = Counter(rule.actions for rules in network.rules.values() for rule in rules)
     exact = sum(count for actions, count in lists.items() if not inexact_causes(actions))
     unjudged = plane.unjudged(*topology.edges)
-    return Validation(*sizes, loops, tuple(doubts), exact, _by_cause(network.inexact), unjudged)
+    return Validation(*sizes, loops, tuple(doubts), exact, inexact, unjudged, made)
 
 
 def _by_cause(lines: Iterable[Inexact]) -> tuple[InexactLines, ...]:

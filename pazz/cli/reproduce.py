@@ -31,19 +31,26 @@ def register(commands: Commands) -> None:
         help="smoke, quick (the default), paper, or a YAML file",
     )
     parser.add_argument(
-        "arguments", metavar="...", nargs=argparse.REMAINDER, help="passed on to snakemake"
+        "arguments",
+        metavar="...",
+        nargs=argparse.REMAINDER,
+        help="--part NAME[,NAME] runs only those topologies; the rest is passed on to snakemake",
     )
 
 
 def run(args: argparse.Namespace) -> NoReturn:
     _require_profile(args.profile)
+    own = argparse.ArgumentParser(prog="pazz reproduce", add_help=False, allow_abbrev=False)
+    own.add_argument("--part")
+    options, arguments = own.parse_known_args(args.arguments)
     _prepare_machine()
     environment = os.environ | {"PAZZ_RUN_ON": "host"}
     if commit := _installed_commit():
         environment.setdefault("PAZZ_COMMIT", commit)
     # The profile's name goes last: of two --config options, Snakemake keeps only the second.
-    command = [sys.executable, "-P", "-m", "snakemake", *args.arguments]
+    command = [sys.executable, "-P", "-m", "snakemake", *arguments]
     command += ["--snakefile", str(shipped("Snakefile")), "--config", f"profile={args.profile}"]
+    command += [f"part={options.part}"] * bool(options.part)
     os.execve(sys.executable, command, environment)
 
 

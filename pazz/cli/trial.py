@@ -81,9 +81,9 @@ def add_probing_options(parser: argparse.ArgumentParser, probe_rate: int) -> Non
 
 def _run(args: argparse.Namespace) -> int:
     from pazz.network.folder import load_network
+    from pazz.network.injections import read_injections
     from pazz.network.model import Network
     from pazz.network.topology_file import read_topology
-    from pazz.testbed.injections import read_injections
     from pazz.tester.critical import parse_critical_flow
     from pazz.trial.trial import Trial
 

@@ -64,6 +64,9 @@ class RemoteControlPlane:
             known |= self._ask(sources, missing[first : first + _QUERIES_PER_CALL])
         return [known[query] for query in queries]
 
+    def path_table(self, sources: tuple[Port, ...]) -> None:
+        return None
+
     def corpus(self, source: Port, destination: Port) -> Corpus:
         self.version()
         if (pair := (source, destination)) not in self._corpora:

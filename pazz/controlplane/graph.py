@@ -6,16 +6,44 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
-from pazz.controlplane.nodes import Branch, Node
+from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.nodes import Branch, Node, View
 from pazz.controlplane.predicates import PredicateCache
-from pazz.network.model import Port
+from pazz.network.fields import Match
+from pazz.network.model import Actions, Port
 
 K = TypeVar("K")
+Spread = tuple[dict[Node, HeaderSet], dict[Port, HeaderSet]]  # What arrives, and what leaves.
+
+_ANY = Match()
+
+
+class Branching:
+    """What follows at each node, for headers that are all inside one match.
+
+    The in-ports of a switch mostly see one table alike, and get the same headers. So those are
+    split among its actions once.
+    """
+
+    def __init__(self, predicates: PredicateCache, match: Match = _ANY) -> None:
+        self._predicates, self._match = predicates, match
+        self._splits: dict[tuple[View, HeaderSet], list[tuple[Actions, HeaderSet]]] = {}
+
+    def at(self, node: Node, headers: HeaderSet) -> list[tuple[Branch, HeaderSet]]:
+        if (split := self._splits.get(key := (node.view, headers))) is None:
+            split = self._splits[key] = self._predicates.split(*key, self._match)
+        taken = []
+        for actions, matched in split:
+            for branch in node.after(actions):
+                if not branch.guard:
+                    taken.append((branch, matched))
+                elif (sent := matched & self._predicates.within(branch.guard)).satisfiable():
+                    taken.append((branch, sent))
+        return taken
 
 
 class ReachabilityGraph:
-    """Follows every header from some entry nodes.
+    """Follows every header from some entry nodes, or those of a `region` with a match around it.
 
     With `one_switch`, packets stop where they leave that switch, by an edge or a link: the result
     is the switch predicate.
@@ -23,16 +51,21 @@ class ReachabilityGraph:
 
     def __init__(
         self,
-        space: HeaderSpace,
         predicates: PredicateCache,
         starts: Iterable[Node],
         one_switch: bool = False,
+        region: tuple[HeaderSet, Match] | None = None,
     ) -> None:
-        self.space = space
+        self.space = space = predicates.space
         self.starts = tuple(starts)
         self.predicates = predicates
         self._one_switch = one_switch
-        self._arriving, self.leaving = self._spread(space.everything)
+        headers, match = region or (space.everything, _ANY)
+        branching = Branching(predicates, match)
+        self._of_region = branching if region else None  # No update follows, so it holds.
+        self._arriving, self.leaving = spread(
+            branching, dict.fromkeys(self.starts, headers), one_switch
+        )
         self._stale = space.nothing  # The headers for which `_arriving` is out of date.
         self.tables = {node.lookup.rules for node in self.arriving}
         self._answers: dict[tuple[Port, ...], HeaderSet] = {}
@@ -51,52 +84,48 @@ class ReachabilityGraph:
             self._answers[ports] = self.space.union(found) & self.space.well_formed
         return self._answers[ports]
 
-    def refresh(self, region: HeaderSet) -> None:
+    def refresh(self, region: HeaderSet, match: Match) -> None:
         """Follow the headers of `region` again. No other header's fate depends on them."""
-        arriving, leaving = self._spread(region)
+        arriving, leaving = self._spread(region, match)
         self.tables.update(node.lookup.rules for node in arriving)
         self._stale |= region
         if _splice(self.leaving, leaving, region, self.space.nothing):
             self._answers.clear()
 
-    def branches(self, node: Node, headers: HeaderSet) -> Iterator[tuple[Branch, HeaderSet]]:
-        """What follows at a node, and for which of the headers."""
-        for actions, predicate in self.predicates.at(node.view).items():
-            if (branches := node.after(actions)) and (matched := headers & predicate).satisfiable():
-                for branch in branches:
-                    if not branch.guard:
-                        yield branch, matched
-                    elif (sent := matched & self.predicates.within(branch.guard)).satisfiable():
-                        yield branch, sent
-
     def all_branches(self) -> Iterator[tuple[Node, Branch, HeaderSet]]:
+        branching = self._of_region or Branching(self.predicates)
         for node, headers in self.arriving.items():
-            yield from ((node, *taken) for taken in self.branches(node, headers))
+            for branch, sent in branching.at(node, headers):
+                yield node, branch, sent
 
-    def _spread(self, headers: HeaderSet) -> tuple[dict[Node, HeaderSet], dict[Port, HeaderSet]]:
-        arriving: dict[Node, HeaderSet] = {}
-        leaving: dict[Port, HeaderSet] = {}
-        waiting = dict.fromkeys(self.starts, headers)
-        queue = deque(waiting)
-        while queue:
-            node = queue.popleft()
-            new = waiting.pop(node)
-            if node not in arriving:
-                arriving[node] = new
-            elif (new := minus(new, arriving[node])).satisfiable():
-                arriving[node] |= new
-            else:
-                continue  # Nothing new gets here, which is also how loops end.
-            for branch, sent in self.branches(node, new):
-                for port in branch.outputs if self._one_switch else branch.exits:
-                    leaving[port] = leaving[port] | sent if port in leaving else sent
-                for following in branch.nodes:
-                    if following in waiting:
-                        waiting[following] |= sent
-                    elif not (self._one_switch and following.lookup.is_entry):
-                        waiting[following] = sent
-                        queue.append(following)
-        return arriving, leaving
+    def _spread(self, headers: HeaderSet, match: Match = _ANY) -> Spread:
+        starts = dict.fromkeys(self.starts, headers)
+        return spread(Branching(self.predicates, match), starts, self._one_switch)
+
+
+def spread(branching: Branching, starts: dict[Node, HeaderSet], one_switch: bool = False) -> Spread:
+    arriving: dict[Node, HeaderSet] = {}
+    leaving: dict[Port, HeaderSet] = {}
+    waiting, queue = dict(starts), deque(starts)
+    while queue:
+        node = queue.popleft()
+        new = waiting.pop(node)
+        if node not in arriving:
+            arriving[node] = new
+        elif (new := minus(new, arriving[node])).satisfiable():
+            arriving[node] |= new
+        else:
+            continue  # Nothing new gets here, which is also how loops end.
+        for branch, sent in branching.at(node, new):
+            for port in branch.outputs if one_switch else branch.exits:
+                leaving[port] = leaving[port] | sent if port in leaving else sent
+            for following in branch.nodes:
+                if following in waiting:
+                    waiting[following] |= sent
+                elif not (one_switch and following.lookup.is_entry):
+                    waiting[following] = sent
+                    queue.append(following)
+    return arriving, leaving
 
 
 class Survey:
@@ -129,3 +158,30 @@ def _splice(
             if after == nothing:
                 del old[key]
     return changed
+
+
+def leaving_from_each(
+    predicates: PredicateCache, starts: Iterable[Node]
+) -> Iterator[dict[Port, HeaderSet]]:
+    """The edge ports of one switch mostly pass the same headers on, so those are followed once."""
+    branching = Branching(predicates)
+    beyond: dict[frozenset[tuple[Node, HeaderSet]], dict[Port, HeaderSet]] = {}
+    for start in starts:
+        leaving: dict[Port, HeaderSet] = {}
+        onward: dict[Node, HeaderSet] = {}
+        for node, headers in spread(branching, {start: predicates.space.everything}, True)[
+            0
+        ].items():
+            for branch, sent in branching.at(node, headers):
+                _unite(leaving, branch.exits, sent)
+                _unite(onward, (one for one in branch.nodes if one.lookup.is_entry), sent)
+        if (key := frozenset(onward.items())) not in beyond:
+            beyond[key] = spread(branching, onward)[1]
+        for port, headers in beyond[key].items():
+            _unite(leaving, [port], headers)
+        yield leaving
+
+
+def _unite(sets: dict[K, HeaderSet], keys: Iterable[K], headers: HeaderSet) -> None:
+    for key in keys:
+        sets[key] = sets[key] | headers if key in sets else headers

@@ -146,6 +146,10 @@ class Node:
         looked_at = self.lookup.rules.bits
         return looked_at | self.rewrite.only(looked_at).moved | self.guarded_bits
 
+    def twin(self, other: Node) -> Node:
+        """`other` as it is among this one's nodes, which are made anew when groups change."""
+        return self._nodes.at(other.lookup, other.rewrite)
+
     def after(self, actions: Actions) -> list[Branch]:
         if (branches := self._branches.get(actions)) is None:
             branches = self._branches[actions] = self._follow(self.lookup.steps(actions))

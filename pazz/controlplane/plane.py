@@ -9,17 +9,19 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
 from typing import Concatenate, ParamSpec, TypeVar
 
 from pazz.controlplane.answers import Answers
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.forwarding import Forwarding
-from pazz.controlplane.graph import ReachabilityGraph, Survey
+from pazz.controlplane.graph import ReachabilityGraph, Survey, leaving_from_each
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
 from pazz.controlplane.history import History, known_at
+from pazz.controlplane.loop_tracker import LoopTracker, News
 from pazz.controlplane.loops import Loop, Unjudged, circling_headers, find_loops
-from pazz.controlplane.nodes import Nodes
+from pazz.controlplane.nodes import Node, Nodes
+from pazz.controlplane.path_table import MAX_ENTRIES, HeaderClasses, PathTable
 from pazz.controlplane.paths import Paths, Step
 from pazz.controlplane.pipeline import Visit
 from pazz.controlplane.predicates import Compiler, PredicateCache, compile_rules
@@ -92,6 +94,9 @@ class ControlPlane:
         self._unjudgeable: dict[tuple[Port, ...], HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
+        self._loop_tracker: LoopTracker | None = None
+        self._classes: HeaderClasses | None = None
+        self._path_tables: dict[tuple[Port, ...], PathTable] = {}
         self._version = 0
         self._compiler = compiler
         self.disturbed_at = -math.inf  # Of the last change that the history does not hold.
@@ -117,8 +122,8 @@ class ControlPlane:
     def graph(self, *sources: Port, one_switch: bool = False) -> ReachabilityGraph:
         """The graph from some in-ports. Once asked for, it is kept up to date."""
         if (key := (sources, one_switch)) not in self._graphs:
-            starts = map(self._nodes.at, map(self.forwarding.entry, sources))
-            self._graphs[key] = ReachabilityGraph(self.space, self._predicates, starts, one_switch)
+            starts = self._starts(sources)
+            self._graphs[key] = ReachabilityGraph(self._predicates, starts, one_switch)
         return self._graphs[key]
 
     @_locked
@@ -126,12 +131,17 @@ class ControlPlane:
         return self.graph(source).headers_leaving([destination])
 
     @_locked
+    def leaving_from(self, sources: Iterable[Port]) -> list[dict[Port, HeaderSet]]:
+        """For each source, what leaves by each edge port. It is not kept up to date."""
+        return list(leaving_from_each(self._predicates, self._starts(sources)))
+
+    @_locked
     def reach(self, source: Port, destination: Port) -> Reach:
         survey = Survey(graph := self.graph(source))
         endless = circling_headers(graph, survey.edges)
         paths = Paths(graph, survey.edges, self.space.union(endless.values()), destination)
         destinations = self.space.destinations(self.reachable(source, destination))
-        loops = tuple(islice(find_loops(graph, survey, endless), MAX_LOOPS_SHOWN))
+        loops = find_loops(graph, survey)[:MAX_LOOPS_SHOWN]
         return Reach(paths.count(), destinations, loops, self._unjudged(survey))
 
     @_locked
@@ -143,12 +153,14 @@ class ControlPlane:
 
     @_locked
     def loops(self, *sources: Port) -> tuple[Loop, ...]:
-        """Each round once, however many sources lead into it."""
-        survey = Survey(graph := self.graph(*sources))
-        rounds: dict[frozenset[str], Loop] = {}
-        for loop in islice(find_loops(graph, survey, circling_headers(graph, survey.edges)), 1000):
-            rounds.setdefault(frozenset(loop.through), loop)
-        return tuple(rounds.values())[:MAX_LOOPS_SHOWN]
+        return find_loops(graph := self.graph(*sources), Survey(graph))
+
+    @_locked
+    def loop_news(self) -> News:
+        """The loops that have begun and ended since this was last asked, for any edge port."""
+        if not self._loop_tracker:
+            self._loop_tracker = LoopTracker(self._predicates, self._starts(self.topology.edges))
+        return self._loop_tracker.news()
 
     @_locked
     def unjudged(self, *sources: Port) -> tuple[Unjudged, ...]:
@@ -221,6 +233,19 @@ class ControlPlane:
         return [self._answers.answer(starts, query) for query in queries]
 
     @_locked
+    def path_table(self, sources: tuple[Port, ...]) -> PathTable:
+        table = self._path_tables.get(sources)
+        if table is None or len(table.consistent) > MAX_ENTRIES:
+            classes, bits = self._classes, self.forwarding.traits.acted_on
+            if not classes or classes.exact_bits != bits:
+                tables = (
+                    t for s in self.topology.dpids for t in self.forwarding.tables(s).values()
+                )
+                classes = self._classes = HeaderClasses(chain.from_iterable(tables), bits)
+            table = self._path_tables[sources] = PathTable(classes)
+        return table
+
+    @_locked
     def add_rule(self, switch: str, rule: Rule) -> Rule:
         """Add a rule, or replace the one with its key. Returns it with its cookie."""
         check_groups(rule.actions, self.forwarding.groups[switch])
@@ -278,6 +303,7 @@ class ControlPlane:
 
     def _change_steps(self) -> None:
         self._version += 1
+        self._path_tables.clear()
         self.disturbed_at = time.monotonic()
         self.forwarding.forget_steps()
         self._forget_graphs()
@@ -297,27 +323,41 @@ class ControlPlane:
                 _tally(self._shapes, _shape(rule), step)
         self._version += 1
         self._unjudgeable.clear()
+        self._path_tables.clear()
         for table, gone, come in self.forwarding.replace(switch, old, new):
             self.history.record(table, gone, come)
-            self._refresh(table, next(filter(None, (gone, come))).match)
+            if come and self._classes:
+                self._classes.add(come.value, come.mask)
+                self._classes = None if self._classes.is_overgrown else self._classes
+            self._refresh(table, next(filter(None, (gone, come))).match, gone)
         self.space.tidy()
 
-    def _refresh(self, table: FlowTable, match: Match) -> None:
-        """Only the match's headers are followed again, if they enter as the table sees them."""
-        altered = self.forwarding.traits.written | _OUTSIDE_FRAME
+    def _refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> None:
+        """Only the moved headers are followed again, if they enter as the table sees them."""
+        altered, moved = self.forwarding.traits.written | _OUTSIDE_FRAME, None
         if match.mask & altered or self._predicates.is_seen_rewritten(table):
             self._predicates.forget(table)
             if any(table in graph.tables for graph in self._graphs.values()):
-                self._forget_graphs()
-        elif self._predicates.refresh(table, match, region := self.space.matching(*match)):
+                self._graphs.clear()
+                self._nodes = Nodes()
+        elif (moved := self._predicates.refresh(table, match, gone)).satisfiable():
             for graph in self._graphs.values():
                 if table in graph.tables:
-                    graph.refresh(region)
+                    graph.refresh(moved, match)
+        else:
+            return
+        if self._loop_tracker:
+            self._loop_tracker.note(table, match, moved)
 
     def _forget_graphs(self) -> None:
         self._graphs.clear()
         self._unjudgeable.clear()
         self._nodes = Nodes()
+        if self._loop_tracker:
+            self._loop_tracker.start_afresh(self._predicates, self._starts(self.topology.edges))
+
+    def _starts(self, sources: Iterable[Port]) -> list[Node]:
+        return [self._nodes.at(self.forwarding.entry(source)) for source in sources]
 
 
 def _shape(rule: Rule) -> tuple[int, int]:

@@ -20,6 +20,7 @@ _Level = dict[int, dict[int, Actions]]
 
 _IN_PORT = IN_PORT.mask
 _LEVELS_SEARCHED = 64
+_FEW_ACTIONS = 6  # Trying each is then quicker than searching the table.
 
 
 def priority_levels(
@@ -122,7 +123,7 @@ class PredicateCache:
     """The predicates of every table that a packet has reached, kept up to date."""
 
     def __init__(self, space: HeaderSpace, compiler: Compiler = compile_rules) -> None:
-        self._space = space
+        self.space = space
         self._compiler = compiler
         self._views: dict[FlowTable, dict[View, Predicates]] = {}
         self._seen_rewritten: set[FlowTable] = set()
@@ -133,54 +134,78 @@ class PredicateCache:
         if view not in views:
             views[view] = self._compile(view, view.rules())
             self._seen_rewritten.update([view.table] * bool(view.rewrite))
-            self._space.tidy()
+            self.space.tidy()
         return views[view]
+
+    def split(
+        self, view: View, headers: HeaderSet, match: Match
+    ) -> list[tuple[Actions, HeaderSet]]:
+        """`headers` by the actions that they meet. A match around them narrows the search."""
+        predicates = self.at(view)
+        candidates: Iterable[Actions] = predicates
+        if match.mask and len(predicates) > _FEW_ACTIONS and not view.rewrite:
+            value, mask = view.known(*match)
+            rules = view.table.contenders(value, mask)
+            if len(rules) == 1 and not rules[0].mask & ~mask:
+                return [(rules[0].actions, headers)]
+            if len(rules) < len(predicates):
+                possible = dict.fromkeys([(), *[rule.actions for rule in rules]])
+                candidates = [actions for actions in possible if actions in predicates]
+        split = [(actions, headers & predicates[actions]) for actions in candidates]
+        return [one for one in split if one[1].satisfiable()]
 
     def within(self, guard: Guard) -> HeaderSet:
         if (headers := self._guards.get(guard)) is None:
-            headers = self._space.everything
+            headers = self.space.everything
             for matches, is_inside in guard:
-                some = self._space.union(self._space.matching(*match) for match in matches)
+                some = self.space.union(self.space.matching(*match) for match in matches)
                 headers = headers & some if is_inside else minus(headers, some)
-            headers = self._guards[guard] = minus(headers, self._space.later_fragments_with_ports)
+            headers = self._guards[guard] = minus(headers, self.space.later_fragments_with_ports)
         return headers
 
     def is_seen_rewritten(self, table: FlowTable) -> bool:
         """Such views cannot be refreshed, only forgotten."""
         return table in self._seen_rewritten
 
-    def refresh(self, table: FlowTable, match: Match, region: HeaderSet) -> bool:
-        """Recompute a table within `match`, whose headers are `region`. True if that changed it."""
-        changed = False
-        for view, predicates in self._views.get(table, {}).items():
+    def refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> HeaderSet:
+        """Recompute a table within `match`. Returns the headers that it now treats otherwise."""
+        moved = nothing = self.space.nothing
+        if not (views := self._views.get(table)):
+            return moved
+        region = self.space.matching(*match)
+        for view, predicates in views.items():
             if match.value & _IN_PORT != view.port_value & match.mask:
-                changed |= view.port_value == 0  # Its users move on to views of their own.
+                if not view.port_value:  # Its users move on to views of their own.
+                    moved = region
                 continue
-            fresh = self._within(view, match.value | view.port_value, match.mask | _IN_PORT)
-            for actions in predicates.keys() | fresh.keys():
-                old = predicates.get(actions, self._space.nothing)
-                new = region.ite(fresh.get(actions, self._space.nothing), old)
-                if new == old:
+            inside = match.value | view.port_value, match.mask | _IN_PORT
+            rules = table.contenders(*inside, floor=0)
+            fresh = self._inside(view, inside[1], rules)
+            for actions in {(), gone.actions if gone else (), *[rule.actions for rule in rules]}:
+                old = predicates.get(actions, nothing)
+                if (new := region.ite(fresh.get(actions, nothing), old)) == old:
                     continue
-                changed = True
+                if moved != region:
+                    moved |= new ^ old
                 if new.satisfiable():
                     predicates[actions] = new
                 else:
                     del predicates[actions]
-        return changed
+        return moved
 
     def forget(self, table: FlowTable) -> None:
         self._views.pop(table, None)
         self._seen_rewritten.discard(table)
 
-    def _within(self, view: View, value: int, mask: int) -> Predicates:
-        """Predicates that are right inside a match, and mean nothing outside it."""
-        rules = view.table.contenders(value, mask)
-        if all(rule.mask & mask == rule.mask for rule in rules):
-            return dict.fromkeys([rule.actions for rule in rules] or [()], self._space.everything)
-        return self._compile(view, rules)
+    def _inside(self, view: View, mask: int, rules: list[Rule]) -> Predicates:
+        """Predicates that are right inside the match that `rules` overlap, and nowhere else."""
+        floor = max([rule.priority for rule in rules if not rule.mask & ~mask], default=0)
+        rules = [rule for rule in rules if rule.priority >= floor]
+        if any(rule.mask & ~mask for rule in rules):
+            return self._compile(view, rules)
+        return dict.fromkeys([rule.actions for rule in rules] or [()], self.space.everything)
 
     def _compile(self, view: View, rules: Iterable[Rule]) -> Predicates:
         if view.rewrite or view.table.has_twins:  # Rules may then be opaque, or share a key.
-            return _visible(self._space, priority_levels(self._space, rules))
-        return self._compiler(self._space, rules)
+            return _visible(self.space, priority_levels(self.space, rules))
+        return self._compiler(self.space, rules)

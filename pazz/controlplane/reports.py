@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.path_table import PathTable
 from pazz.controlplane.pipeline import Departure, Hop, Pipeline, Winners, departures
 from pazz.errors import PazzError
 from pazz.network.fields import NW_TTL
@@ -65,6 +66,9 @@ class ReportSource(Protocol):
     def expected_reports(
         self, sources: tuple[Port, ...], queries: list[Query]
     ) -> list[list[ExpectedReport]]: ...
+
+    def path_table(self, sources: tuple[Port, ...]) -> PathTable | None:
+        """For the tester to fill and to look in, if the rules are at hand."""
 
 
 def with_readings(winners: Winners, other_readings: Sequence[int]) -> Winners:

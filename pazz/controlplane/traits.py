@@ -19,6 +19,7 @@ _BITS_WRITTEN = {
     Verb.DEC_TTL: f.NW_TTL.mask,
     **dict.fromkeys((Verb.PUSH_VLAN, Verb.POP_VLAN, Verb.NORMAL), f.VLAN_TCI.mask),
 }
+_BITS_TESTED = {Verb.DEC_TTL: f.DL_TYPE.mask, Verb.CONNTRACK: f.NW_FRAG.mask}
 # Open vSwitch leaves these frames' network layer alone, whatever its actions say.
 UNEDITABLE = (
     f.protocol_match(f.RARP),
@@ -32,6 +33,7 @@ class Traits:
 
     written: int = 0  # The bits of a frame that may leave otherwise than they came.
     read: int = 0  # The header bits that some action looks at.
+    tested: int = 0  # Those that decide whether an action applies.
     tunnel_readers: set[str] = field(default_factory=set)
     is_stateful: bool = False
     may_copy: bool = False  # A packet may leave by several exits.
@@ -42,6 +44,11 @@ class Traits:
     def hidden(self) -> int:
         """The bits of an entering header that a sample does not show."""
         return self.written | f.TUNNEL_BITS * bool(self.tunnel_readers)
+
+    @property
+    def acted_on(self) -> int:
+        """The bits of a frame that matter to some action."""
+        return (self.written | self.read | self.tested) & f.FRAME_BITS
 
     @property
     def edits_network_layer(self) -> bool:
@@ -80,9 +87,14 @@ class Traits:
             self.may_copy |= verb in _COPYING
             self.is_stateful |= verb in _STATEFUL
             self.recirculates |= verb is Verb.CONNTRACK and action.target >= 0
+            self.tested |= _BITS_TESTED.get(verb, 0)
             written, read = _BITS_WRITTEN.get(verb, 0), 0
             if verb is Verb.EDIT:
                 written, read = operand[0].written, operand[0].moved
+                for match in operand[1]:
+                    self.tested |= match.mask
+            elif verb is Verb.CONNTRACK:
+                self.tested |= operand[0].moved
             elif verb is Verb.UNMODELLED:
                 written = operand[0]
             elif verb is Verb.OUTPUT_FIELD:

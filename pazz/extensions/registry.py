@@ -15,10 +15,13 @@ from pazz.yaml_file import unknown
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_PLUGIN = "pazz_plugin:"
+
 
 class Registry:
-    def __init__(self, what: str) -> None:
-        self._what = what
+    def __init__(self, what: str, reserved: str) -> None:
+        """A user's file may take a built-in name that is not `reserved`, as it may be the older."""
+        self._what, self._reserved = what, reserved.split()
         self._functions: dict[str, Callable[..., Any]] = {}
 
     def register(self, name: str) -> Callable[[F], F]:
@@ -27,7 +30,8 @@ class Registry:
 
         def add(function: F) -> F:
             known = self._functions.setdefault(name, function)
-            if known.__module__ != function.__module__:
+            gives_way = name not in self._reserved and not known.__module__.startswith(_PLUGIN)
+            if known.__module__ != function.__module__ and not gives_way:
                 raise InputError(f"there is already a {self._what} named {name!r}")
             self._functions[name] = function
             return function
@@ -53,8 +57,12 @@ class Registry:
             return function(*args, **options)
 
 
-TOPOLOGIES = Registry("topology")
-FAULT_TYPES = Registry("fault type")
+TOPOLOGIES = Registry("topology", "grid fat-tree graphml")
+FAULT_TYPES = Registry(
+    "fault type",
+    "hidden-rule hidden-detour uncovered-prefix mid-path match-flip action-flip swapped-priorities"
+    " missing-rule blackhole miswired-link lossy-link",
+)
 
 
 def topology(name: str) -> Callable[[F], F]:
@@ -70,7 +78,7 @@ def fault_type(name: str) -> Callable[[F], F]:
 def load_plugins(sources: Mapping[str, str]) -> None:
     """Run users' Python files, given by name and text."""
     for filename, source in sources.items():
-        module = types.ModuleType(f"pazz_plugin:{filename}")
+        module = types.ModuleType(_PLUGIN + filename)
         sys.modules[module.__name__] = module  # Dataclasses look their module up there.
         with _blaming(filename):
             exec(compile(source, filename, "exec"), module.__dict__)

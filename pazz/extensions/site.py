@@ -9,7 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
@@ -22,6 +22,8 @@ from pazz.network.changes import fields_written
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Group, Port, Rule, Verb
+from pazz.network.table import FlowTable
+from pazz.switches.packets import as_read
 from pazz.testbed.testbed import Testbed
 from pazz.yaml_file import unknown
 
@@ -30,8 +32,9 @@ class FaultTarget(NamedTuple):
     """The network that faults are placed in."""
 
     testbed: Testbed
-    destination: Port
+    destination: Port | None  # None stands for every edge port.
     side_entry: Port | None
+    route_table: int = 0
 
     @property
     def plane(self) -> ControlPlane:
@@ -45,6 +48,8 @@ class Fault:
     A fault in a cable has no match. `entry` is the edge port where its packets come in, if that
     is not the pair's source. `field` is the header field that it leaves wrong, if any.
     One that `is_quiet` need not show in a trace of the flow, and always counts as observable.
+    One that `is_local` may share its headers with faults in other switches.
+    `header` is a packet from the source that meets it, if the site's flow does not.
     """
 
     match: str | Sequence[str]
@@ -52,6 +57,8 @@ class Fault:
     entry: str | None = None
     field: str | None = None
     is_quiet: bool = False
+    is_local: bool = False
+    header: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,10 @@ class Crossing:
         return {its[0]: one.text for one, its in fields.items() if len(its) == 1}
 
     @property
+    def table(self) -> int:
+        return self._rule.table
+
+    @property
     def priority(self) -> int:
         return self._rule.priority
 
@@ -89,6 +100,12 @@ class Crossing:
     def rule(self) -> str:
         """Table, priority and match, as `--strict` commands want them."""
         return format_rule_key(self._rule)
+
+
+class Denial(NamedTuple):
+    at: Crossing  # By the rule that denies.
+    header: str  # A packet from the source that it drops.
+    permit: str  # The actions with which its list lets packets through.
 
 
 class Site:
@@ -109,7 +126,7 @@ class Site:
     def behind(self, crossing: Crossing) -> Crossing | None:
         """The crossing by the wider rule that would match if this one's were gone."""
         rule = crossing._rule
-        rivals = self._lookup(crossing).rules.contenders(rule.value, rule.mask, floor=0)
+        rivals = self._table(crossing).contenders(rule.value, rule.mask, floor=0)
         wider = [r for r in rivals if r.priority < rule.priority and r.mask & rule.mask == r.mask]
         return replace(crossing, _rule=max(wider, key=lambda r: r.priority)) if wider else None
 
@@ -117,12 +134,13 @@ class Site:
         """The rule's match with a random bit of its destination flipped, unless a rule has that."""
         _, priority, value, mask, _, _ = crossing._rule
         value ^= 1 << self.random.choice([bit for bit in range(32) if mask >> bit & 1] or [0])
-        is_taken = self._lookup(crossing).rules.find(priority, value, mask)
+        is_taken = self._table(crossing).find(priority, value, mask)
         return None if is_taken or value & ~mask else format_match(f.Match(value, mask))
 
     def other_ports(self, crossing: Crossing) -> list[int]:
         """The ports of a switch that the flow neither comes in by nor may leave by."""
-        used = (crossing.in_port, *self._lookup(crossing).after(crossing._rule.actions).outputs)
+        lookup = self._lookup(crossing)
+        used = (crossing.in_port, crossing.out_port, *lookup.after(crossing._rule.actions).outputs)
         return [n for n in self._target.plane.topology.ports[crossing.switch] if n not in used]
 
     def group_type(self, crossing: Crossing) -> str | None:
@@ -161,6 +179,26 @@ class Site:
                     ports.append(number)
         return ports
 
+    def denial(self, crossing: Crossing) -> Denial | None:
+        """A random rule of an access list on the flow's way, which drops packets like its own."""
+        plane, port = self._target.plane, Port(crossing.switch, crossing.in_port)
+        rivals = [
+            (rule, permitting)
+            for lookup, header, *_ in treatment(plane, port, self._header).visits
+            for permitting in lookup.rules.lookup(header | lookup.port_value)
+            if permitting.actions and lookup.table != crossing.table
+            for rule in lookup.rules
+            if not rule.actions and rule.priority > permitting.priority
+        ]
+        for rule, permitting in self.random.sample(rivals, len(rivals)):
+            header = as_read(self._header & ~rule.mask | rule.value & f.HEADER_BITS)
+            paths = HeaderPaths(plane, self._source, header)
+            met = (r for (at, _), one in paths.treatments.items() if at == port for r in one.rules)
+            if paths.is_judged and rule in met:
+                denying = replace(crossing, _rule=rule)
+                return Denial(denying, format_header(header), format_actions(permitting.actions))
+        return None
+
     def uncovered_prefix(self, area: str, length: int) -> str | None:
         """The match of a random prefix in the `sweep`, `nearby` or `residual` area."""
         corpus = self._target.plane.corpus(self._source, self._target.destination)
@@ -188,23 +226,38 @@ class Site:
     def _lookup(self, crossing: Crossing) -> Lookup:
         return self._target.plane.forwarding.entry(Port(crossing.switch, crossing.in_port))
 
+    def _table(self, crossing: Crossing) -> FlowTable:
+        return self._target.plane.forwarding.table(crossing.switch, crossing.table)
+
     def _path(self, start: Port, header: int) -> list[Crossing]:
-        """Empty unless the packet gets to the destination."""
-        target = self._target
+        """Empty unless the packet gets to the destination. Switches without routes are left out."""
+        target, path = self._target, []
+        if target.destination:
+            way = self._traced_way(start, header)
+        else:
+            paths = HeaderPaths(target.plane, start, header)
+            way = paths.way_on() if paths.is_judged else []
+        exits = [target.destination] if target.destination else target.plane.topology.edges
+        if not way or len(way) % 2 or way[-1] not in exits:
+            return []
+        for port, out in zip(way[::2], way[1::2], strict=True):
+            here = treatment(target.plane, port, header)
+            routes = [rule for rule in here.rules if rule.table == target.route_table]
+            path += [Crossing(*port, out.number, rule) for rule in routes[:1]]
+            header = next((one.header for one in here.departures if one.port == out), header)
+        return path
+
+    def _traced_way(self, start: Port, header: int) -> list[Port]:
+        """In-ports and out-ports. Only the switches know which buckets the flow takes."""
+        target, way = self._target, list[Port]()
         switches = {bridge: switch for switch, bridge in target.testbed.wiring.bridges.items()}
         parts = re.split(r'bridge\("(\w+)"\)', target.testbed.trace(start, header))
-        path: list[Crossing] = []
         port: Port | None = start
         for bridge, text in zip(parts[1::2], parts[2::2], strict=True):
-            outputs = re.findall(
-                r"^\s+output:(\d+)$", text.partition("Final flow")[0], re.MULTILINE
-            )
+            outputs = re.findall(r"^\s+output:(\d+)$", text.partition("Final flow")[0], re.M)
             if not (port and outputs and switches[bridge] == port.switch) or "skipping" in text:
                 return []
-            here, out = treatment(target.plane, port, header), int(outputs[0])
-            path.append(Crossing(port.switch, port.number, out, here.rules[0]))
-            header = next((one.header for one in here.departures if one.port[1] == out), header)
-            if not (port := target.plane.topology.peers.get(Port(port.switch, out))):
+            way += port, Port(port.switch, int(outputs[0]))
+            if not (port := target.plane.topology.peers.get(way[-1])):
                 break  # What follows is of other copies.
-        ends_well = path and (path[-1].switch, path[-1].out_port) == target.destination
-        return path if ends_well else []
+        return way

@@ -15,6 +15,7 @@ from pathlib import Path
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
+from pazz.monitor.loop_watch import LoopWatch
 from pazz.monitor.metrics import Status
 from pazz.monitor.rule_watch import RuleWatch
 from pazz.monitor.saving import save_replaced
@@ -65,6 +66,7 @@ class Monitor:
         self._reported: dict[tuple[str, str, object], bool] = {}  # Whether each has cleared.
         self._earlier: Counter[str] = Counter()  # What was counted under earlier layouts.
         self._layout: Layout | None = None
+        self._loop_watch = LoopWatch()
         self.discovery: Discovery | None = None
         self.status: Status = {}
         self.channel: Channel
@@ -132,6 +134,7 @@ class Monitor:
                 self.plane = plane
         yield from self._follow_rules()
         yield from self.channel.take_errors()
+        yield from self._loop_watch.warnings(self.plane, self.settling.is_settled)
         for finding in self.investigation.findings():
             key, is_cleared = (
                 (finding.header, finding.exit or "", finding.link),

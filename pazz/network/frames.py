@@ -30,6 +30,8 @@ _word: _Unpack = struct.Struct(">H").unpack_from
 _ipv4: _Unpack = struct.Struct(">BBH2xHBB2xII").unpack_from
 _ipv6 = struct.Struct(">IHBB16s16s").unpack_from
 _arp = struct.Struct(">HHBBH6sI6sI").unpack_from
+_PLAIN, _PLAIN_IPV4 = struct.Struct(">3sBH2xHBB2x4s4s4s8xH"), b"\x08\x00\x45"
+_pack_header = struct.Struct(">HxBB32x6s6s4x4s4sB2s4s").pack  # As `fields.py` lays them out.
 
 
 class Stream(IntEnum):
@@ -87,6 +89,18 @@ def readings(frame: bytes, start: int, length: int) -> tuple[int, ...]:
     ports of a first fragment. The first EtherType is at `start`. `frame` may be only the beginning
     of `length` bytes; `struct.error` if it ends inside a header.
     """
+    if len(frame) >= start + _PLAIN.size:  # Nearly all are TCP or UDP on IPv4 without options.
+        kind, tos, total, fragment, ttl, protocol, source, destination, ports, flags = (
+            _PLAIN.unpack_from(frame, start)
+        )
+        if kind == _PLAIN_IPV4 and not fragment & 0x3FFF and total <= length - start - 2:
+            is_tcp = protocol == f.TCP and 20 <= (flags >> 12) * 4 <= total - 20
+            if is_tcp or (protocol == f.UDP and total >= 28):
+                flags = flags & 0xFFF if is_tcp else 0
+                packed = _pack_header(
+                    flags, tos, ttl, frame[6:12], frame, source, ports, protocol, kind, destination
+                )
+                return (int.from_bytes(packed),)
     header = (
         int.from_bytes(frame[:6]) << f.DL_DST.shift | int.from_bytes(frame[6:12]) << f.DL_SRC.shift
     )

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pazz.errors import InputError
-from pazz.network.action_syntax import to_port
 from pazz.network.flow_syntax import FlowParser
 from pazz.network.model import Action, Actions, Group, Rule, Verb, flattened
+from pazz.network.selection import Selection, with_actions_of
 from pazz.network.tags import with_match_in_cookie
 from pazz.network.values import parse_any_port
 from pazz.switches.printed import FlowMod, flow_mod
@@ -110,37 +110,23 @@ class Belief:
             self._put(_Entry(rule, timeouts, sent_at))
         else:
             for entry in map(self._entries.__getitem__, keys):
-                opaque = tuple(a for a in entry.rule.actions if a.verb is Verb.OPAQUE_MATCH)
-                actions = tuple(a for a in rule.actions if a.verb is not Verb.OPAQUE_MATCH)
                 cookie = rule.cookie if is_openflow_10 else entry.rule.cookie
-                changed = entry.rule._replace(actions=opaque + actions, cookie=cookie)
+                changed = with_actions_of(entry.rule, rule)._replace(cookie=cookie)
                 self._put(entry._replace(rule=changed))
 
     def _selected(self, change: FlowMod, like: Rule) -> list[Key]:
         settings, is_any_table = change.settings, change.table == _ALL_TABLES
-        if "STRICT" in change.command:
-            tables = range(_ALL_TABLES) if is_any_table else [like.table]
-            keys = [key for table in tables if (key := (table, *like[1:4])) in self._entries]
-        else:
-            keys = [
-                key
-                for key in self._entries
-                if (is_any_table or key[0] == like.table)
-                and key[3] & like.mask == like.mask
-                and key[2] & like.mask == like.value
-            ]
         cookie, mask = (int(part, 16) for part in settings.get("cookies", "0/0").split("/"))
-        needed = []
+        selection = Selection(like, "STRICT" in change.command, is_any_table, cookie, mask)
         if "DEL" in change.command and "out_port" in settings:
-            needed.append(to_port(parse_any_port(settings["out_port"], {}))[:2])
+            selection = selection._replace(out_port=parse_any_port(settings["out_port"], {}))
         if "DEL" in change.command and "out_group" in settings:
-            needed.append((Verb.GROUP, int(settings["out_group"])))
-        return [
-            rule.key
-            for rule in (self._entries[key].rule for key in keys)
-            if not (rule.cookie ^ cookie) & mask
-            and all(any(one[:2] == need for one in flattened(rule.actions)) for need in needed)
-        ]
+            selection = selection._replace(out_group=int(settings["out_group"]))
+        keys: Iterable[Key] = self._entries
+        if selection.is_strict:
+            tables = range(_ALL_TABLES) if is_any_table else [like.table]
+            keys = (key for table in tables if (key := (table, *like[1:4])) in self._entries)
+        return [key for key in keys if selection.holds(self._entries[key].rule)]
 
     def _change_group(self, command: str, bucket_id: str | None, text: str, number: str) -> None:
         if command == "DEL":

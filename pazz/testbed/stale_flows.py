@@ -7,9 +7,9 @@ import time
 from collections.abc import Sequence
 
 from pazz.errors import InputError, PazzError
+from pazz.network.injections import Injection, stale_match
 from pazz.network.model import Port
 from pazz.switches.packets import frame_for
-from pazz.testbed.injections import Injection, stale_match
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.wiring import Wiring, host_sender
 

@@ -12,12 +12,12 @@ from typing import Literal
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
+from pazz.network.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection, stale_match
 from pazz.network.model import Port
 from pazz.programs import run
 from pazz.switches.controller import Controller
 from pazz.switches.ovs_build import find_build, has_afxdp
 from pazz.switches.packets import frame_for
-from pazz.testbed.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection, stale_match
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.replay import Replay, Sent, Traffic
 from pazz.testbed.stale_flows import plant

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from pazz.controlplane.path_table import PathTable
 from pazz.controlplane.reports import (
     MAX_LOOPS,
     MAX_PATHS,
@@ -128,7 +129,7 @@ class Tester:
         if not samples:
             return []
         try:
-            self._learn({report for report, _ in samples})
+            self._learn([report for report, _ in samples])
         except Unavailable:
             self.counts.unjudged += len(samples)
             return []
@@ -170,7 +171,7 @@ class Tester:
         self.counts.lost_datagrams += max(datagram.sequence - previous - 1, 0)
         self._sequences[agent] = datagram.sequence
 
-    def _learn(self, reports: set[ActualReport]) -> None:
+    def _learn(self, reports: list[ActualReport]) -> None:
         while self._excused:
             del self._known[self._excused.pop()]
         if (version := self._control_plane.version()) != self._version:
@@ -179,25 +180,39 @@ class Tester:
             self._known, self._older = {}, self._known
         if len(self._origins) >= REMEMBERED_REPORTS:
             self._origins.clear()
-        new = []
-        for report in reports.difference(self._known):
-            if report in self._older:
-                self._known[report] = self._older[report]
-            elif report[:2] in self._exits:
-                new.append(report)
+        table = self._control_plane.path_table(self.sources)
+        new = self._not_yet_known(reports, table)
         deadline = time.process_time() + self.patience
         for first in range(0, len(new), _BATCH):
             if time.process_time() < deadline:
-                self._compare(new[first : first + _BATCH])
+                self._compare(new[first : first + _BATCH], table)
 
-    def _compare(self, new: list[ActualReport]) -> None:
+    def _not_yet_known(
+        self, reports: list[ActualReport], table: PathTable | None
+    ) -> list[ActualReport]:
+        """Most new headers are of a class that has given these tags before."""
+        new, known, older = dict[ActualReport, None](), self._known, self._older
+        for report in reports:
+            if report in known:
+                continue
+            if table and _entry(table, report) in table.consistent:
+                known[report] = self.judged
+            elif report in older:
+                known[report] = older[report]
+            elif report[:2] in self._exits:
+                new[report] = None
+        return list(new)
+
+    def _compare(self, new: list[ActualReport], table: PathTable | None) -> None:
         doubtful = []
         answers = self._ask([narrow_query(report) for report in new])
         for report, expected in zip(new, answers, strict=True):
-            if self._is_among(report, expected):
-                self._known[report] = self.judged
-            else:
+            if not self._is_among(report, expected):
                 doubtful.append(report)
+                continue
+            self._known[report] = self.judged
+            if table and not report.other_readings:
+                table.consistent.add(_entry(table, report))
         with contextlib.suppress(Unavailable):  # Then only the doubtful ones go unjudged.
             self._settle(doubtful)
 
@@ -229,6 +244,11 @@ class Tester:
             if other[:3] == actual and other.header == report.header:
                 return True
         return len(expected) >= MAX_PATHS
+
+
+def _entry(table: PathTable, report: ActualReport) -> Hashable:
+    dpid, port, header, verify_port, verify_rule, _ = report
+    return table.class_of(header), dpid, port, verify_port, verify_rule
 
 
 def _likeness(report: ActualReport, expected: ExpectedReport) -> tuple[bool, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from functools import partial
 from typing import NamedTuple
 
 from pazz.network.frames import readings, to_signed_number
@@ -57,6 +58,9 @@ class ActualReport(NamedTuple):
         return self.dpid, self.port, self.verify_port, self.verify_rule
 
 
+_report = partial(tuple.__new__, ActualReport)  # Thrice as fast as the class's own.
+
+
 class Datagram(NamedTuple):
     agent: bytes  # Address and sub-agent: whose sequence numbers these are.
     sequence: int
@@ -102,7 +106,7 @@ def _decode(data: bytes) -> Datagram:
         except struct.error:
             unreadable += 1
         else:
-            report = ActualReport(*exit_port, headers[0], shim[1], shim[2], headers[1:])
+            report = _report((*exit_port, headers[0], shim[1], shim[2], headers[1:]))
             samples.append(
                 (report, frame if len(frame) >= frame_bytes else to_signed_number(frame))
             )
@@ -115,17 +119,15 @@ def _records(data: bytes, at: int, end: int) -> tuple[bytes, int, tuple[int, int
     at += 4
     for _ in range(count):
         kind, length = _two(data, at)
-        body, at = at + 8, at + 8 + length
-        if at > end:
+        body = at + 8
+        if (at := body + length) > end:
             raise MalformedDatagram("a record runs past its sample")
         if kind == RAW_HEADER:
             _, frame_length, stripped, size = _four(data, body)
             if 16 + size > length:
                 raise MalformedDatagram("a frame runs past its record")
-            frame, frame_bytes = (
-                data[body + 16 : body + 16 + size],
-                max(frame_length - stripped, size),
-            )
+            frame = data[body + 16 : body + 16 + size]
+            frame_bytes = frame_length - stripped if frame_length - stripped > size else size
         elif kind == EXIT_RECORD and length >= 12:
             exit_port = _exit(data, body)
     return frame, frame_bytes, exit_port

@@ -11,18 +11,18 @@ from typing import Literal
 
 from pazz.controlplane.address import LOOPBACK, Address
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.plane import MAX_LOOPS_SHOWN, ControlPlane
 from pazz.errors import PazzError
 from pazz.fuzzer.guided import Pair
 from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
+from pazz.network.injections import Injection
 from pazz.network.model import Network, Port
 from pazz.probing.prober import REPORT_RATE
 from pazz.probing.schedule import Schedule, side_entries
 from pazz.relay.relay import Relay
 from pazz.switches.packets import frame_for
 from pazz.testbed.hosts import Hosts, hosts_of
-from pazz.testbed.injections import Injection
 from pazz.testbed.replay import MAX_PACKETS, Replay, Sent, Traffic
 from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Options, Playback, Testbed
@@ -88,7 +88,8 @@ class TrialRun:
         if source and destination and trial.strategy == "probing":
             self._sides = side_entries(plane, source, destination)
         sources = *self._sources, *(port for port, _ in self._sides)
-        self._loops, self._unjudged = plane.loops(*sources), plane.unjudged(*sources)
+        self._loops = plane.loops(*sources)[:MAX_LOOPS_SHOWN]
+        self._unjudged = plane.unjudged(*sources)
         if self._loops:
             say(f"pazz: warning: {self._loops[0]}; headers that loop are not judged")
         exits = [destination] if destination else plane.topology.edges

@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from live_monitor import LiveMonitor
 from small_networks import FLOWS, write_network
 
-from pazz.testbed.injections import parse_injection
+from pazz.network.injections import parse_injection
 from pazz.testbed.seal import run_sealed
 
 FAULT = "s1 add-flow priority=99,ip,nw_dst=198.18.1.0/24,actions=output:2"

@@ -19,9 +19,9 @@ from pazz.controlplane.reports import Query
 from pazz.network.fields import DL_TYPE, VLAN_TYPES
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
+from pazz.network.injections import parse_injection
 from pazz.network.match_syntax import format_header
 from pazz.programs import run
-from pazz.testbed.injections import parse_injection
 from pazz.testbed.seal import SCRATCH, require_seal
 from pazz.testbed.wiring import host_sender
 from pazz.trial.trial import Trial, TrialRun

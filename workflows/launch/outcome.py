@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pathlib import Path
 class Outcome:
     results: Path
     figures: Path
+    parts: Sequence[str] = ()
     _state: str = "done"  # So it stays if Snakemake finds nothing to do.
 
     def start(self) -> None:
@@ -27,6 +29,11 @@ class Outcome:
             return (
                 f"\nNot finished: see above, or {self.results}/logs/."
                 " Finished trials are kept, and the same command runs the rest.\n"
+            )
+        if self._state == "done" and self.parts:
+            return (
+                f"\nDone: {', '.join(self.parts)}, in {self.results}/. Once every part has run,"
+                f" `pazz merge {self.results} [OTHER FOLDERS]` draws the figures.\n"
             )
         if self._state == "done" and summary.is_file():
             return (

@@ -30,6 +30,10 @@ def run_in_vm(
         folder = Path(os.path.abspath(stanford))
         settings.append(f"PAZZ_STANFORD_DIR={folder}")
         inputs += sorted(folder.glob("*_rtr_route.txt"))
+        inputs += _backbone_files(folder.parent / "stanford-backbone")
+    if backbone := os.environ.get("PAZZ_BACKBONE_DIR"):
+        settings.append(f"PAZZ_BACKBONE_DIR={os.path.abspath(backbone)}")
+        inputs += _backbone_files(Path(os.path.abspath(backbone)))
     command = ["env", *settings, str(guest_code.GUEST_ROOT / ".venv/bin/pazz"), *arguments]
     remove = ["rm", "-rf", *map(str, [*inputs, *outputs])]
     make = ["mkdir", "-p", str(Path.cwd()), *(str(path.parent) for path in outputs)]
@@ -40,6 +44,11 @@ def run_in_vm(
         if status == 0:
             guest.take(outputs)
     return status
+
+
+def _backbone_files(folder: Path) -> list[Path]:
+    files = (folder / name for name in ("topo.txt", "vlan.txt", "updates"))
+    return [file for file in files if file.is_file()]
 
 
 def _commit(root: Path) -> str:

@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.translate.translation import Scenario
+from pazz.evaluation.translate.scenario import Scenario
 from pazz.fuzzer.areas import fuzz_areas
 from pazz.network import fields as f
 from pazz.network.model import Rule

@@ -16,7 +16,8 @@ from pazz.evaluation.benchmarks.tester import Workload
 from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import synthetic_tables
 from pazz.evaluation.routes.tables import RouteTable, read_route_table
-from pazz.evaluation.translate.translation import Scenario, translate
+from pazz.evaluation.translate.scenario import Scenario
+from pazz.evaluation.translate.translation import translate
 from pazz.locations import shipped
 from pazz.tester.judge import REMEMBERED_REPORTS
 from pazz.yaml_file import read_yaml

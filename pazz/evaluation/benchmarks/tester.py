@@ -17,7 +17,7 @@ from pazz.evaluation.benchmarks.datagrams import (
     tagged_frame,
 )
 from pazz.evaluation.benchmarks.memory import resident_megabytes
-from pazz.evaluation.translate.translation import Scenario
+from pazz.evaluation.translate.scenario import Scenario
 from pazz.network import fields as f
 from pazz.network.match_syntax import parse_header
 from pazz.tester.algorithm3 import localize

@@ -7,7 +7,7 @@ from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.job.rounds import discarding, warm_up
 from pazz.evaluation.plan.jobs import Row
 from pazz.evaluation.plan.profiles import Config
-from pazz.evaluation.translate.translation import Scenario
+from pazz.evaluation.translate.scenario import Scenario
 from pazz.network.frames import Stream
 from pazz.switches.packets import frame_for
 from pazz.testbed.replay import MAX_PACKETS, Traffic

@@ -8,9 +8,7 @@ from typing import Any
 from pazz.evaluation.calibrate import calibration
 from pazz.evaluation.plan.documents import read_plan, write_document
 from pazz.evaluation.plan.profiles import Config
-from pazz.evaluation.translate.translation import (
-    load_scenario,
-)
+from pazz.evaluation.translate.scenario import load_scenario
 from pazz.testbed.seal import run_sealed
 
 

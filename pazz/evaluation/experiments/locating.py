@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 
 from pazz.controlplane.plane import ControlPlane
@@ -13,6 +13,7 @@ from pazz.evaluation.experiments.detection import inject_faults
 from pazz.evaluation.job.fault_plan import PlannedFault
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
+from pazz.fuzzer.guided import Pair
 from pazz.fuzzer.probe import Probe
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import format_match
@@ -38,11 +39,13 @@ _COPIES = 32
 
 
 def run(assignment: Assignment) -> Tables:
-    config, settings = assignment.config, assignment.settings
-    rig = Rig(assignment.scenario, config["traffic"] | {"edges": "socket"}, assignment.seed)
-    faults = inject_faults(
-        rig, config["faults"] | settings.get("faults", {}), config["fault_count"]
-    )
+    config, scenario, settings = assignment.config, assignment.scenario, assignment.settings
+    settings["faults"] = config["faults"] | settings.get("faults", {})
+    settings["fault_count"] = config["fault_count"]
+    settings |= config["topologies"][assignment.job.topology].get("locating", {})
+    sources = scenario.sources if scenario.is_whole else ()
+    rig = Rig(scenario, config["traffic"] | {"edges": "socket"}, assignment.seed, sources)
+    faults = inject_faults(rig, settings["faults"], settings["fault_count"])
     started = time.monotonic()
     investigation, diagnoses = _search(
         rig, faults, settings["seconds"], settings.get("dumps", False)
@@ -63,7 +66,7 @@ def run(assignment: Assignment) -> Tables:
             "field": fault.field,
         }
         if diagnosis := diagnoses.get(fault):
-            own = _own(fault, diagnosis.findings)
+            own = _own(fault, diagnosis.findings, faults)
             row |= {
                 "outcome": "detected",
                 "detection_seconds": diagnosis.suspicion.since - started,
@@ -72,7 +75,7 @@ def run(assignment: Assignment) -> Tables:
                 "pinned": bool(own)
                 and all(one.link or one.switch in fault.switches for one in own),
             }
-            row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis)
+            row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis, faults)
             row |= {"right_field": fault.is_field_named(findings)} if fault.field else {}
         # It is given the cables as they really lie, except to judge the cables themselves.
         plane = rig.plane if fault.cables else investigation.plane
@@ -96,14 +99,16 @@ def _search(
     scenario, testbed = rig.scenario, rig.testbed
     testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     sides = [(scenario.side_entry, scenario.destination)] if scenario.side_entry else []
-    schedule = Schedule(rig.plane, [scenario.pair], rig.seed, sides)
+    edges = rig.plane.topology.edges
+    pairs: list[Pair] = [(edge, None) for edge in edges] if scenario.is_whole else [scenario.pair]
+    schedule = Schedule(rig.plane, pairs, rig.seed, sides)
     investigation = investigate(testbed, rig.collector, schedule, _PROBE_RATE, use_dumps)
     diagnoses: dict[PlannedFault, Diagnosis] = {}
 
     def on_diagnosis(diagnosis: Diagnosis) -> None:
         for fault in faults.keys() - diagnoses.keys():
             # What a cable did to a packet is not yet a sign of a fault in its header's rules.
-            is_sign = _own(fault, diagnosis.findings) or (
+            is_sign = _own(fault, diagnosis.findings, faults) or (
                 diagnosis.suspicion.mismatch and not diagnosis.findings
             )
             if (fault.covers(diagnosis.suspicion.header) and is_sign) or (
@@ -126,17 +131,22 @@ def _search(
     return investigation, diagnoses
 
 
-def _own(fault: PlannedFault, findings: Sequence[Finding]) -> list[Finding]:
-    """A header's diagnosis also names the faulty cables that it crossed."""
+def _own(
+    fault: PlannedFault, findings: Sequence[Finding], faults: Collection[PlannedFault]
+) -> list[Finding]:
+    """A header's diagnosis also names the faulty cables that it crossed, and local faults."""
     if fault.cables:
         return list(filter(fault.explains, findings))
-    return [finding for finding in findings if not finding.link]
+    others = [one for one in faults if one != fault and (one.is_local or fault.is_local)]
+    return [f for f in findings if not (f.link or any(one.explains(f) for one in others))]
 
 
-def _named_rules(with_dumps: Locator, fault: PlannedFault, diagnosis: Diagnosis) -> Row:
+def _named_rules(
+    with_dumps: Locator, fault: PlannedFault, diagnosis: Diagnosis, faults: Collection[PlannedFault]
+) -> Row:
     suspicion = diagnosis.suspicion
     located = with_dumps.pin(suspicion.start, suspicion.header, size=suspicion.size)
-    own = _own(fault, [one.finding for one in located])
+    own = _own(fault, [one.finding for one in located], faults)
     return {
         "named_rules": "; ".join(f"{one.switch} {one.faulty_rule}" for one in own),
         "right_rule": bool(own) and all(fault.changed(one.switch, one.faulty_rule) for one in own),

@@ -8,7 +8,7 @@ from random import Random
 
 from pazz.evaluation.benchmarks.control_plane import Build
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
-from pazz.evaluation.translate.translation import Scenario
+from pazz.evaluation.translate.scenario import Scenario
 
 TOPOLOGIES = "each"
 SEALED = False

@@ -13,6 +13,7 @@ def hidden(switch: str, match: str, actions: str, verify_actions: bool = True) -
 def altered(at: Crossing, priority: int | None = None, match: str | None = None) -> list[str]:
     """The commands that give a known rule another priority or match, and keep the rest."""
     key = f"priority={at.priority if priority is None else priority},{match or at.match}"
+    key = f"table={at.table},{key}" if at.table else key
     return [
         f"{at.switch} del-flows --strict {at.rule}",
         f"{at.switch} add-flow cookie={at.cookie:#x},{key},actions={TAGGING}{at.actions}",

@@ -17,9 +17,9 @@ from pazz.fuzzer.drawing import draw
 from pazz.fuzzer.kinds import packet_kinds
 from pazz.network.fields import Match
 from pazz.network.flow_syntax import FlowParser
+from pazz.network.injections import CACHE_COMMAND, FLOW_COMMANDS, Injection, parse_injection
 from pazz.network.match_syntax import parse_header, parse_match, terms
 from pazz.network.model import Port
-from pazz.testbed.injections import FLOW_COMMANDS, Injection, parse_injection
 from pazz.tester.findings import Finding
 
 _ATTEMPTS = 200
@@ -38,6 +38,7 @@ class PlannedFault:
     flow: int  # The production flow that it was placed on.
     field: str | None = None  # The header field that it leaves wrong.
     is_quiet: bool = False
+    is_local: bool = False
 
     @property
     def switches(self) -> set[str]:
@@ -81,7 +82,9 @@ def apportion(mix: Mapping[str, Config], count: int, rng: Random) -> list[str]:
 def plan_faults(rig: Rig, mix: Mapping[str, Config], count: int, rng: Random) -> list[PlannedFault]:
     """Up to `count` faults: one that finds no room of its own is left out."""
     planned: list[PlannedFault] = []
-    target = FaultTarget(rig.testbed, rig.scenario.destination, rig.scenario.side_entry)
+    scenario = rig.scenario
+    destination = None if scenario.is_whole else scenario.destination
+    target = FaultTarget(rig.testbed, destination, scenario.side_entry, scenario.route_table)
     for name, source in zip(apportion(mix, count, rng), cycle(rig.sources)):
         flows = rig.production(source)
         for _ in range(_ATTEMPTS if flows else 0):
@@ -92,7 +95,8 @@ def plan_faults(rig: Rig, mix: Mapping[str, Config], count: int, rng: Random) ->
             if not made:
                 continue
             fault = _planned(rig, name, made, source, flow)
-            if not any(_collide(fault, other) for other in planned):
+            is_roomy = fault.is_local or not (scenario.is_whole and _is_too_wide(fault, flows))
+            if is_roomy and not any(_collide(fault, other) for other in planned):
                 planned.append(fault)
                 break
     return planned
@@ -107,6 +111,7 @@ def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> Plan
         matches = tuple(parse_match(terms(text), {}) for text in texts)
         injections = tuple(parse_injection(line, topology) for line in fault.commands)
         source = topology.edge(fault.entry) if fault.entry else source
+        flow = parse_header(fault.header) if fault.header else flow
     except InputError as error:
         raise InputError(f"the fault {name!r}: {error}") from None
     ends = [port for injection in injections for port in injection.ports]
@@ -114,13 +119,27 @@ def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> Plan
     corpus = rig.plane.corpus(source, rig.scenario.destination)
     affected = corpus.space.union(corpus.space.matching(*match) for match in matches)
     category = "Type-p" if cables or (corpus.entry & affected).satisfiable() else "Type-a"
-    about = fault.field, fault.is_quiet
+    about = fault.field, fault.is_quiet, fault.is_local
     return PlannedFault(name, category, matches, injections, cables, source, flow, *about)
+
+
+def _is_too_wide(fault: PlannedFault, flows: list[int]) -> bool:
+    """As a fault in a default route does. It would leave the others no room."""
+    return 4 * sum(map(fault.covers, flows)) > len(flows)
 
 
 def _collide(one: PlannedFault, other: PlannedFault) -> bool:
     overlaps = any(a.overlaps(b) for a in one.matches for b in other.matches)
-    return overlaps or not one.cables.isdisjoint(other.cables)
+    if one.is_local or other.is_local:
+        overlaps = overlaps and not one.switches.isdisjoint(other.switches)
+    is_excluded = _stops_expiry(one, other) or _stops_expiry(other, one)
+    return overlaps or is_excluded or not one.cables.isdisjoint(other.cables)
+
+
+def _stops_expiry(one: PlannedFault, other: PlannedFault) -> bool:
+    """A stale flow needs revalidation paused, and then no rule expires."""
+    is_stale = any(injection.command == CACHE_COMMAND for injection in one.injections)
+    return is_stale and any("_timeout=" in injection.flow for injection in other.injections)
 
 
 def inject(rig: Rig, faults: list[PlannedFault]) -> dict[PlannedFault, bool]:

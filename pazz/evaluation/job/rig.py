@@ -8,7 +8,7 @@ from itertools import islice
 from pazz.controlplane.plane import ControlPlane
 from pazz.evaluation.baselines.generators import probe_headers
 from pazz.evaluation.plan.profiles import Config
-from pazz.evaluation.translate.translation import Scenario
+from pazz.evaluation.translate.scenario import Scenario
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.production import production_headers
 from pazz.network.model import Port

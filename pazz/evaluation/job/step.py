@@ -34,6 +34,7 @@ def run_job(
         wall_seconds=round(time.monotonic() - started, 1),
         calibration=calibrated,
         tables=tables,
+        left_out=plan.get("left_out", []),
         # A run may be resumed on newer code. A VM has no history to ask.
         commit=current_commit() if shipped(".git").exists() else plan["commit"],
         **{key: plan[key] for key in ("profile", "data", "config")},

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pazz.evaluation.plan.profiles import Config
-from pazz.evaluation.translate.translation import Scenario, load_scenario
+from pazz.evaluation.translate.scenario import Scenario, load_scenario
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
@@ -28,8 +28,12 @@ class Job:
 
 
 def repeated(experiment: str, config: Config, topologies: Iterable[str | None]) -> list[Job]:
-    repetitions = range(1, config["experiments"][experiment].get("repetitions", 1) + 1)
-    return [Job(experiment, topology, number) for topology in topologies for number in repetitions]
+    jobs: list[Job] = []
+    for topology in topologies:
+        own = config["topologies"].get(topology, {}).get(experiment, {})
+        count = (config["experiments"][experiment] | own).get("repetitions", 1)
+        jobs += (Job(experiment, topology, number) for number in range(1, count + 1))
+    return jobs
 
 
 @dataclass(frozen=True)

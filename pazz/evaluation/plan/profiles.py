@@ -72,6 +72,9 @@ def _references(config: Config) -> Iterator[tuple[list[str], Any]]:
             lambda r=recipe: TOPOLOGIES.check(r["builder"], **builder_options(r)),
         )
     mixes = [(["faults"], config["faults"])]
+    for name, recipe in config["topologies"].items():
+        own = recipe.get("locating", {}).get("faults", {})
+        mixes.append((["topologies", name, "locating", "faults"], own))
     for name, settings in config["experiments"].items():
         mixes.append((["experiments", name, "faults"], settings.get("faults", {})))
         if "topology" in settings:

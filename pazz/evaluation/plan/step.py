@@ -11,11 +11,12 @@ from pathlib import Path
 from types import ModuleType
 
 from pazz import __version__
+from pazz.errors import InputError
 from pazz.evaluation.plan.documents import Document, read_document, write_document
-from pazz.evaluation.plan.jobs import repeated
+from pazz.evaluation.plan.jobs import Job, repeated
 from pazz.evaluation.plan.plugins import TOPOLOGIES
 from pazz.evaluation.plan.profiles import Config, load_profile
-from pazz.evaluation.routes.stanford import stanford_files
+from pazz.evaluation.routes.stanford import backbone_files, stanford_files
 from pazz.evaluation.translate.translation import (
     builder_options,
 )
@@ -31,33 +32,57 @@ def plan(profile: str, output: Path) -> Document:
     data = config["routes"] if isinstance(config["routes"], str) else "own"
     if data == "stanford" and not stanford_files():
         data = "synthetic"
+    recipes = config["topologies"]
+    left_out = [name for name, recipe in recipes.items() if not _can_be_built(recipe, config)]
     jobs = [
         job
         for name in config["experiments"]
-        for job in repeated(name, config, _topologies_of(name, config))
+        for job in repeated(name, config, _topologies_of(name, config, left_out))
     ]
+    if not jobs:
+        raise InputError("no experiment has a topology to run on", profile)
     write_document(
         output,
         profile=Path(profile).stem,
         config=config,
         data=data,
         commit=current_commit(),
-        jobs={
-            job.name: asdict(job) | {"sealed": experiment_module(job.experiment).SEALED}
-            for job in jobs
-        },
+        left_out=left_out,
+        jobs={job.name: asdict(job) | _needs(job, config) for job in jobs},
     )
     return read_document(output)
 
 
-def _topologies_of(experiment: str, config: Config) -> Iterable[str | None]:
-    recipes, scope = config["topologies"], experiment_module(experiment).TOPOLOGIES
+def _can_be_built(recipe: Config, config: Config) -> bool:
+    """The backbone is fetched only if it will be used."""
+    is_used = "locating" not in recipe or "locating" in config["experiments"]
+    is_ours = recipe["builder"] == "stanford" and "rules" not in recipe
+    return not (is_ours and is_used) or bool(backbone_files())
+
+
+def _needs(job: Job, config: Config) -> dict[str, bool]:
+    is_sealed, recipe = (
+        experiment_module(job.experiment).SEALED,
+        config["topologies"].get(job.topology, {}),
+    )
+    return {"sealed": is_sealed, "calibrated": is_sealed and job.experiment not in recipe}
+
+
+def _topologies_of(experiment: str, config: Config, left_out: list[str]) -> Iterable[str | None]:
+    """One with `locating` settings of its own is for that experiment alone."""
+    scope = experiment_module(experiment).TOPOLOGIES
+    recipes = {
+        name: recipe
+        for name, recipe in config["topologies"].items()
+        if name not in left_out and (experiment == "locating" or "locating" not in recipe)
+    }
     if scope == "multi-source":
         layouts = {
             n: TOPOLOGIES.call(r["builder"], **builder_options(r)) for n, r in recipes.items()
         }
         return [name for name, layout in layouts.items() if len(layout.sources) > 1]
-    return list(recipes) if scope == "each" else [config["experiments"][experiment].get("topology")]
+    named = config["experiments"][experiment].get("topology")
+    return list(recipes) if scope == "each" else [named] * (named not in left_out)
 
 
 def current_commit() -> str:

@@ -35,6 +35,7 @@ SECTIONS: dict[str, tuple[Maker, ...]] = {
     "Every claim": (claims.table,),
     "Checks on the method": (replay.data_path, replay.scaled_clock),
     "Beyond the paper: the probing strategy": (probing.locating, probing.ablation),
+    "Beyond the paper: the backbone, rewriting and quiet faults": (probing.other_networks,),
 }
 
 # A name that ends in a dash is followed by a topology's.
@@ -56,6 +57,9 @@ _TITLES = {
     "locating": "Faults located, by kind",
     "locating-by-topology": "Faults located, by topology",
     "locating-time": "Accuracy and time of locating",
+    "other-networks": "Faults located in other networks",
+    "other-networks-by-fault": "Faults located in other networks, by kind",
+    "other-networks-pinned": "Accuracy of locating in other networks",
     "overhead": "Throughput lost to tagging",
     "overhead-pairs": "The cost of tagging in numbers",
     "pairs-": "Three source-destination pairs at once in {}",

@@ -73,6 +73,10 @@ def _summary(results: Results) -> Iterator[str]:
         "own": "your tables",
     }
     yield f"Profile {results.jobs['profile'].iloc[0]}, on {names[results.data]}."
+    yield f"Its {len(results.jobs)} jobs took {results.jobs['wall_seconds'].sum() / 60:.1f} minutes."
+    with contextlib.suppress(Missing):
+        for name in results.table("left_out")["topology"]:
+            yield f"The topology {name} is left out: its files could not be had."
     with contextlib.suppress(Missing):
         faults = results.table("faults", experiment="detection", strategy="pazz")
         for (topology, sampling), rows in faults.groupby(["topology", "sampling"], sort=False):

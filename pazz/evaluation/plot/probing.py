@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from pazz.evaluation.plan.jobs import Row
 from pazz.evaluation.plot.estimates import median_ratio, median_seconds
-from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import (
     Picture,
     Table,
@@ -33,7 +34,7 @@ _VARIANTS = {
 
 
 def locating(results: Results) -> Iterator[Picture | Table]:
-    faults, searches = results.table("located"), results.table("searches")
+    faults, searches = _trials(results, apart=False)
     kinds = [{"fault": name} | _scores(its) for name, its in faults.groupby("name")]
     caption = (
         "Faults of every kind, many at once. Shares are of the observable faults. The switch or"
@@ -41,28 +42,74 @@ def locating(results: Results) -> Iterator[Picture | Table]:
         " report of the same fault."
     )
     yield Table("locating", caption, pd.DataFrame([*kinds, {"fault": "all"} | _scores(faults)]))
-    rows = [
-        {"topology": name, "trials": len(its)}
-        | _scores(faults[faults["topology"] == name])
-        | {f"false, {how}": its[f"false_{how}"].sum() for how in ("confirmed", "suspected")}
-        for name, its in searches.groupby("topology", sort=False)
-    ]
     caption = "The same by topology, with the findings that no injected fault explains."
-    yield Table("locating-by-topology", caption, pd.DataFrame(rows))
+    yield Table("locating-by-topology", caption, _by_topology(faults, searches))
 
     figure, (right, seconds) = panels(["the right switch or link", "time to locate"], 4.4)
-    shares = pd.DataFrame(kinds).set_index("fault")[["pinned (%)", "Algorithm 3 right (%)"]]
-    shares.columns = ["probing", "Algorithm 3"]
-    shares.iloc[::-1].plot.barh(ax=right, xlabel="% of observable faults", ylabel="", width=0.8)
+    _pinned_bars(right, pd.DataFrame(kinds))
     for index, (name, its) in enumerate(
         faults.dropna(subset="locating_seconds").groupby("topology")
     ):
         seconds.ecdf(its["locating_seconds"], label=name, **line(index))
     log_scale(seconds, "x")
     seconds.set(xlabel="wall-clock seconds\nfrom suspicion to finding", ylabel="share of detected")
-    for axes in (right, seconds):
-        legend_below(axes)
+    legend_below(seconds)
     yield Picture("locating-time", "Locating by probes, with flow dumps withheld.", figure)
+
+
+def other_networks(results: Results) -> Iterator[Picture | Table]:
+    faults, searches = _trials(results, apart=True)
+    caption = (
+        "Networks with faults of their own: the Stanford backbone, routers that rewrite headers,"
+        " and faults that leave every production sample consistent. Flow dumps aim the probes only"
+        " where the settings below say `dumps`."
+    )
+    yield Table("other-networks", caption, _by_topology(faults, searches))
+    kinds = pd.DataFrame(
+        {"topology": topology, "fault": name} | _scores(its)
+        for topology, of_topology in faults.groupby("topology", sort=False)
+        for name, its in of_topology.groupby("name")
+    )
+    yield Table("other-networks-by-fault", "The same by kind of fault.", kinds)
+    by_topology = kinds.groupby("topology", sort=False)
+    figure, all_axes = panels([name for name, _ in by_topology], 3.6, sharex=True)
+    for axes, (_, its) in zip(all_axes, by_topology, strict=True):
+        _pinned_bars(axes, its)
+    yield Picture("other-networks-pinned", "How often the right switch or link is named.", figure)
+
+
+def _pinned_bars(axes: Axes, kinds: pd.DataFrame) -> None:
+    shares = kinds.set_index("fault")[["pinned (%)", "Algorithm 3 right (%)"]]
+    shares.columns = ["probing", "Algorithm 3"]
+    shares.iloc[::-1].plot.barh(ax=axes, xlabel="% of observable faults", ylabel="", width=0.8)
+    legend_below(axes)
+
+
+def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the topologies that have `locating` settings of their own, or of the others."""
+    keys = (key.split(".") for key in results.table("config")["key"])
+    own = {key[1] for key in keys if key[0] == "topologies" and key[2:3] == ["locating"]}
+    faults, searches = (
+        (rows := results.table(name))[rows["topology"].isin(own) == apart]
+        for name in ("located", "searches")
+    )
+    if faults.empty:
+        raise Missing("located")
+    return faults[_columns(faults)], searches
+
+
+def _columns(faults: pd.DataFrame) -> list[str]:
+    """A field is scored only where some fault has one."""
+    return [one for one in faults if one not in _FIELD_SCORES or faults["field"].notna().any()]
+
+
+def _by_topology(faults: pd.DataFrame, searches: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"topology": name, "trials": len(its)}
+        | _scores(faults[faults["topology"] == name])
+        | {f"false, {how}": its[f"false_{how}"].sum() for how in ("confirmed", "suspected")}
+        for name, its in searches.groupby("topology", sort=False)
+    )
 
 
 def _scores(faults: pd.DataFrame) -> Row:

@@ -23,7 +23,6 @@ class Results:
             )
         self.jobs = self.tables["jobs"]
         self.data: str = self.jobs["data"].iloc[0]
-        self.topologies: list[str] = list(self.jobs["topology"].dropna().unique())
 
     def table(self, name: str, /, **wanted: Any) -> pd.DataFrame:
         """The rows with these values. Raises `Missing` if the run made none."""

@@ -1,4 +1,4 @@
-"""Finding the Stanford backbone tables: in PAZZ_STANFORD_DIR, in the cache, or by download."""
+"""Finding the Stanford data: in a folder that the user names, in the cache, or by download."""
 
 from __future__ import annotations
 
@@ -19,28 +19,42 @@ _TIMEOUT = 20
 
 
 def stanford_files(source: Path | None = None) -> list[Path] | None:
-    """The checked files, or None, with a warning, if they cannot be had."""
-    listing = read_yaml(source or shipped("configs") / "stanford-derived" / "source.yaml").plain()
+    """The route tables, checked; or None, with a warning, if they cannot be had."""
+    listing = source or shipped("configs") / "stanford-derived" / "source.yaml"
+    return _published(
+        listing, "stanford", "no Stanford tables ({}); going on with SYNTHETIC tables"
+    )
+
+
+def backbone_files(source: Path | None = None) -> list[Path] | None:
+    """The same for the backbone's links, VLANs and updates, which may lie beside the tables."""
+    listing = source or shipped("configs") / "stanford-derived" / "backbone.yaml"
+    tables = os.environ.get("PAZZ_STANFORD_DIR")
+    beside = Path(os.path.abspath(tables)).parent / "stanford-backbone" if tables else None
+    return _published(listing, "backbone", "no Stanford backbone ({}); it is left out", beside)
+
+
+def _published(
+    source: Path, kind: str, lacking: str, copy: Path | None = None
+) -> list[Path] | None:
+    listing, variable = read_yaml(source).plain(), f"PAZZ_{kind.upper()}"
     checksums: dict[str, str] = listing["sha256"]
-    if chosen := os.environ.get("PAZZ_STANFORD_DIR"):
+    if chosen := os.environ.get(f"{variable}_DIR"):
         for name, checksum in checksums.items():
             if not _is_intact(path := Path(chosen) / name, checksum):
-                problem = "differs from the published table" if path.exists() else "is missing"
-                raise InputError(f"{problem}; correct or unset PAZZ_STANFORD_DIR", path)
+                problem = "differs from the published file" if path.exists() else "is missing"
+                raise InputError(f"{problem}; correct or unset {variable}_DIR", path)
         return [Path(chosen) / name for name in checksums]
-    folder = cache_dir() / "stanford"
-    address = os.environ.get("PAZZ_STANFORD_URL", listing["url"]).rstrip("/")
+    is_copied = copy and all(_is_intact(copy / name, one) for name, one in checksums.items())
+    folder = copy if copy and is_copied else cache_dir() / kind
+    address = os.environ.get(f"{variable}_URL", listing["url"]).rstrip("/")
     for name, checksum in checksums.items():
         try:
             if not _is_intact(folder / name, checksum):
                 _download(f"{address}/{name}", folder / name, checksum)
         except (OSError, ValueError, http.client.HTTPException) as error:
-            warnings.warn(
-                f"no Stanford tables ({name}: {error}); going on with SYNTHETIC tables."
-                " Set PAZZ_STANFORD_DIR to a folder of the real ones to use them",
-                PazzWarning,
-                stacklevel=2,
-            )
+            advice = f". Set {variable}_DIR to a folder of the real files to use them"
+            warnings.warn(lacking.format(f"{name}: {error}") + advice, PazzWarning, stacklevel=2)
             return None
     return [folder / name for name in checksums]
 

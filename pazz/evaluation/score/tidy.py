@@ -16,6 +16,7 @@ from pazz.files import replacing
 
 def score(results: Iterable[Path], output: Path) -> None:
     tables: Tables = {"jobs": []}
+    left_out: set[str] = set()
     for result in map(read_document, results):
         labels = result["job"] | {"data": result["data"]}
         about = {key: result[key] for key in ("profile", "seed", "commit", "host", "wall_seconds")}
@@ -24,6 +25,9 @@ def score(results: Iterable[Path], output: Path) -> None:
             tables.setdefault(name, []).extend(labels | row for row in rows)
         settings = _flattened(result["config"] | {"plugins": list(result["config"]["plugins"])})
         tables["config"] = [{"key": key, "value": value} for key, value in settings]
+        left_out.update(result.get("left_out", ()))
+    left_out -= {job["topology"] for job in tables["jobs"]}
+    tables["left_out"] = [{"topology": name} for name in sorted(left_out)]
     with replacing(output) as draft:
         draft.mkdir()
         for name, rows in tables.items():

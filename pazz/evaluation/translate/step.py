@@ -9,10 +9,8 @@ from pazz.evaluation.plan.documents import Document, read_plan
 from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import synthetic_tables
 from pazz.evaluation.routes.tables import RouteTable, read_route_table
-from pazz.evaluation.translate.translation import (
-    save_scenario,
-    translate,
-)
+from pazz.evaluation.translate.scenario import save_scenario
+from pazz.evaluation.translate.translation import translate
 
 
 def translate_topology(plan_file: Path, topology: str, output: Path) -> None:

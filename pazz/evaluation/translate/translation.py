@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import json
 import random
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -16,12 +13,12 @@ import networkx as nx
 from pazz.errors import InputError, PazzWarning
 from pazz.evaluation.plan.plugins import TOPOLOGIES
 from pazz.evaluation.routes.tables import Prefix, RouteTable, outermost, pooled
+from pazz.evaluation.translate.scenario import Scenario
 from pazz.extensions.layout import Layout
-from pazz.files import replacing
 from pazz.network.action_syntax import Scope, parse_actions
 from pazz.network.cookies import with_cookies
 from pazz.network.fields import destination_match, prefix_mask
-from pazz.network.folder import MAX_RULES, load_network, save_network
+from pazz.network.folder import MAX_RULES
 from pazz.network.model import (
     Action,
     Actions,
@@ -35,26 +32,19 @@ from pazz.network.model import (
     output,
 )
 
-RECIPE_KEYS = ("builder", "rules", "multipath", "sweep_addresses", "routers", "mixed_actions")
+RECIPE_KEYS = (
+    "builder",
+    "rules",
+    "multipath",
+    "sweep_addresses",
+    "routers",
+    "mixed_actions",
+    "locating",
+)
 EDGE_PORT = 1
 
 _GROUP, _FAILOVER_GROUP, _COPYING_GROUP = 1, 2, 3
 _MIRRORED_SHARE = 0.05
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A network with the pairs that experiments test on it."""
-
-    network: Network
-    sources: tuple[Port, ...]
-    destination: Port
-    side_entry: Port | None  # Where traffic can enter in the middle of the first pair's path.
-    positions: Mapping[str, tuple[float, float]]
-
-    @property
-    def pair(self) -> tuple[Port, Port]:
-        return self.sources[0], self.destination
 
 
 def builder_options(recipe: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,6 +53,8 @@ def builder_options(recipe: Mapping[str, Any]) -> dict[str, Any]:
 
 def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) -> Scenario:
     layout = TOPOLOGIES.call(recipe["builder"], **builder_options(recipe))
+    if isinstance(layout, Scenario):
+        return layout
     if not isinstance(layout, Layout):
         raise InputError(f"the topology {recipe['builder']!r} did not return a Layout")
     rng = random.Random(seed)
@@ -198,29 +190,3 @@ def _prefixes(
         rng.sample(allowed, len(allowed)), key=lambda p: (p not in outer, p not in own)
     )
     return ordered[: max(quota, len(outer.intersection(allowed)))]
-
-
-def save_scenario(scenario: Scenario, folder: Path, data: str) -> None:
-    """A network folder, with `scenario.json` beside its topology."""
-    description = {
-        "data": data,
-        "sources": list(map(str, scenario.sources)),
-        "destination": str(scenario.destination),
-        "side_entry": scenario.side_entry and str(scenario.side_entry),
-        "positions": scenario.positions,
-    }
-    with replacing(folder) as draft:
-        save_network(scenario.network, draft)
-        (draft / "scenario.json").write_text(json.dumps(description, indent=1))
-
-
-def load_scenario(folder: Path) -> Scenario:
-    network = load_network(folder)
-    description, edge = json.loads((folder / "scenario.json").read_text()), network.topology.edge
-    return Scenario(
-        network,
-        tuple(map(edge, description["sources"])),
-        edge(description["destination"]),
-        description["side_entry"] and edge(description["side_entry"]),
-        description["positions"],
-    )

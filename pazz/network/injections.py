@@ -42,7 +42,7 @@ def read_injections(path: Path, topology: Topology) -> list[Injection]:
         except InputError as error:
             raise InputError(error.cause, path, number) from None
     if not injections:
-        warnings.warn(locate("holds no fault to inject", path, None), PazzWarning, stacklevel=2)
+        warnings.warn(locate("holds no change", path, None), PazzWarning, stacklevel=2)
     return injections
 
 
