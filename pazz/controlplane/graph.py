@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from typing import TypeVar
 
 from pazz.controlplane.header_space import HeaderSet, minus
@@ -97,6 +97,24 @@ class ReachabilityGraph:
         for node, headers in self.arriving.items():
             for branch, sent in branching.at(node, headers):
                 yield node, branch, sent
+
+    def leading_to(self, exits: Set[Port]) -> dict[Node, HeaderSet]:
+        """For each node, the headers that get to it and from there to one of these edge ports."""
+        before: dict[Node, list[tuple[Node, HeaderSet]]] = {node: [] for node in self.arriving}
+        waiting: dict[Node, HeaderSet] = {}
+        for node, branch, headers in self.all_branches():
+            for following in branch.nodes:
+                before[following].append((node, headers))
+            if not exits.isdisjoint(branch.exits):
+                _unite(waiting, [node], headers)
+        leading = dict.fromkeys(before, self.space.nothing)
+        while waiting:
+            node = next(iter(waiting))
+            if (new := minus(waiting.pop(node), leading[node])).satisfiable():
+                leading[node] |= new
+                for earlier, sent in before[node]:
+                    _unite(waiting, [earlier], new & sent)
+        return leading
 
     def _spread(self, headers: HeaderSet, match: Match = _ANY) -> Spread:
         starts = dict.fromkeys(self.starts, headers)

@@ -48,24 +48,36 @@ def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
 
 
 class HeaderPaths:
-    """The treatments of one packet from `start`, over every branch."""
+    """The treatments of one packet from `start`, over every branch.
 
-    def __init__(self, plane: ControlPlane, start: Port, header: int) -> None:
+    With `only_if_judged`, the first loop or unmodelled action ends the search. In a mesh, the laps
+    that a TTL allows are very many.
+    """
+
+    def __init__(
+        self, plane: ControlPlane, start: Port, header: int, only_if_judged: bool = False
+    ) -> None:
         self.treatments: dict[Arrival, Treatment] = {}
         self._peers = plane.topology.peers
         following: dict[Arrival, list[Arrival]] = {}
-        pending = [(start, header)]
+        pending: list[tuple[Arrival, tuple[Arrival, ...]]] = [((start, header), ())]
         while pending:
-            if (arrival := pending.pop()) not in following:
-                here = self.treatments[arrival] = treatment(plane, *arrival)
-                onward = [(one.onward.port, one.header) for one in here.departures if one.onward]
-                following[arrival] = onward
-                pending += reversed(onward)
+            arrival, behind = pending.pop()
+            if arrival in following:
+                continue
+            here = self.treatments[arrival] = treatment(plane, *arrival)
+            onward = [(one.onward.port, one.header) for one in here.departures if one.onward]
+            following[arrival] = onward
+            if only_if_judged:
+                lap = arrival[0], arrival[1] & ~NW_TTL.mask
+                if here.reentries or here.unmodelled or lap in behind:
+                    break
+                behind = (*behind, lap)
+            pending += ((one, behind) for one in reversed(onward))
         self.cycle: list[Port] = []  # One loop between switches, from a port back to it.
         try:
-            if (
-                plane.forwarding.traits.written & NW_TTL.mask
-            ):  # A loop that the TTL ends is one too.
+            # A loop that the TTL ends is one too.
+            if plane.forwarding.traits.written & NW_TTL.mask:
                 graphlib.TopologicalSorter(_without_ttl(following)).prepare()
             self._last_first = list(graphlib.TopologicalSorter(following).static_order())
         except graphlib.CycleError as error:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from random import Random
 
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.header_paths import treatment
-from pazz.controlplane.header_space import HeaderSet, minus
-from pazz.controlplane.nodes import Node
+from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
+from pazz.controlplane.nodes import Node, View
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import pick
@@ -26,8 +27,14 @@ _RULES_OF_A_KIND = 3
 
 def headers_matched(plane: ControlPlane, node: Node, rule: Rule) -> HeaderSet:
     """The entering headers for which `rule` may win at this node."""
-    space, view = plane.space, node.view
-    if not (_is_for(node, rule) and (entering := view.entering(rule))):
+    if not _is_for(node, rule):
+        return plane.space.nothing
+    return _won_by(rule, node.view, plane.space, plane.version())
+
+
+@lru_cache(256)  # The nodes of a switch mostly share their view.
+def _won_by(rule: Rule, view: View, space: HeaderSpace, _version: int) -> HeaderSet:
+    if not (entering := view.entering(rule)):
         return space.nothing
     higher: dict[int, list[int]] = {}
     rivals = view.table.contenders(*view.known(*entering.match), floor=rule.priority + 1)
@@ -50,9 +57,9 @@ def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, Hea
 
 
 class _Reach:
-    """Where some packets get to."""
+    """Where some packets get to, and which of them get from there to an exit."""
 
-    def __init__(self, arriving: dict[Node, HeaderSet], delivered: HeaderSet) -> None:
+    def __init__(self, arriving: dict[Node, HeaderSet], delivered: dict[Node, HeaderSet]) -> None:
         self.arriving, self.delivered = arriving, delivered
         self.in_tables: dict[tuple[str, int], list[Node]] = {}
         self.at_ports: dict[Port, list[Node]] = {}
@@ -85,11 +92,13 @@ class Aim:
             self._guessed_bits |= f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_FRAG.mask
         edges = plane.topology.edges
         self.delivered = plane.graph(*sources).headers_leaving(edges)
-        self._reaches = [_Reach(arriving_to_be_judged(plane, *sources), self.delivered)]
+        leading = plane.graph(*sources).leading_to(set(edges))
+        self._reaches = [_Reach(arriving_to_be_judged(plane, *sources), leading)]
         wider = _with_backups(plane) if anywhere else plane
         if wider is not plane or (anywhere and plane.unjudgeable(*sources).satisfiable()):
             graph = wider.graph(*sources)
-            self._reaches.append(_Reach(dict(graph.arriving), graph.headers_leaving(edges)))
+            leading = leading if wider is plane else graph.leading_to(set(edges))
+            self._reaches.append(_Reach(dict(graph.arriving), leading))
 
     @property
     def tables(self) -> dict[tuple[str, int], FlowTable]:
@@ -144,8 +153,6 @@ class Aim:
         self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet | None
     ) -> Probe | None:
         plane = self._aimed_at
-        if wanted is None:
-            wanted = reach.delivered if rule.actions else plane.space.everything
         is_safe = reach is self._reaches[0] and plane is self.plane
         is_safe &= not (self.anywhere and plane.forwarding.traits.written)
         for node, header in islice(self._candidates(reach, nodes, rule, wanted), _MAX_TRIES):
@@ -160,24 +167,46 @@ class Aim:
         return None
 
     def _candidates(
-        self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet
+        self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet | None
     ) -> Iterator[tuple[Node, int]]:
         """Most rules are hit by a random header of their match, which needs no search."""
         space = self.plane.space
+
+        def wanted_at(node: Node) -> HeaderSet:
+            if wanted is not None:
+                return wanted
+            return reach.delivered[node] if rule.actions else self._but_for(rule, reach, node)
+
         for node in self.rng.choices(nodes, k=_GUESSES) if nodes else ():
             if (header := self._guess(node, rule)) is not None:
                 alike = space.matching(header, self._guessed_bits)
-                if (alike & reach.arriving[node] & wanted).satisfiable():
+                if (alike & reach.arriving[node] & wanted_at(node)).satisfiable():
                     yield node, header
         unwanted = []
         for node in self.rng.sample(nodes, len(nodes)):
             headers = headers_matched(self._aimed_at, node, rule) & reach.arriving[node]
-            if (header := pick(space, headers & wanted, self.kinds, self.rng)) is not None:
+            if not headers.satisfiable():
+                continue
+            if (
+                header := pick(space, headers & (liked := wanted_at(node)), self.kinds, self.rng)
+            ) is not None:
                 yield node, header
-            unwanted.append((node, minus(headers, wanted)))
+            unwanted.append((node, minus(headers, liked)))
         for node, headers in unwanted:
             if (header := pick(space, headers, self.kinds, self.rng)) is not None:
                 yield node, header
+
+    def _but_for(self, dropping: Rule, reach: _Reach, node: Node) -> HeaderSet:
+        """The headers one bit away from a delivered one. Without the rule, they should show."""
+        space, entering = self.plane.space, node.view.entering(dropping)
+        bits = entering.mask & f.FRAME_BITS if entering else 0
+        fields = [one.mask & bits for one in f.HEADER_FIELDS if one.mask & bits & ~f.PROTOCOL_BITS]
+        if not (entering and fields):
+            return space.everything
+        bit = (chosen := self.rng.choice(fields)) & -chosen
+        return space.ignoring(
+            reach.delivered[node] & space.matching(entering.value ^ bit, bits), bit
+        )
 
     def _guess(self, node: Node, rule: Rule) -> int | None:
         if not (entering := node.view.entering(rule)):

@@ -6,6 +6,7 @@ import hashlib
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from random import Random
 from typing import NamedTuple, TypeVar
 
@@ -30,7 +31,7 @@ class Ranking:
 
     def __init__(self, space: HeaderSpace, headers: HeaderSet, kind: PacketKind) -> None:
         self._fixed = kind.fixed
-        self._variables = [at for at, bit in enumerate(VARIABLE_BITS) if kind.free >> bit & 1]
+        self._variables = _variables_of(kind.free)
         self._nodes: dict[tuple[HeaderSet, int], Node] = {}
         sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + len(self._variables)))
         self.root = self._node(_of_kind(space, headers, kind), 0)
@@ -61,6 +62,11 @@ class Ranking:
         return node
 
 
+@lru_cache(1024)
+def _variables_of(bits: int) -> list[int]:
+    return [at for at, bit in enumerate(VARIABLE_BITS) if bits >> bit & 1]
+
+
 def shuffled(size: int, seed: object) -> Iterator[int]:
     """0 to `size - 1` in an order fixed by `seed`: a Feistel network, skipping what is too big."""
     half = ((size - 1).bit_length() + 1) // 2
@@ -86,7 +92,7 @@ def draw(
         ranking = Ranking(space, headers, kind)
         yield from map(ranking.__getitem__, shuffled(ranking.size, (seed, *kind)))
 
-    return in_turns(map(of_kind, kinds))
+    return in_turns(map(of_kind, kinds if headers.satisfiable() else ()))
 
 
 def pick(

@@ -79,7 +79,7 @@ class GuidedFuzzer:
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
                 yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
-        yield from in_turns([*areas, known, varied, rounds, rounds])
+        yield from in_turns([*areas, known, varied, rounds, rounds, self._ways.over_each_link()])
 
     def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
         """A packet has taken this way."""

@@ -36,5 +36,5 @@ def judged_paths(plane: ControlPlane, start: Port, header: int) -> HeaderPaths |
     """None for a packet that must not be sent: it may circle for ever, or leave the model."""
     if plane.forwarding.traits.is_uneditable(header):
         return None
-    paths = HeaderPaths(plane, start, header)
+    paths = HeaderPaths(plane, start, header, only_if_judged=True)
     return paths if paths.is_judged else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice, zip_longest
+from itertools import cycle, islice, zip_longest
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
@@ -70,17 +70,25 @@ class Ways:
 
     def probes(self) -> Iterator[Probe]:
         """One over each cable that no packet has been seen to cross."""
-        plane = self._aim.plane
         for port in self._ports if self._aim.anywhere else ():
             if port not in self._untaken:
                 continue
             self._untaken[port] = coverage.DROPPED
-            for probe in islice(self._aim.at_port(port), _TRIES_AT_A_PORT):
-                if HeaderPaths(plane, *probe[:2]).ends:
-                    is_up = (probe := over_link(plane, probe)).outward or port not in self._peers
-                    self._untaken[port] = coverage.UNANSWERED if is_up else _DOWN
-                    yield from [probe] * is_up
-                    break
+            if probe := self._over_cable(port):
+                is_up = probe.outward or port not in self._peers
+                self._untaken[port] = coverage.UNANSWERED if is_up else _DOWN
+                yield from [probe] * is_up
+
+    def over_each_link(self) -> Iterator[Probe]:
+        """Round after round, as a link that few rules use would hide its losses."""
+        found = (self._over_cable(port) for port in self._ports if port in self._peers)
+        if self._aim.anywhere:
+            yield from cycle(probe for probe in found if probe and probe.outward)
+
+    def _over_cable(self, port: Port) -> Probe | None:
+        plane, probes = self._aim.plane, islice(self._aim.at_port(port), _TRIES_AT_A_PORT)
+        reported = (probe for probe in probes if HeaderPaths(plane, *probe[:2]).ends)
+        return next((over_link(plane, probe) for probe in reported), None)
 
     def gaps(self) -> Iterator[coverage.Gap]:
         yield from coverage.gaps_of(

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from pazz.controlplane.header_paths import treatment
-from pazz.controlplane.pipeline import Choice, Pipeline, departures
+from pazz.controlplane.pipeline import Choice, Pipeline, Result, departures
 from pazz.controlplane.reports import ExpectedReport, walk
 from pazz.controlplane.steps import OneOf
 from pazz.fuzzer import coverage
@@ -51,6 +51,11 @@ class _Split(NamedTuple):
         for place, (least, most) in zip(places, healthy_shares(weights), strict=True):
             shares[place] = [shares[place][0] + least, shares[place][1] + most]
         return [(least, most) for least, most in shares]
+
+
+class _Flow(NamedTuple):
+    choice: Choice
+    beside: Result  # What the switch does with the packet apart from this group.
 
 
 class _Tally(NamedTuple):
@@ -129,10 +134,10 @@ class Shares:
         is_of_group = bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
         self._skewed.update([_group(split)] * is_of_group)
         paths = judged_paths(plane, *split.probe[:2])
-        choice = self._choice(split, split.probe.header)
+        flow = self._flow(split, split.probe.header)
         ways = [
             "+".join(names(o.port for o in departures(one))) or "none"
-            for one in (choice.alternatives if choice else ())
+            for one in (flow.choice.alternatives if flow else ())
         ]
         taken = ", ".join(
             f"{count} left by {way}" for way, count in zip(ways, tally.counts, strict=False)
@@ -175,23 +180,23 @@ class Shares:
         tallies = []
         for split, its_flows in zip(splits, flows, strict=True):
             counts, unknown = [0] * len(split.step.alternatives), 0
-            is_steady = plane.version() == version or self._choice(split, split.probe.header)
-            for probe, choice in its_flows.items() if is_steady else ():
-                taken = {self._alternative(choice, report) for report in seen[probe]} - {None}
+            is_steady = plane.version() == version or self._flow(split, split.probe.header)
+            for probe, flow in its_flows.items() if is_steady else ():
+                taken = {self._alternative(flow, report) for report in seen[probe]} - {None}
                 unknown += not taken
                 for place in taken:
                     counts[place or 0] += 1
             tallies.append(_Tally(counts, unknown, len(its_flows) * bool(is_steady)))
         return tallies
 
-    def _flows(self, split: _Split, number: int) -> dict[Probe, Choice]:
+    def _flows(self, split: _Split, number: int) -> dict[Probe, _Flow]:
         """Both methods hash the two addresses' XOR, so that is what must differ."""
         header, rng = split.probe.header, self._aim.rng
         if not (addresses := _HASHED.get(f.DL_TYPE.of(header))):
             return {}
         free = [one.at(0xFFFF) & ~split.rule.mask for one in addresses]
         field, bits = max(zip(addresses, free, strict=True), key=lambda one: one[1].bit_count())
-        flows: dict[Probe, Choice] = {}
+        flows: dict[Probe, _Flow] = {}
         seen = set[int]()
         for _ in range(2 * number if bits else 0):
             varied = header & ~bits | field.at(rng.getrandbits(16)) & bits
@@ -199,27 +204,29 @@ class Shares:
                 seen.add(varied)
                 probe = split.probe._replace(header=as_read(self._aim.spread(varied)))
                 is_safe = not bits & self._aim.bits or judged_paths(self._locator.plane, *probe[:2])
-                if is_safe and (choice := self._choice(split, probe.header)):
-                    flows[probe] = choice
+                if is_safe and (flow := self._flow(split, probe.header)):
+                    flows[probe] = flow
         return flows
 
-    def _choice(self, split: _Split, header: int) -> Choice | None:
+    def _flow(self, split: _Split, header: int) -> _Flow | None:
         here = treatment(self._locator.plane, split.probe.port, header)
         choices = (one for one in here.result if isinstance(one, Choice) and one.step)
         alike = (one for one in choices if one.step and one.step.group == split.step.group)
         found = [one for one in alike if one.step and one.step.weights == split.step.weights]
-        return found[0] if len(found) == 1 and split.rule in here.rules else None
+        if len(found) != 1 or split.rule not in here.rules:
+            return None
+        return _Flow(found[0], [part for part in here.result if part is not found[0]])
 
-    def _alternative(self, choice: Choice, report: ActualReport) -> int | None:
-        """The one that gives this report, if no other does."""
+    def _alternative(self, flow: _Flow, report: ActualReport) -> int | None:
+        """The one that gives this report, if nothing else does."""
         plane, giving = self._locator.plane, dict[int, ExpectedReport]()
         actual = plane.topology.by_dpid.get(report[:2]), *report.tags, report.header
         with plane.lock:
-            for place, result in enumerate(choice.alternatives):
+            for place, result in enumerate((flow.beside, *flow.choice.alternatives), -1):
                 for one in walk(departures(result), Pipeline(), report.verify_port):
                     if (*one[:3], one.header) == actual:
                         giving[place] = one
-        if len(giving) != 1:
+        if len(giving) != 1 or -1 in giving:
             return None
         ((place, passage),) = giving.items()
         self._fuzzer.note(passage, False)

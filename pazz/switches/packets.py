@@ -104,12 +104,12 @@ def _from_scapy(header: int) -> bytes:
     elif transport := {f.UDP: UDP, f.SCTP: SCTP}.get(protocol):
         packet /= transport(sport=tp_src, dport=tp_dst)
     elif (dl_type, protocol) == (f.IPV4, f.ICMP):
-        packet /= ICMP(type=tp_src, code=tp_dst)
+        packet /= ICMP(type=tp_src & 255, code=tp_dst & 255)
     elif (dl_type, protocol) == (f.IPV6, f.ICMPV6):
         body = f.ND_TARGET.of(header).to_bytes(20)
         for kind, mac in enumerate((f.ARP_SHA.of(header), f.ARP_THA.of(header)), 1):
             body += bytes((kind, 1)) + mac.to_bytes(6) if mac else b""
-        packet /= ICMPv6Unknown(type=tp_src, code=tp_dst, msgbody=body)
+        packet /= ICMPv6Unknown(type=tp_src & 255, code=tp_dst & 255, msgbody=body)
     return bytes(packet)
 
 

@@ -73,7 +73,8 @@ def _summary(results: Results) -> Iterator[str]:
         "own": "your tables",
     }
     yield f"Profile {results.jobs['profile'].iloc[0]}, on {names[results.data]}."
-    yield f"Its {len(results.jobs)} jobs took {results.jobs['wall_seconds'].sum() / 60:.1f} minutes."
+    minutes = results.jobs["wall_seconds"].sum() / 60
+    yield f"Jobs: {len(results.jobs)}, which took {minutes:.1f} minutes."
     with contextlib.suppress(Missing):
         for name in results.table("left_out")["topology"]:
             yield f"The topology {name} is left out: its files could not be had."
