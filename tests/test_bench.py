@@ -14,7 +14,7 @@ def test_small_runs_give_figures_with_methods(monkeypatch):
         monkeypatch.setattr(targets, name, value)
     bench = Bench(0, is_synthetic=True, recipes={"fat-tree": {"builder": "fat-tree", "rules": 900}})
     figures = [*bench.run("updates"), *bench.run("tester")]
-    assert len(figures) == 5
+    assert len(figures) == 6
     assert all(figure.value > 0 and figure.method for figure in figures)
 
 

@@ -8,6 +8,7 @@ import pytest
 from small_networks import DESTINATION, FLOWS, SOURCE, write_network
 
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.drawing import shuffled
 from pazz.fuzzer.guided import GuidedFuzzer
@@ -79,3 +80,14 @@ def test_no_uncovered_prefix_of_the_stated_length_escapes(tmp_path, seed):
 def test_max_coverage_explains_most_losses_first():
     losses = [("a", "b"), ("b", "c"), ("b",), ("d", "e")]
     assert list(max_coverage(losses)) == [["b"], ["d", "e"]]
+
+
+def test_no_probe_is_aimed_into_a_loop(tmp_path):
+    ring = 'switches: {a: {dpid: 1}}\nlinks: [["a:2", "a:3"]]\nedges: ["a:1", "a:4"]'
+    flows = (
+        "priority=9,ip,nw_dst=198.18.0.0/29,actions=2,4\nin_port=3,ip,nw_dst=198.18.0.1,actions=4"
+    )
+    plane = ControlPlane(load_network(write_network(tmp_path, ring, a=flows)))
+    source, rule = plane.topology.edges[0], min(plane.rules("a"), key=lambda one: one.priority)
+    aim = Aim(plane, [source], plane.corpus(source, None), Random(1), anywhere=True)
+    assert {aim.at_rule("a", rule).header % 8 for _ in range(20)} == {1}

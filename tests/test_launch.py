@@ -43,11 +43,11 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-def snakemake(**environment):
+def snakemake(*settings, **environment):
     """The exit status, the output, and the steps that were begun."""
     Path("steps").write_text("")
     done = subprocess.run(
-        SNAKEMAKE,
+        [*SNAKEMAKE, *settings],
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -85,6 +85,17 @@ def test_trials_run_one_at_a_time_and_only_once(checkout):
     assert snakemake()[2] == ["plot"]
     shutil.rmtree("results/smoke/tidy")
     assert snakemake()[2] == ["score", "plot"]
+
+
+def test_a_part_runs_only_its_own_jobs(checkout):
+    Path("with-overhead").touch()
+    status, output, steps = snakemake("part=grid5")
+    assert (status, steps) == (2, ["plan"])
+    assert "its parts are grid4, overhead" in output
+    status, output, steps = snakemake("part=overhead")
+    assert (status, steps) == (0, ["trial3"])
+    assert "pazz merge results/smoke" in output.splitlines()[-1]
+    assert "trial3" not in snakemake()[2]
 
 
 def test_a_killed_run_takes_its_step_along_and_resumes(checkout):

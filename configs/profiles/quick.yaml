@@ -9,7 +9,7 @@ topologies:
   stanford:
     locating:
       repetitions: 1
-      seconds: 90
+      seconds: 180
       fault_count: 40
       faults:
         denied-gets-through: {type: denied-gets-through, share: 2}

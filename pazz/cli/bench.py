@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pazz.evaluation.benchmarks.targets import Figure
 
 # Memory is first, before other parts leave free pages that would hide its growth.
-PARTS = ("memory", "reachability", "hsa", "updates", "tester", "scale", "rewriting")
+PARTS = ("memory", "reachability", "hsa", "updates", "tester", "scale", "rewriting", "backbone")
 
 
 def register(commands: Commands) -> None:

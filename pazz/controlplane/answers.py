@@ -24,6 +24,7 @@ from pazz.controlplane.traits import removes_tag
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule, Verb, flattened
 
+_FEW_SOURCES = 8
 _MAX_GUESSES = 1 << 16
 # Long searches share an allowance, so that a storm of odd samples stalls nothing.
 _FREE_STEPS, _MAX_STEPS, _STEPS_A_SECOND = 100, 100_000, 5000
@@ -42,6 +43,8 @@ class Answers:
         self._spent_until = -math.inf
 
     def answer(self, starts: Sequence[Lookup], query: Query) -> list[ExpectedReport]:
+        if query.sample and len(starts) > _FEW_SOURCES:  # Verify_Port rules most of them out.
+            starts = [one for one in starts if not one.port_bits & ~query.sample[2]] or starts
         if not (query.sample and (hidden := self._forwarding.traits.hidden)):
             return self._reports(starts, query.header, query)
         exit_port = self._forwarding.topology.by_dpid.get(query.sample[:2])

@@ -53,6 +53,8 @@ def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, Hea
     """A packet in a loop may circle for ever and multiply, so none is ever sent. Nor is one that
     leaves the model."""
     left_out, arriving = plane.unjudgeable(*sources), plane.graph(*sources).arriving
+    if left_out.satisfiable():  # It holds no header that cannot be, and those must not stand in.
+        left_out |= ~plane.space.well_formed
     return {node: minus(headers, left_out) for node, headers in arriving.items()}
 
 

@@ -11,7 +11,7 @@ from pazz.controlplane.reports import ExpectedReport
 from pazz.fuzzer import coverage
 from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.probe import Probe, over_link
-from pazz.network.model import CONTROLLER, Actions, Group, Verb, flattened
+from pazz.network.model import CONTROLLER, Actions, Group, Port, Verb, flattened
 
 _TRIES_AT_A_PORT = 16
 _BACKUP = "a backup bucket is taken only when a port is down; the path behind it is probed"

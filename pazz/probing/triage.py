@@ -92,13 +92,13 @@ class Triage:
             if not (one.lifetime.is_over and suspicion.began > one.lifetime.well)
             and (suspicion.size or not one.needs_size)
         ]
+        if covering and suspicion.sent_at:  # A fault off a probe's way cannot have been its first.
+            switches = HeaderPaths(self._locator.plane, start, header).switches
+            covering = [one for one in covering if one.port.switch in switches]
         for located in covering:
             if known := self._symptoms.get((located, symptom)):
                 self._close(suspicion, known)
                 return True
-        if covering and not suspicion.mismatch:  # Such a fault elsewhere explains no silence here.
-            switches = HeaderPaths(self._locator.plane, start, header).switches
-            covering = [one for one in covering if one.port.switch in switches]
         for located in covering[:1]:
             located.samples += suspicion.mismatch is not None
             self._rechecks.setdefault(located, deque(maxlen=_MAX_RECHECKS)).append(suspicion)

@@ -24,7 +24,10 @@ if Path(f"fail-{name}").exists():
 
 if step == "plan":
     job = {"topology": "grid4", "sealed": True}
-    output.write_text(json.dumps({"jobs": {"trial1": job, "trial2": job}}))
+    jobs = {"trial1": job, "trial2": job}
+    if Path("with-overhead").exists():
+        jobs["trial3"] = {"topology": None, "experiment": "overhead", "sealed": True}
+    output.write_text(json.dumps({"jobs": jobs}))
 elif step in ("calibrate", "job"):
     time.sleep(0.3)  # Long enough for a second one to overlap, if it were let.
     output.write_text("{}")

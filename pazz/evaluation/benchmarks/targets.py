@@ -11,9 +11,10 @@ from typing import Any
 
 from pazz.errors import PazzError
 from pazz.evaluation.baselines.capped import Caps, Run, Task, run_capped
+from pazz.evaluation.benchmarks.backbone import time_backbone
 from pazz.evaluation.benchmarks.control_plane import Build
 from pazz.evaluation.benchmarks.tester import Workload
-from pazz.evaluation.routes.stanford import stanford_files
+from pazz.evaluation.routes.stanford import backbone_files, stanford_files
 from pazz.evaluation.routes.synthetic import synthetic_tables
 from pazz.evaluation.routes.tables import RouteTable, read_route_table
 from pazz.evaluation.translate.scenario import Scenario
@@ -50,7 +51,7 @@ class Bench:
     def __init__(
         self, headers: int, is_synthetic: bool = False, recipes: Mapping[str, Any] | None = None
     ) -> None:
-        self._headers = headers
+        self._headers, self._is_synthetic = headers, is_synthetic
         self._recipes = (
             recipes or read_yaml(shipped("configs") / "stanford-derived" / "recipes.yaml").plain()
         )
@@ -69,6 +70,7 @@ class Bench:
             "tester": self._tester,
             "scale": self._scale,
             "rewriting": self._rewriting,
+            "backbone": self._backbone,
         }
         return parts[part]()
 
@@ -143,7 +145,7 @@ class Bench:
                 updates[side] += (
                     u.seconds for u in Build(scenario).updates(_UPDATES, Random(seed))
                 )
-                samples[side].append(workloads[side].seconds_per_sample(_SAMPLES)["new"])
+                samples[side].append(workloads[side].seconds_per_sample(_SAMPLES)["first"])
         costs |= {
             "an update": list(map(median, updates)),
             "a new header": list(map(median, samples)),
@@ -183,13 +185,36 @@ class Bench:
     def _tester(self) -> Iterator[Figure]:
         workload = Workload(self._fat_tree, _SEED)
         runs = [workload.seconds_per_sample(_SAMPLES) for _ in range(_RUNS)]
-        for kind, flows, target in (("seen", "1,000 known", 100_000), ("new", "distinct", 10_000)):
+        for kind, name, flows, target in (
+            ("seen", "seen headers", "1,000 known flows", 100_000),
+            ("new", "new headers", "distinct flows, whose paths others have taken,", 100_000),
+            ("first", "new headers on new paths", "distinct flows, from no known path,", 10_000),
+        ):
             method = (
                 f"From sFlow datagram to verdict, control plane in the same process: {_SAMPLES:,}"
-                f" samples of {flows} flows across the fat-tree, median of {_RUNS}."
+                f" samples of {flows} across the fat-tree, median of {_RUNS}."
             )
             rate = 1 / median(run[kind] for run in runs)
-            yield Figure(f"tester, {kind} headers", rate, "samples/s", method, at_least=target)
+            yield Figure(f"tester, {name}", rate, "samples/s", method, at_least=target)
+
+    def _backbone(self) -> Iterator[Figure]:
+        if self._is_synthetic or not (files := backbone_files()):
+            return
+        changes, matrix = time_backbone(files, _RUNS)
+        method = (
+            f"The whole of `pazz validate --changes`, by the clock, on the backbone's"
+            f" {changes.result['changes']:,} changes; median of {_RUNS}. It finds"
+            f" {len({one for loop in changes.result['loops'] for one in loop['destinations']})}"
+            " blocks that loop."
+        )
+        yield Figure("loops after each of the backbone's updates", changes.seconds, "s", method)
+        method = "Highest peak resident memory of those processes."
+        yield Figure("memory for the backbone's updates", changes.megabytes, "MB", method)
+        method = (
+            f"The whole of `pazz reach`, by the clock, on {len(matrix.result['sources'])} edge"
+            f" ports; median of {_RUNS}."
+        )
+        yield Figure("the backbone's matrix", matrix.seconds, "s", method, at_most=2)
 
     def _memory(self) -> Iterator[Figure]:
         if self._headers < (least := 6 * REMEMBERED_REPORTS):

@@ -64,12 +64,14 @@ class Workload:
             yield report, frame[:at] + number.to_bytes(4) + frame[at + 4 :]
 
     def seconds_per_sample(self, samples: int, flows: int = 1000) -> dict[str, float]:
-        """For new headers, and for `flows` headers that the tester has seen."""
+        """For `flows` headers that the tester has seen, for new ones while its path table is
+        still empty (`first`), and for new ones once that holds their paths."""
         tester, known = self.tester(), list(self.new_flows(flows))
         _judge(tester, list(_batches(iter(known))))
-        seen = list(_batches(iter(self._random.choices(known, k=samples))))
-        new = list(_batches(self.new_flows(samples)))
-        return {"seen": _judge(tester, seen) / samples, "new": _judge(tester, new) / samples}
+        seen = _judge(tester, list(_batches(iter(self._random.choices(known, k=samples)))))
+        self.plane.path_table(self._sources).consistent.clear()
+        first, new = (_judge(tester, list(_batches(self.new_flows(samples)))) for _ in range(2))
+        return {"seen": seen / samples, "first": first / samples, "new": new / samples}
 
     def memory(self, headers: int, points: int = 10) -> Iterator[tuple[int, float]]:
         """The process's highest resident megabytes up to each share of the distinct headers."""

@@ -35,6 +35,7 @@ SEALED = True
 _SAMPLING = 100
 _PRODUCTION_RATE = 5000
 _PROBE_RATE = 5000
+_MAX_REPLAYS = 4
 _COPIES = 32
 
 
@@ -46,6 +47,7 @@ def run(assignment: Assignment) -> Tables:
     sources = scenario.sources if scenario.is_whole else ()
     rig = Rig(scenario, config["traffic"] | {"edges": "socket"}, assignment.seed, sources)
     faults = inject_faults(rig, settings["faults"], settings["fault_count"])
+    rig.testbed.wiring.limit_laps()
     started = time.monotonic()
     investigation, diagnoses = _search(
         rig, faults, settings["seconds"], settings.get("dumps", False)
@@ -72,6 +74,7 @@ def run(assignment: Assignment) -> Tables:
                 "detection_seconds": diagnosis.suspicion.since - started,
                 "locating_seconds": diagnosis.seconds,
                 "kind": own[0].kind if own else None,
+                "affected": next((one.affected for one in findings if fault.explains(one)), None),
                 "pinned": bool(own)
                 and all(one.link or one.switch in fault.switches for one in own),
             }
@@ -124,9 +127,14 @@ def _search(
         return investigation.step(seconds)
 
     investigation.on_diagnosis = on_diagnosis
-    frames = list(map(frame_for, rig.production(rig.sources[0])))
-    host, count = testbed.wiring.hosts[rig.sources[0]], math.ceil(_PRODUCTION_RATE * seconds)
-    testbed.play([Traffic(host, Stream.PRODUCTION, frames, _PRODUCTION_RATE, count)], seconds, poll)
+    sources = rig.sources[:_MAX_REPLAYS]
+    rate, hosts = _PRODUCTION_RATE / len(sources), testbed.wiring.hosts
+    traffic = [
+        Traffic(hosts[one], Stream.PRODUCTION, frames, rate, math.ceil(rate * seconds))
+        for one in sources
+        if (frames := list(map(frame_for, rig.production(one))))
+    ]
+    testbed.play(traffic, seconds, poll)
     investigation.finish()
     return investigation, diagnoses
 

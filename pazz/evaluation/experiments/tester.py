@@ -32,6 +32,7 @@ def run(assignment: Assignment) -> Tables:
                 "repetition": repetition,
                 "seen_sample_seconds": seconds["seen"],
                 "new_sample_seconds": seconds["new"],
+                "first_sample_seconds": seconds["first"],
                 "localization_seconds": workload.seconds_per_localization(1000),
             }
         )

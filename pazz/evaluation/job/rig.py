@@ -36,6 +36,7 @@ class Rig:
     def production(self, source: Port) -> list[int]:
         if (key := ("production", source)) not in self._headers:
             flows, seed = self.traffic["production"]["flows"], self._seed_for(source)
+            flows = -(-flows // len(self.sources)) if self.scenario.is_whole else flows
             pair = source, self.scenario.destination
             self._headers[key] = production_headers(self.plane, *pair, flows, seed)
         return self._headers[key]

@@ -22,6 +22,7 @@ from pazz.evaluation.plot.style import (
 # What each column measures, and the paper's value in microseconds.
 _TIMES = {
     "new_sample_seconds": ("CPU time a sample, new header", 4271.0),
+    "first_sample_seconds": ("CPU time a sample, new header on a new path", 4271.0),
     "seen_sample_seconds": ("CPU time a sample, header seen before", 4271.0),
     "localization_seconds": ("localization by Algorithm 3", 50.0),
 }
@@ -33,6 +34,7 @@ def costs(results: Results) -> Iterator[Picture | Table]:
     rows = [
         (name, "µs", *(runs[column] * 1e6).agg(["mean", "min", "max"]), paper)
         for column, (name, paper) in _TIMES.items()
+        if column in runs
     ]
     none, last = float("nan"), memory.iloc[-1]
     name = f"memory added by {last['headers']:,} distinct headers"

@@ -2,7 +2,9 @@
 # The lists are plain text so that ./reproduce can tell, without Ansible, whether it needs root.
 - name: Install the system's packages
   vars:
-    system_packages_lists: "{{ ['run.txt', pazz_release + '.txt'] + (['test.txt'] if pazz_with_tests | bool else []) }}"
+    # Ubuntu has Chromium only as a snap.
+    system_packages_for_tests: "{{ ['test.txt'] + (['test-debian.txt'] if pazz_release in ['bookworm', 'trixie'] else []) }}"
+    system_packages_lists: "{{ ['run.txt', pazz_release + '.txt'] + (system_packages_for_tests if pazz_with_tests | bool else []) }}"
   ansible.builtin.apt:
     name: "{{ (query('ansible.builtin.file', *system_packages_lists) | join(' ')).split() }}"
     install_recommends: false
