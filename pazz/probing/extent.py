@@ -26,13 +26,16 @@ _CHANGES = {field: field.mask for field in _ADDRESSES} | {
 }
 
 
-def affected_match(plane: ControlPlane, prober: Prober, failed: SwitchCheck) -> Match:
-    """Prefixes for the addresses; the other fields either matter or do not."""
+def affected_match(
+    plane: ControlPlane, prober: Prober, failed: SwitchCheck, is_reported: bool
+) -> Match:
+    """Prefixes for the addresses; the other fields either matter or do not. `is_reported`
+    says whether the fault sends the packet to an exit, or loses it."""
     header = failed.header
     fields = [field for field in f.fields_of(header) if field in _CHANGES]
     others = {bits: [header ^ one for one in its] for bits, its in _other_kinds(header).items()}
     flips = [flip for its in (*map(_changes, fields), *others.values()) for flip in its]
-    verdicts = _affected(plane, prober, failed, flips)
+    verdicts = _affected(plane, prober, failed, is_reported, flips)
     mattering = [field for field in fields if not all(map(verdicts.get, _changes(field)))]
     mask = 0
     for bits, its in others.items():
@@ -40,7 +43,7 @@ def affected_match(plane: ControlPlane, prober: Prober, failed: SwitchCheck) -> 
         mask |= bits * (False in found or True not in found)
     addresses = [field for field in mattering if field in _ADDRESSES]
     flips = [flip for field in addresses for bit in range(field.width) for flip in _at(field, bit)]
-    verdicts = _affected(plane, prober, failed, flips)
+    verdicts = _affected(plane, prober, failed, is_reported, flips)
     for field in mattering:
         open_bits = _open_bits(field, verdicts) if field in addresses else 0
         mask |= field.mask & ~field.at((1 << open_bits) - 1)
@@ -107,9 +110,14 @@ def _open_bits(field: Field, verdicts: dict[int, bool | None]) -> int:
 
 
 def _affected(
-    plane: ControlPlane, prober: Prober, failed: SwitchCheck, flips: Iterable[int]
+    plane: ControlPlane,
+    prober: Prober,
+    failed: SwitchCheck,
+    is_reported: bool,
+    flips: Iterable[int],
 ) -> dict[int, bool | None]:
-    """None where the fault could not show: a higher rule shields it, or nothing gets out."""
+    """None where the fault could not show: a higher rule shields it, or nothing gets out. None too
+    where a header fails in the other way, as that may be a neighbouring fault."""
     verdicts: dict[int, bool | None] = dict.fromkeys(flips)
     checks = {flip: failed.of(plane, as_read(failed.header ^ flip)) for flip in verdicts}
     if judged_paths(plane, failed.port, failed.header):  # Then no loop is entered needlessly.
@@ -122,5 +130,7 @@ def _affected(
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten
         is_unseen = bool(check.behind) and not seen[check.before]
         is_affected = check.header in failing_headers
-        verdicts[flip] = None if not is_affected and (is_shielded or is_unseen) else is_affected
+        is_unlike = bool(check.unexpected(seen)) != is_reported
+        is_moot = is_unlike if is_affected else is_shielded or is_unseen
+        verdicts[flip] = None if is_moot else is_affected
     return verdicts

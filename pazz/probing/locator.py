@@ -102,7 +102,7 @@ class Locator:
         check, report, naming, checked, due, likely = self.undescribed.pop(located)
         behaviour = report and actual_behaviour(self.plane, self._prober, check, report, likely)
         if located.lacks_extent:
-            located.affected = [affected_match(self.plane, self._prober, check)]
+            located.affected = [affected_match(self.plane, self._prober, check, bool(report))]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         finding = replace(located.finding, affected=affected)
         if check.size:
