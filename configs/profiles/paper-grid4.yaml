@@ -5,6 +5,10 @@ topologies:
   grid9: null
   grid16: null
   fat-tree: null
+  stanford: null
+  rewriting: null
+  quiet: null
+  quiet-dumps: null
 experiments:
   pairs: null
   sensitivity: null
