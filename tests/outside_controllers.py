@@ -149,6 +149,8 @@ class Relayed:
                 ),
             )
         found = monitor.investigation.findings()
+        if is_observable and not found:  # A reactive controller may have mended it meanwhile.
+            is_observable = self._treatment(source, header) != before
         is_deleted = any("del-flows" in one for one in changes)
         monitor.investigation.prober.catch_up([switch], is_deleted and not found)
         for key in keys:
@@ -240,6 +242,8 @@ def long_run(name, seconds, faults):
             by_state[places == {switch}] += bool(inexact_causes(rule.actions))
             pinned[kind] += places == {switch}
             blamed += bool(places - {switch})
+            if not tried.total() % 20:
+                print(f"{name}: {pinned.total()} of {tried.total()} so far", flush=True)
             if places != {switch}:
                 print(f"{name}: {switch} {changes} gave:", *findings, sep="\n", flush=True)
     print(f"{name}: pinned {pinned.total()} of {tried.total()} {dict(tried)}; {blamed} wrongly")

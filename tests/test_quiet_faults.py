@@ -14,6 +14,7 @@ from passing_faults import passing_faults
 from small_networks import DIAMOND, FLOWS, write_network
 
 from pazz.cli import main
+from pazz.evaluation.faults import TAGGING
 from pazz.testbed.seal import run_sealed
 
 CASES = ROOT / "tests" / "data" / "cases"
@@ -95,6 +96,15 @@ def test_a_stale_cached_flow_is_told_from_a_dead_link(trial, tmp_path, switch):
     fault = f"{switch} stale-flow in_port=1,ip,nw_dst=198.18.0.0/24,actions=drop"
     findings = trial(write_network(tmp_path / "net"), "--seconds=3", fault)["findings"]
     assert {(one["kind"], one["switch"]) for one in findings} == {("stale-cache", switch)}
+
+
+@pytest.mark.parametrize("actions", [None, "drop", f"{TAGGING}output:2"])
+def test_a_rule_that_should_act_as_a_learning_switch(trial, tmp_path, actions):
+    topology = DIAMOND.replace('"s4:1"]', '"s4:1", "s2:3"]').replace(', ["s3:2", "s4:3"]', "")
+    folder = write_network(tmp_path / "net", topology, **dict.fromkeys(FLOWS, "actions=NORMAL"))
+    fault = actions and f"s2 mod-flows actions={actions}"
+    findings = trial(folder, "--no-dumps", fault)["findings"]
+    assert [(one["switch"], one["confirmed"]) for one in findings] == [("s2", True)] * bool(fault)
 
 
 def test_a_passing_fault_is_reported_as_over_and_blames_no_other_switch():

@@ -18,6 +18,7 @@ class Probe(NamedTuple):
     tags: tuple[int, int] | None = None  # Verify_Port and Verify_Rule, if it starts with a shim.
     size: int = 0  # In bytes. 0 is the least that holds it.
     by_host: bool = False  # It must come over an edge port's cable, as no packet-out does.
+    to_normal: bool = False  # It skips the tables, and goes to the learning switch.
 
     def start(self, topology: Topology) -> Port:
         """Where it first meets a table."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from pazz.controlplane.header_paths import Treatment, treatment
 from pazz.controlplane.pipeline import Departure, copies, is_met
@@ -132,11 +132,21 @@ class LinkCheck(NamedTuple):
         return not (_lacks(over, beyond, least) or _lacks(beyond, over, least))
 
 
+class Comparison(Protocol):
+    @property
+    def before(self) -> Probe: ...
+
+    @property
+    def behind(self) -> list[Probe]: ...
+
+    def holds(self, seen: Sightings, least: int = 1) -> bool: ...
+
+
 Check = SwitchCheck | LinkCheck
-C = TypeVar("C", bound=Check)
+C = TypeVar("C", bound=Comparison)
 
 
-def probes_of(checks: Sequence[Check]) -> list[Probe]:
+def probes_of(checks: Sequence[Comparison]) -> list[Probe]:
     return [probe for one in checks for probe in (one.before, *one.behind)]
 
 

@@ -73,7 +73,7 @@ class _Outstanding:
         return None if self.ways is None else frozenset(h.port for w in self.ways for h in w)
 
     def suspicion(self, mismatch: Mismatch | None = None) -> Suspicion:
-        start, (_, header, _, _, size, _) = self.start, self.probe
+        start, header, size = self.start, self.probe.header, self.probe.size
         seen = frozenset(self.exits), self.entered
         return Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
 

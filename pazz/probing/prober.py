@@ -12,6 +12,7 @@ from pazz.fuzzer.probe import Probe
 from pazz.network.frames import SIGNATURE, Stream, read_trailer, trailer
 from pazz.network.model import CONTROLLER, Port, Topology, wire_number
 from pazz.network.tags import SHIM_BYTES, shim
+from pazz.network.values import RESERVED_PORTS
 from pazz.switches.channel import Channel, PacketOut
 from pazz.switches.packets import frame_for, start_of_large
 from pazz.switches.sender import Sender
@@ -176,7 +177,7 @@ class Prober:
                 from_hosts.setdefault(probe.port, []).append(_frames(probe, size, numbers))
             else:
                 frames = _frames(probe, probe.size, numbers)
-                copies = [PacketOut(probe.port.number, probe.outward, frame) for frame in frames]
+                copies = [PacketOut(*_ports(probe), frame) for frame in frames]
                 messages.setdefault(probe.port.switch, []).append(copies)
         for port, of_port in from_hosts.items():
             for frame in chain(*zip(*of_port, strict=True)):
@@ -200,6 +201,12 @@ class Prober:
             if self._is_ours(number):
                 self.packet_ins += 1
                 self._answers.append((number, ActualReport(dpid, _PACKET_IN, 0, 0, 0)))
+
+
+def _ports(probe: Probe) -> tuple[int, int]:
+    if probe.outward:
+        return CONTROLLER, probe.port.number
+    return probe.port.number, RESERVED_PORTS["NORMAL" if probe.to_normal else "TABLE"]
 
 
 def _frames(probe: Probe, size: int, numbers: list[int]) -> list[bytes]:

@@ -15,6 +15,7 @@ from pazz.probing.dumps import Differences, DumpReader
 from pazz.probing.hints import hinted_probes
 from pazz.probing.located import Located
 from pazz.probing.locator import Locator
+from pazz.probing.normal_rules import NormalRules
 from pazz.probing.prober import Prober
 from pazz.probing.schedule import Schedule
 from pazz.probing.shares import Shares
@@ -40,9 +41,11 @@ class Routine:
         self._hinted: Iterator[Probe] = iter(())
         self._fuzzed: Iterator[Probe] = iter(())
         self._shares: Shares | None = None
+        self._normal_rules: NormalRules | None = None
         self._differences: dict[str, Differences] = {}
         self._retesting = Chore(self._retest_oldest, pause=0.1, share=0.1)
         self._counting = Chore(self._count_shares, pause=0.1, share=0.25)
+        self._comparing = Chore(self._test_normal_rules, pause=0.1, share=0.1)
         self._reading = Chore(self._read_dumps, pause=_DUMP_SECONDS, share=0.1)
         self._reading.due = 0
 
@@ -50,6 +53,8 @@ class Routine:
         self.schedule, self._fuzzed = schedule, schedule.probes()
         if self._prober.reaches_anywhere:
             self._shares = Shares(schedule.main, self._locator, self._prober)
+            aim = schedule.main.aim
+            self._normal_rules = NormalRules(aim, self._locator, self._prober, self._dumps)
             self._reading.run_if_due()
             self._counting.due = time.monotonic() + _RETEST_SECONDS
 
@@ -67,6 +72,7 @@ class Routine:
             self._counting.run_if_due()
             if rest := (self._prober.sent - sent) / (_SHARES_PROBES * rate):
                 self._counting.due = max(self._counting.due, started + rest)
+            self._comparing.run_if_due()
             self._reading.run_if_due()
 
     def retest_all(self, deadline: float) -> None:
@@ -93,6 +99,10 @@ class Routine:
 
     def _count_shares(self) -> None:
         for located in self._shares.work() if self._shares else ():
+            self._on_found(located)
+
+    def _test_normal_rules(self) -> None:
+        for located in self._normal_rules.work() if self._normal_rules else ():
             self._on_found(located)
 
     def _read_dumps(self) -> None:

@@ -160,11 +160,7 @@ class Relay:
         if self._rate:
             time.sleep(max(self._paced_until - time.monotonic(), 0))
             self._paced_until = max(self._paced_until, time.monotonic()) + len(frames) / self._rate
-        ways = [
-            (of.CONTROLLER, port, frame) if outward else (port, of.IN_TABLES, frame)
-            for port, outward, frame in frames
-        ]
-        self._send(dpid, "ask", ways)
+        self._send(dpid, "ask", [one[:] for one in frames])
 
     def wait_until_installed(self, timeout: float) -> None:
         """A switch that does not answer is no error here, but makes a running check void."""

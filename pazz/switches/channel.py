@@ -10,10 +10,10 @@ MAX_PACKET_INS = 1 << 16  # Of those that wait to be taken.
 
 
 class PacketOut(NamedTuple):
-    """A frame that comes in at `port` or, if `outward`, is put on the cable that leaves it."""
+    """The ports are numbered as in OpenFlow 1.0."""
 
-    port: int
-    outward: bool
+    in_port: int
+    out_port: int
     frame: bytes
 
 

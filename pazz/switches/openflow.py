@@ -32,7 +32,7 @@ _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _SET_ASYNC, _METER_MOD = 13, 14, 15, 28, 29
 _BUNDLE_CONTROL, _BUNDLE_ADD = 33, 34
 _OPEN, _COMMIT, _ATOMIC_AND_ORDERED = 0, 4, 3
 _NONE = 0xFFFFFFFF
-_IN_PORT, _TABLE, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
+_IN_PORT, _CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
 _ALL_TABLES, _ALL_GROUPS, _MODIFY_GROUP, _DELETE_GROUP = 0xFF, 0xFFFFFFFC, 1, 2
 _MULTIPART_REQUEST, _FLOW_DESCRIPTIONS, _GROUP_DESCRIPTIONS = 18, 1, 7
 _GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2, "ff": 3}
@@ -222,9 +222,8 @@ def survey() -> list[bytes]:
     return [_packet_out(_CONTROLLER, PUSH_VERIFY, bytes(60), OWN_XID), *requests]
 
 
-def packet_out(port: int, outward: bool, frame: bytes) -> bytes:
-    in_port, out_port = (_CONTROLLER, wire_number(port)) if outward else (wire_number(port), _TABLE)
-    return _packet_out(in_port, _output(out_port), frame)
+def packet_out(in_port: int, out_port: int, frame: bytes) -> bytes:
+    return _packet_out(wire_number(in_port), _output(wire_number(out_port)), frame)
 
 
 def _packet_out(in_port: int, action: bytes, frame: bytes, xid: int = 0) -> bytes:
