@@ -21,7 +21,7 @@ NX_FLOW_MOD, NX_FLOW_REMOVED, NX_GROUP_MOD = (struct.pack(">II", NICIRA, n) for 
 BUNDLE_CONTROL, BUNDLE_ADD = (struct.pack(">II", 0x4F4E4600, n) for n in (2300, 2301))
 COMMIT, DISCARD = 4, 6
 SEND_FLOW_REMOVED = 1
-IN_TABLES, CONTROLLER = 0xFFF9, 0xFFFD
+CONTROLLER = 0xFFFD
 
 _DOWN_OR_SHUT = 1 | 4 | 16 | 32  # Port down, no receiving, no flooding, no forwarding.
 _LINK_DOWN, _LIVE = 1, 4
