@@ -16,6 +16,7 @@ from manual import ROOT
 from pazz.controlplane.address import Address
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
+from pazz.errors import PazzError
 from pazz.fuzzer.production import production_headers
 from pazz.monitor.monitor import Monitor, Settings
 from pazz.network import fields as f
@@ -138,8 +139,13 @@ class Relayed:
             return None
         changes, keys = self._changes(kind, switch, rule)
         self.findings.clear()
-        for *words, flow in changes:
-            ofctl(*words, switch, flow)
+        try:
+            for *words, flow in changes:
+                ofctl(*words, switch, flow)
+        except PazzError as error:
+            if "usable flow formats" not in str(error):
+                raise
+            return None  # The wider match lacks a field that the actions need.
         if is_observable := self._treatment(source, header) != before:
             monitor.watch(ControlPlane(Network(monitor.plane.topology, {})))  # A new sweep.
             self.run(

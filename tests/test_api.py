@@ -167,7 +167,7 @@ def test_only_long_work_shows_progress(monkeypatch):
 
 
 def test_a_fault_in_pazz_does_not_pass_for_a_finding(net, run, monkeypatch):
-    monkeypatch.setattr("pazz.api.validation.validate", None)
+    monkeypatch.setattr("pazz.api.validation.validate_with_progress", None)
     assert "a fault in PAZZ" in run("validate", net, status=2)
 
 
@@ -207,7 +207,9 @@ def test_draw_copes_with_one_switch_and_with_islands(tmp_path, run):
 def test_names_stay_text_in_csv_latex_and_html(tmp_path):
     name = r"=<script>\input{x}_&"
     job = {"profile": name, "commit": "c", "host": "h", "data": "own", "topology": "t"}
-    write_csv(pd.DataFrame([job | {"experiment": "none"}]), tmp_path / "jobs.csv")
+    write_csv(
+        pd.DataFrame([job | {"experiment": "none", "wall_seconds": 1}]), tmp_path / "jobs.csv"
+    )
     write_csv(pd.DataFrame([{"key": name, "value": "1"}]), tmp_path / "config.csv")
     assert f"\n'{name}," in (tmp_path / "config.csv").read_text()
     plot(tmp_path, figures := tmp_path.with_suffix(".figures"))

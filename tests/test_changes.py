@@ -191,7 +191,7 @@ def test_the_same_where_rules_rewrite(tmp_path):
                 change(switch, rule)
 
     news = rewriting = 0
-    for seed in range(24):
+    for seed in range(32):
         draw_case(seed).write(tmp_path / str(seed))
         plane = ControlPlane(pazz.load_network(tmp_path / str(seed)))
         rewriting += bool(plane.forwarding.traits.written)

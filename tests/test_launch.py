@@ -90,8 +90,8 @@ def test_trials_run_one_at_a_time_and_only_once(checkout):
 def test_a_part_runs_only_its_own_jobs(checkout):
     Path("with-overhead").touch()
     status, output, steps = snakemake("part=grid5")
-    assert (status, steps) == (2, ["plan"])
-    assert "its parts are grid4, overhead" in output
+    assert (status, steps) == (1, ["plan"])
+    assert output.endswith("its parts are grid4, overhead\n")
     status, output, steps = snakemake("part=overhead")
     assert (status, steps) == (0, ["trial3"])
     assert "pazz merge results/smoke" in output.splitlines()[-1]

@@ -87,6 +87,6 @@ def final_outputs(_):
     parts = {name: job["topology"] or job["experiment"] for name, job in planned_jobs().items()}
     if unknown := set(PARTS) - set(parts.values()):
         known = ", ".join(dict.fromkeys(parts.values()))
-        print(f"pazz: {PROFILE} has no part {min(unknown)!r}; its parts are {known}", file=sys.stderr)
-        sys.exit(2)
+        OUTCOME.refusal = f"{PROFILE} has no part {min(unknown)!r}; its parts are {known}"
+        sys.exit(1)
     return [f"{RESULTS}/jobs/{name}.json" for name, part in parts.items() if part in PARTS]

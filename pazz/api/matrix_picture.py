@@ -41,11 +41,14 @@ def draw_matrix(
 
 
 def _name_ports(axis: Axis, ports: Sequence[str], rotation: int) -> None:
-    """Among many ports, each switch is named at the middle of its own."""
+    """Among many ports, each run of one switch's is named at its middle, the longest first."""
     ticks: list[tuple[float, str]] = list(enumerate(ports))
     if len(ports) > _PORTS_NAMED:
         by_switch = groupby(ticks, lambda tick: tick[1].partition(":")[0])
-        runs = {switch: [place for place, _ in run] for switch, run in by_switch}
-        ticks = [(sum(places) / len(places), switch) for switch, places in runs.items()]
-        ticks = ticks[:: 1 + len(ticks) // _SWITCHES_NAMED]
+        runs = [([place for place, _ in run], switch) for switch, run in by_switch]
+        ticks = []
+        for places, switch in sorted(runs, key=lambda run: -len(run[0])):
+            middle = sum(places) / len(places)
+            if all(abs(middle - at) > len(ports) / _SWITCHES_NAMED for at, _ in ticks):
+                ticks.append((middle, switch))
     axis.set_ticks([at for at, _ in ticks], [name for _, name in ticks], size=6, rotation=rotation)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pazz.network.frames import discovery_frame
 from pazz.network.model import LOCAL, Port, Topology
 from pazz.network.topology_file import SWITCH_NAME
+from pazz.relay.messages import CONTROLLER
 from pazz.relay.relay import Relay
 from pazz.switches.channel import PacketOut
 from pazz.tester.sflow import ActualReport
@@ -53,7 +54,7 @@ class Discovery:
             for dpid in tagging:
                 ports = (number for its, number in live if its == dpid)
                 frames = ((n, discovery_frame(_payload.pack(self._secret, dpid, n))) for n in ports)
-                relay.send_to(dpid, [PacketOut(n, True, frame) for n, frame in frames] * _COPIES)
+                relay.send_to(dpid, [PacketOut(CONTROLLER, *one) for one in frames] * _COPIES)
             self._tried, self._sent_at, self._is_waiting = live, time.monotonic(), True
         self._tried &= live
         relay.ask(ends_at := self._sent_at + _ROUND_SECONDS)

@@ -13,6 +13,7 @@ class Outcome:
     figures: Path
     parts: Sequence[str] = ()
     _state: str = "done"  # So it stays if Snakemake finds nothing to do.
+    refusal: str = ""  # Why running it again would not help.
 
     def start(self) -> None:
         self._state = "started"
@@ -25,6 +26,8 @@ class Outcome:
 
     def last_lines(self) -> str:
         summary = self.figures / "summary.txt"
+        if self.refusal:
+            return f"\npazz: {self.refusal}\n"
         if self._state == "failed":
             return (
                 f"\nNot finished: see above, or {self.results}/logs/."
