@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import time
 import urllib.request
 from collections import Counter
@@ -37,6 +38,7 @@ from pazz.trial.outside_controller import CONTROLLER, OutsideController
 EXAMPLE = ROOT / "examples" / "faucet"
 FAUCET = os.environ.get("FAUCET", str(ROOT / ".venv" / "faucet" / "bin" / "faucet"))
 RELAY, SFLOW = Address("127.0.0.1", 6654), Address("127.0.0.1", 6343)
+_EXIT = re.compile(r"push\((port=\w+,rule=\w+)\)\),verify_sample\(port=(\d+)")
 FAULT_KINDS = ("neighbour", "shadow", "action", "missing", "drop")
 
 
@@ -119,7 +121,7 @@ class Relayed:
         self.hosts.away = set()
 
     def try_fault(self, kind, seconds):
-        """The switch, the change, the findings and the rule. None if no packet could show it."""
+        """The switch, the change, the findings and the rule. None if no exit could show it."""
         monitor, ofctl = self.monitor, partial(self.testbed.ovs.ofctl, versions=self._version)
         self.hosts.away = set()
         monitor._settings = replace(monitor._settings, sweep_seconds=None)
@@ -131,9 +133,13 @@ class Relayed:
             return None
         source, header, switch, rule = target
 
-        def has_expired():
+        expired = []
+
+        def has_expired():  # At any time, though the controller may have renewed the path since.
             paths = HeaderPaths(monitor.plane, source, header)
-            return not (paths.is_delivered and monitor.plane.forwarding.find(switch, rule))
+            if not (paths.is_delivered and monitor.plane.forwarding.find(switch, rule)):
+                expired.append(True)
+            return bool(expired)
 
         if not (before := self._treatment(source, header)):
             return None
@@ -181,11 +187,11 @@ class Relayed:
         return None
 
     def _treatment(self, source, header):
+        """The exits that the packet takes, each with its tags."""
         frame = frame_for(header) + SIGNED_PROBE + bytes(4)  # A trace makes a real packet-in.
         arguments = source.switch, f"in_port={source.number}", frame.hex()
         trace = self.testbed.ovs.appctl("ofproto/trace", *arguments)
-        actions = trace.rpartition("Datapath actions:")[2]
-        return actions if "verify_sample" in actions else ""
+        return sorted(_EXIT.findall(trace.rpartition("Datapath actions:")[2]))
 
     def _changes(self, kind, switch, rule):
         """The commands, and the keys of the rules that they add."""

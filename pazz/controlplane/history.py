@@ -40,6 +40,9 @@ class History:
         self.expire()
         self._changes.append(_Change(self._clock(), table, removed, added))
 
+    def has_news(self, since: float) -> bool:
+        return bool(self._changes) and self._changes[-1].time >= since
+
     def clear(self) -> None:
         self._changes.clear()
 

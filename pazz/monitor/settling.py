@@ -14,7 +14,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.network.model import Port
 from pazz.probing.investigation import Investigation
 from pazz.probing.outstanding import Suspicion
-from pazz.switches.channel import Channel
+from pazz.switches.channel import EXPIRY_SECONDS, Channel
 
 _MAX_HELD = 1 << 16
 _ROUND_SECONDS = 0.1  # The fork sends a sample off within 40 ms of the switch's own time.
@@ -39,6 +39,7 @@ class Settling:
     """
 
     def __init__(self, plane: ControlPlane, controller: Channel) -> None:
+        self._wait = 0.0
         self.withheld = 0  # Samples of other traffic that are held, or were excused.
         self.excused = 0
         self.strange: frozenset[Port] = frozenset()  # A packet may come in by these with any tags.
@@ -53,6 +54,9 @@ class Settling:
     def step(self, investigation: Investigation, seconds: float) -> bool:
         """Where the other switches carry a packet, its tags are judged; silence is not."""
         investigation.on_suspicion, investigation.is_paused = self.hold, not self.is_settled
+        # Probes wait for the news of an expiry themselves.
+        awaits_expiries = self._controller.is_relayed and not investigation.prober.reaches_anywhere
+        self._wait = EXPIRY_SECONDS * awaits_expiries
         if investigation.is_paused:
             investigation.ignore_silence()
         has_news = investigation.step(seconds)
@@ -73,7 +77,7 @@ class Settling:
         for name, switch in self._switches.items():
             if (at := installed.get(name)) != switch.installed_at:
                 self._switches[name] = _Switch(at, now + _ROUND_SECONDS if at else math.inf)
-        while self._held and self._held[0].since <= heard_until:
+        while self._held and self._held[0].since + self._wait <= heard_until:
             suspicion = self._held.popleft()
             mismatch, doubted = suspicion.mismatch, self._doubted(suspicion)
             is_strange = mismatch and self._has_tagged(mismatch.report.verify_port, [*self.strange])
@@ -95,7 +99,9 @@ class Settling:
                 if switch.quiet_rounds >= _QUIET_ROUNDS:
                     switch.trusted_since, switch.round_ends = now, math.inf
         due = min((one.round_ends for one in self._switches.values()), default=math.inf)
-        self._controller.ask(self._held[-1].since if self._held else due)
+        if self._held:
+            due = max(min(self._held[-1].since + self._wait, now), self._held[0].since + self._wait)
+        self._controller.ask(due)
 
     def _doubted(self, suspicion: Suspicion) -> list[_Switch]:
         """The switches that were not yet trusted, and that the packet may have met."""

@@ -13,7 +13,7 @@ from pazz.network.frames import SIGNATURE, Stream, read_trailer, trailer
 from pazz.network.model import CONTROLLER, Port, Topology, wire_number
 from pazz.network.tags import SHIM_BYTES, shim
 from pazz.network.values import RESERVED_PORTS
-from pazz.switches.channel import Channel, PacketOut
+from pazz.switches.channel import EXPIRY_SECONDS, Channel, PacketOut
 from pazz.switches.packets import frame_for, start_of_large
 from pazz.switches.sender import Sender
 from pazz.tester.collector import Collector
@@ -31,8 +31,7 @@ _LAPS = 8
 _PACKET_IN = wire_number(CONTROLLER)
 _FIRST_TRAILER_AT = 96  # Of a padded probe: within what sFlow keeps of it.
 _QUIET_SECONDS = 0.015
-# A switch tells of an expiry only once its cached flows have let go of the rule.
-_EXPIRY_TURNS, _EXPIRY_TURN_SECONDS = 10, 0.1
+_EXPIRY_TURNS = 10
 
 
 def is_packet_in(report: ActualReport) -> bool:
@@ -156,7 +155,7 @@ class Prober:
         if self._controller and self._controller.is_relayed:
             for turn in range(1 + _EXPIRY_TURNS * with_expiries):
                 self._read(0)
-                time.sleep(_EXPIRY_TURN_SECONDS * bool(turn))
+                time.sleep(EXPIRY_SECONDS / _EXPIRY_TURNS * bool(turn))
                 for switch in switches:
                     self._controller.send_frames(switch, [])
                 self._controller.wait_until_installed(_BARRIER_SECONDS)

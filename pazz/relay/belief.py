@@ -153,7 +153,8 @@ class Belief:
 
     def _put(self, entry: _Entry) -> None:
         old, self._entries[entry.rule.key] = self._entries.get(entry.rule.key), entry
-        if not old or old.rule != entry.rule:
+        # The same rule anew counts as a change if the old one may have expired just before.
+        if not old or old.rule != entry.rule or old.timeouts:
             self.on_rule(old.rule if old else None, self._modelled(entry.rule))
 
     def _remove(self, keys: list[Key]) -> None:

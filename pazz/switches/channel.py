@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 ANSWER_SECONDS = 10  # A switch that takes longer over a barrier counts as absent.
+# A switch tells of an expiry only once its cached flows have let go of the rule.
+EXPIRY_SECONDS = 1
 MAX_PACKET_INS = 1 << 16  # Of those that wait to be taken.
 
 
