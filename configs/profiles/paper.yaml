@@ -2,7 +2,7 @@
 extends: quick
 cost: about 3 hours on 2 cores with AF_XDP, longer without, and under 100 MB of disk
 topologies:
-  stanford: {locating: {repetitions: 7}}
+  stanford: {locating: {repetitions: 6}}
   rewriting: {locating: {repetitions: 4}}
   quiet: {locating: {repetitions: 6}}
   quiet-dumps: {locating: {repetitions: 6}}
