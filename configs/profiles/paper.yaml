@@ -4,8 +4,8 @@ cost: about 3 hours on 2 cores with AF_XDP, longer without, and under 100 MB of 
 topologies:
   stanford: {locating: {repetitions: 6}}
   rewriting: {locating: {repetitions: 4}}
-  quiet: {locating: {repetitions: 6}}
-  quiet-dumps: {locating: {repetitions: 6}}
+  quiet: {locating: &quiet {repetitions: 6, fault_count: 60, seconds: 120}}
+  quiet-dumps: {locating: *quiet}
 experiments:
   detection: {repetitions: 10}
   pairs: {repetitions: 10}

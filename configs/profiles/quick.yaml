@@ -41,7 +41,7 @@ topologies:
     locating:
       repetitions: 1
       seconds: 60
-      fault_count: 60
+      fault_count: 30
       faults: &quiet
         dropped-protocol: {type: dropped-protocol, share: 1}
         large-frames: {type: large-frames, share: 1}
@@ -62,7 +62,7 @@ topologies:
       repetitions: 1
       seconds: 60
       dumps: true
-      fault_count: 60
+      fault_count: 30
       faults: *quiet
 experiments:
   drawings: {}
