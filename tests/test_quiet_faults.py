@@ -98,6 +98,22 @@ def test_a_stale_cached_flow_is_told_from_a_dead_link(trial, tmp_path, switch):
     assert {(one["kind"], one["switch"]) for one in findings} == {("stale-cache", switch)}
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "mod-group group_id=1,type=all,bucket=output:2",
+        f"stale-flow in_port=1,ip,nw_dst=198.18.0.0/24,actions={TAGGING}output:2",
+    ],
+)
+def test_a_packet_in_further_on_hides_no_fault(trial, tmp_path, fault):
+    rule = "ip,nw_dst=198.18.0.0/24,actions={}".format
+    flows = FLOWS | {"s1": rule("group:1"), "s4": rule("CONTROLLER:65535,output:1")}
+    (groups := write_network(tmp_path / "net", **flows) / "groups").mkdir()
+    (groups / "s1.groups").write_text("group_id=1,type=all,bucket=output:2,bucket=output:3")
+    findings = trial(groups.parent, "--no-dumps --seconds=3", f"s1 {fault}")["findings"]
+    assert {(one["switch"], one["confirmed"]) for one in findings} == {("s1", True)}
+
+
 @pytest.mark.parametrize("actions", [None, "drop", f"{TAGGING}output:2"])
 def test_a_rule_that_should_act_as_a_learning_switch(trial, tmp_path, actions):
     topology = DIAMOND.replace('"s4:1"]', '"s4:1", "s2:3"]').replace(', ["s3:2", "s4:3"]', "")

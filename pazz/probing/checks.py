@@ -97,8 +97,12 @@ class SwitchCheck(NamedTuple):
 
 
 def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int) -> bool:
-    """One report in common shows that the packet took this way. Others may be lost further on."""
-    return max(due.values(), default=0) >= least and actual.keys().isdisjoint(due)
+    """One report in common shows that the packet took this way. Others may be lost further on.
+
+    A packet-in has no tags, and may have come another way, so it counts only if it is all there is.
+    """
+    telling = {report: count for report, count in due.items() if not is_packet_in(report)} or due
+    return max(telling.values(), default=0) >= least and actual.keys().isdisjoint(telling)
 
 
 class LinkCheck(NamedTuple):
