@@ -68,6 +68,19 @@ def test_a_routing_loop_that_the_ttl_ends_is_a_loop(tmp_path):
     assert validate(write_network(tmp_path, **flows)).loops
 
 
+@pytest.mark.parametrize(("priority", "exits"), [(4, {1}), (2, {1, 2})])
+def test_a_rule_with_a_clauses_match_is_firm_below_the_conjunctions_rule(tmp_path, priority, exits):
+    flows = f"""priority=5,ip,actions=conjunction(7,1/2)
+        priority=5,tcp,tp_dst=22,actions=conjunction(7,2/2)
+        priority={priority},conj_id=7,ip,actions=drop
+        priority=3,ip,actions=output:1
+        priority=0,actions=output:2"""
+    topology = 'switches: {s1: {dpid: 1}}\nedges: ["s1:1", "s1:2", "s1:3"]'
+    plane = ControlPlane(pazz.load_network(write_network(tmp_path / "net", topology, s1=flows)))
+    (reports,) = plane.expected_reports((Port("s1", 3),), [Query(parse_header("udp"))])
+    assert {one.exit.number for one in reports} == exits
+
+
 def test_validate_groups_the_inexact_lines_and_says_what_is_not_judged(tmp_path):
     case_of(STATEFUL).write(tmp_path / "net")
     found = validate(tmp_path / "net")

@@ -45,7 +45,8 @@ def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
         if not any(action.verb is Verb.CONJUNCTION for action in rule.actions):
             whole.append(rule)
     for rule in whole:
-        if hiding.get((rule.table, rule.match), 0) > rule.priority:
+        is_hidden = hiding.get((rule.table, rule.match), 0) > rule.priority
+        if is_hidden and not _loses_anyway(rule, clauses, whole):
             # Once a conjunction holds, Open vSwitch overlooks a rule with a clause's very match.
             found[rule._replace(mask=rule.mask | CONJ_ID.mask)] = None
         elif not CONJ_ID.of(rule.value):
@@ -53,6 +54,19 @@ def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
         for priority, parts in clauses.get((rule.table, CONJ_ID.of(rule.value)), {}).items():
             found |= dict.fromkeys(_combinations(rule, priority, parts, whole))
     return list(found)
+
+
+def _loses_anyway(rule: Rule, conjunctions: Iterable[tuple[int, int]], whole: list[Rule]) -> bool:
+    """Whether each conjunction of its table has a higher rule for all of this one's packets."""
+    higher = {
+        CONJ_ID.of(other.value)
+        for other in whole
+        if other.table == rule.table
+        and other.priority > rule.priority
+        and other.mask & ~rule.mask == CONJ_ID.mask
+        and other.match.overlaps(rule.match)
+    }
+    return all(number in higher for table, number in conjunctions if table == rule.table)
 
 
 def _combinations(

@@ -7,6 +7,7 @@ Each failure is shrunk to a network folder in FOLDER, if one is given.
 
 import os
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,6 +20,12 @@ from pazz.switches.ovs_build import ensure_built
 from pazz.testbed.seal import run_sealed
 
 BATCH = 20
+
+
+def why_missed(verdict):
+    if verdict.only_in_loops:
+        return "only in packets that are not judged"
+    return "the rules allow the outcome" if verdict.is_allowed else "not found"
 
 
 def main(first, count, folder=None):
@@ -35,18 +42,19 @@ def main(first, count, folder=None):
             for one in more:
                 for kind, text in one.errors.items():
                     print(f"seed {one.seed}: {kind}: {text}")
-                if one.is_observable and not one.is_found and not one.only_in_loops:
-                    print(f"seed {one.seed}: not found: {draw_case(one.seed).fault[0]}")
+                if one.is_observable and not one.is_found:
+                    print(f"seed {one.seed}: {why_missed(one)}: {draw_case(one.seed).fault[0]}")
             print(f"{len(verdicts)} of {len(seeds)}", flush=True)
     observable = [one for one in verdicts if one.is_observable]
-    judged = [one for one in observable if not one.only_in_loops]
+    missed = Counter(why_missed(one) for one in observable if not one.is_found)
     failures = sum(bool(one.errors) for one in verdicts)
+    refused = sum(one.is_refused for one in verdicts)
     print(
-        f"{len(verdicts)} networks, {sum(one.is_faulty for one in verdicts)} with a fault,"
-        f" {sum(one.samples for one in verdicts):,} samples: {failures} failures.\n"
-        f"Pinned {sum(one.is_found for one in observable)} of {len(observable)} observable faults;"
-        f" {sum(one.is_found for one in judged)} of {len(judged)} without those that only show in"
-        " headers which the controller's rules loop."
+        f"{len(verdicts) - refused} networks, {sum(one.is_faulty for one in verdicts)} with a"
+        f" fault, {sum(one.samples for one in verdicts):,} samples: {failures} failures.\n"
+        f"Stock Open vSwitch refused {refused} more.\n"
+        f"Pinned {len(observable) - missed.total()} of {len(observable)} faults that change a"
+        f" packet's fate. The others: {dict(missed)}"
     )
     return bool(failures)
 

@@ -14,8 +14,11 @@ from dataclasses import dataclass, field, replace
 
 from generated.oracle import Oracle
 from generated.packets import odd_frame, plain_frame
+from pazz.controlplane.header_paths import HeaderPaths
+from pazz.controlplane.pipeline import Choice, current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
+from pazz.errors import PazzError
 from pazz.network.fields import DL_TYPE, VLAN_TYPES
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
@@ -38,6 +41,8 @@ class Verdict:
     is_faulty: bool = False
     is_observable: bool = False  # Some drawn packet from the source fares otherwise at an exit.
     only_in_loops: bool = False  # Each such packet loops by the rules, or is not judged.
+    is_allowed: bool = False  # The others fare as a tie or a select group lets them.
+    is_refused: bool = False  # Stock Open vSwitch does not take the rules that were drawn.
     is_found: bool = False
     samples: int = 0
 
@@ -76,7 +81,12 @@ def _judge(case):
     frames = [plain_frame(rng) for _ in range(_PLAIN_FRAMES)]
     frames += [odd_frame(rng) for _ in range(_ODD_FRAMES)]
     verdict = Verdict(case.seed, is_faulty=bool(case.fault))
-    _ask_oracle(case, network, frames, verdict)
+    try:
+        _ask_oracle(case, network, frames, verdict)
+    except PazzError as error:
+        if "OFPBAC_BAD_TAG" not in str(error):
+            raise
+        return Verdict(case.seed, is_refused=True)
     outcome = _trial(case, network, frames)
     verdict.samples = outcome.samples
     for finding in outcome.findings:
@@ -106,12 +116,33 @@ def _ask_oracle(case, network, frames, verdict):
     for line in case.fault:
         oracle.change(line)
         changed = [
-            loops
+            (frame, faulty, loops)
             for frame, fate, loops in zip(frames, healthy, may_loop, strict=True)
-            if oracle.fate(str(source), frame).deliveries != fate.deliveries
+            if (faulty := oracle.fate(str(source), frame)).deliveries != fate.deliveries
         ]
-        verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and all(changed)
+        judged = [(frame, faulty) for frame, faulty, loops in changed if not loops]
+        verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and not judged
+        verdict.is_allowed = bool(judged) and all(_is_a_choice(plane, source, *o) for o in judged)
     oracle.stop()
+
+
+def _is_a_choice(plane, source, frame, fate):
+    """Whether OpenFlow leaves the switches a choice for the frame, and this may be its outcome."""
+    paths = HeaderPaths(plane, source, header_of(frame))
+    (reports,) = plane.expected_reports((source,), [Query(header_of(frame))])
+    exits = {(port, header_of(leaving)) for port, leaving in fate.exits}
+    ends = {one.exit for one in reports if (str(one.exit), one.header) in exits}
+    if exits - {(str(one.exit), one.header) for one in reports} or paths.lacks(ends):
+        return False
+    for here in paths.treatments.values():
+        for visit in here.visits:
+            winners = current_winners(visit.lookup, visit.header)
+            priorities = [rule.priority for rule in winners if rule]
+            if len(set(priorities)) < len(priorities):
+                return True
+        if any(isinstance(one, Choice) and one.step and one.step.weights for one in here.result):
+            return True
+    return False
 
 
 def _is_odd(plane, frame):
