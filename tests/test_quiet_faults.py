@@ -91,6 +91,20 @@ def test_weights_are_tested_on_the_real_switch(trial, tmp_path):
     assert (finding["kind"], finding["switch"]) == ("wrong-shares", "s1")
 
 
+@pytest.mark.parametrize(
+    ("rewrite", "is_tested"),
+    [("mod_nw_src:192.0.2.1", True), ("move:NXM_OF_IP_SRC[]->NXM_OF_IP_DST[]", False)],
+)
+def test_flows_that_a_rewrite_makes_alike_count_as_one(trial, tmp_path, rewrite, is_tested):
+    flows = dict.fromkeys(FLOWS, "ip,actions=output:2") | {"s4": "ip,actions=output:1"}
+    folder = write_network(tmp_path / "net", **flows | {"s1": f"ip,actions={rewrite},group:1"})
+    (groups := folder / "groups").mkdir()
+    (groups / "s1.groups").write_text("group_id=1,type=select,bucket=output:2,bucket=output:3")
+    result = trial(folder, "--from=s1:1 --to=s4:1")
+    assert result["findings"] == []
+    assert is_tested == ("select group" not in [gap["what"] for gap in result["coverage"]["gaps"]])
+
+
 @pytest.mark.parametrize("switch", ["s1", "s2"], ids=["at-an-edge", "behind-a-link"])
 def test_a_stale_cached_flow_is_told_from_a_dead_link(trial, tmp_path, switch):
     fault = f"{switch} stale-flow in_port=1,ip,nw_dst=198.18.0.0/24,actions=drop"

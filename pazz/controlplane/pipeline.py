@@ -56,6 +56,7 @@ class Choice(NamedTuple):
 
     alternatives: list[Result]
     step: OneOf | None = None
+    header: int = 0  # As the step meets it.
 
 
 Result = list[Departure | Choice]  # All of these happen.
@@ -128,7 +129,7 @@ class Pipeline:
                 result += look_up(step, header, *tags)
             elif isinstance(step, OneOf):
                 choices = [self.run(one, lookup, header, *tags) for one in step.alternatives]
-                result.append(Choice(choices, step))
+                result.append(Choice(choices, step, header))
             elif isinstance(step, Edited):
                 result += self.run(step.steps, lookup, step.rewrite.apply(header), *tags)
             elif isinstance(step, Cases):

@@ -190,13 +190,20 @@ class Shares:
         return tallies
 
     def _flows(self, split: _Split, number: int) -> dict[Probe, _Flow]:
-        """Both methods hash the two addresses' XOR, so that is what must differ."""
+        """The addresses that the rule leaves freest are varied, unless it writes over them."""
+        addresses = _HASHED.get(f.DL_TYPE.of(split.probe.header), ())
+        free = {one: one.at(0xFFFF) & ~split.rule.mask for one in addresses}
+        most: dict[Probe, _Flow] = {}
+        for field in sorted(free, key=lambda one: -free[one].bit_count()):
+            if len(most) < number / 2:
+                most = max(most, self._varying(split, number, field, free[field]), key=len)
+        return most
+
+    def _varying(self, split: _Split, number: int, field: f.Field, bits: int) -> dict[Probe, _Flow]:
+        """Both methods hash the two addresses' XOR at the group, so that is what must differ."""
         header, rng = split.probe.header, self._aim.rng
-        if not (addresses := _HASHED.get(f.DL_TYPE.of(header))):
-            return {}
-        free = [one.at(0xFFFF) & ~split.rule.mask for one in addresses]
-        field, bits = max(zip(addresses, free, strict=True), key=lambda one: one[1].bit_count())
-        flows: dict[Probe, _Flow] = {}
+        source, destination = _HASHED[f.DL_TYPE.of(header)]
+        flows: dict[int, tuple[Probe, _Flow]] = {}
         seen = set[int]()
         for _ in range(2 * number if bits else 0):
             varied = header & ~bits | field.at(rng.getrandbits(16)) & bits
@@ -205,8 +212,9 @@ class Shares:
                 probe = split.probe._replace(header=as_read(self._aim.spread(varied)))
                 is_safe = not bits & self._aim.bits or judged_paths(self._locator.plane, *probe[:2])
                 if is_safe and (flow := self._flow(split, probe.header)):
-                    flows[probe] = flow
-        return flows
+                    hashed = source.of(flow.choice.header) ^ destination.of(flow.choice.header)
+                    flows[hashed] = probe, flow
+        return dict(flows.values())
 
     def _flow(self, split: _Split, header: int) -> _Flow | None:
         here = treatment(self._locator.plane, split.probe.port, header)

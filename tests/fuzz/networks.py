@@ -25,7 +25,7 @@ BATCH = 20
 def why_missed(verdict):
     if verdict.only_in_loops:
         return "only in packets that are not judged"
-    return "the rules allow the outcome" if verdict.is_allowed else "not found"
+    return "a tie allows the outcome" if verdict.is_allowed else "not found"
 
 
 def main(first, count, folder=None):

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 from generated.oracle import Oracle
 from generated.packets import odd_frame, plain_frame
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.pipeline import Choice, current_winners
+from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.errors import PazzError
@@ -24,6 +24,7 @@ from pazz.network.folder import load_network
 from pazz.network.frames import header_of
 from pazz.network.injections import parse_injection
 from pazz.network.match_syntax import format_header
+from pazz.network.model import CONTROLLER, Port
 from pazz.programs import run
 from pazz.testbed.seal import SCRATCH, require_seal
 from pazz.testbed.wiring import host_sender
@@ -41,7 +42,7 @@ class Verdict:
     is_faulty: bool = False
     is_observable: bool = False  # Some drawn packet from the source fares otherwise at an exit.
     only_in_loops: bool = False  # Each such packet loops by the rules, or is not judged.
-    is_allowed: bool = False  # The others fare as a tie or a select group lets them.
+    is_allowed: bool = False  # The others fare as a tie of priorities lets them.
     is_refused: bool = False  # Stock Open vSwitch does not take the rules that were drawn.
     is_found: bool = False
     samples: int = 0
@@ -120,18 +121,24 @@ def _ask_oracle(case, network, frames, verdict):
             for frame, fate, loops in zip(frames, healthy, may_loop, strict=True)
             if (faulty := oracle.fate(str(source), frame)).deliveries != fate.deliveries
         ]
-        judged = [(frame, faulty) for frame, faulty, loops in changed if not loops]
+        left_out = plane.unjudgeable(source)
+        judged = [
+            (frame, faulty)
+            for frame, faulty, loops in changed
+            if not (loops or plane.space.holds(left_out, header_of(frame)))
+        ]
         verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and not judged
-        verdict.is_allowed = bool(judged) and all(_is_a_choice(plane, source, *o) for o in judged)
+        verdict.is_allowed = bool(judged) and all(_is_tie(plane, source, *o) for o in judged)
     oracle.stop()
 
 
-def _is_a_choice(plane, source, frame, fate):
-    """Whether OpenFlow leaves the switches a choice for the frame, and this may be its outcome."""
+def _is_tie(plane, source, frame, fate):
+    """Whether the frame meets a tie of priorities, and this may be its outcome."""
     paths = HeaderPaths(plane, source, header_of(frame))
     (reports,) = plane.expected_reports((source,), [Query(header_of(frame))])
     exits = {(port, header_of(leaving)) for port, leaving in fate.exits}
     ends = {one.exit for one in reports if (str(one.exit), one.header) in exits}
+    ends |= {Port(switch, CONTROLLER) for switch in paths.switches}  # The oracle shows none.
     if exits - {(str(one.exit), one.header) for one in reports} or paths.lacks(ends):
         return False
     for here in paths.treatments.values():
@@ -140,8 +147,6 @@ def _is_a_choice(plane, source, frame, fate):
             priorities = [rule.priority for rule in winners if rule]
             if len(set(priorities)) < len(priorities):
                 return True
-        if any(isinstance(one, Choice) and one.step and one.step.weights for one in here.result):
-            return True
     return False
 
 
