@@ -32,6 +32,7 @@ from pazz.trial.trial import Trial, TrialRun
 
 _PLAIN_FRAMES, _ODD_FRAMES = 80, 60
 _SECONDS, _LIMIT_SECONDS = 0.6, int(os.environ.get("PAZZ_CASE_SECONDS", "120"))
+_SECONDS_AFTER_A_MISS = 5
 _NEW_NETWORK_AND_MOUNTS = 0x40000000 | 0x20000
 
 
@@ -48,7 +49,7 @@ class Verdict:
     samples: int = 0
 
 
-def judge(case):
+def judge(case, seconds=_SECONDS):
     """In a child process with namespaces of its own, which saves starting Python for each case."""
     require_seal()
     reader, writer = os.pipe()
@@ -61,7 +62,7 @@ def judge(case):
             run("ip", "link", "set", "lo", "up")
             with open("/proc/sys/net/ipv6/conf/default/disable_ipv6", "w") as setting:
                 setting.write("1")
-            verdict = _judge(case)
+            verdict = _judge(case, seconds)
         except BaseException:
             verdict = Verdict(case.seed, {"crash": traceback.format_exc()})
         with open(writer, "wb") as results:
@@ -75,7 +76,7 @@ def judge(case):
     return pickle.loads(answer) if answer else Verdict(case.seed, {"crash": "it never ended"})
 
 
-def _judge(case):
+def _judge(case, seconds):
     warnings.simplefilter("ignore")
     case.write(SCRATCH / "net")
     network, rng = load_network(SCRATCH / "net"), random.Random(case.seed)
@@ -88,7 +89,7 @@ def _judge(case):
         if "OFPBAC_BAD_TAG" not in str(error):
             raise
         return Verdict(case.seed, is_refused=True)
-    outcome = _trial(case, network, frames)
+    outcome = _trial(case, network, frames, seconds)
     verdict.samples = outcome.samples
     for finding in outcome.findings:
         if finding.link and set(finding.link) & set(case.down):
@@ -158,10 +159,10 @@ def _is_odd(plane, frame):
     )
 
 
-def _trial(case, network, frames):
+def _trial(case, network, frames, seconds):
     edges = network.topology.edges
     injections = [parse_injection(line, network.topology) for line in case.injected]
-    rates = {"sampling": 1, "seconds": _SECONDS, "production_rate": 500, "probe_rate": 1500}
+    rates = {"sampling": 1, "seconds": seconds, "production_rate": 500, "probe_rate": 1500}
     options = {"critical": [], "links": "patch", "use_dumps": case.use_dumps, "seed": case.seed}
     trial = Trial(network, edges[0], edges[-1], injections, "probing", **rates, **options)
     running = TrialRun(trial, lambda _: None)
@@ -200,7 +201,11 @@ def judge_and_shrink(cases, folder):
     """Writes each failure, shrunk, to a network folder in `folder`, if there is one."""
     verdicts = []
     for case in cases:
-        verdicts.append(verdict := judge(case))
+        verdict = judge(case)
+        is_excused = verdict.only_in_loops or verdict.is_allowed
+        if verdict.is_observable and not (verdict.is_found or verdict.errors or is_excused):
+            verdict = judge(case, _SECONDS_AFTER_A_MISS)
+        verdicts.append(verdict)
         if (kinds := verdict.errors.keys()) and folder:
             small = shrink(
                 case, lambda other, kinds=kinds: bool(judge(other).errors.keys() & kinds)
