@@ -27,10 +27,11 @@ class Branching:
 
     def __init__(self, predicates: PredicateCache, match: Match = _ANY) -> None:
         self._predicates, self._match = predicates, match
-        self._splits: dict[tuple[View, HeaderSet], list[tuple[Actions, HeaderSet]]] = {}
+        self._splits: dict[tuple[View, HeaderSet, bool], list[tuple[Actions, HeaderSet]]] = {}
 
     def at(self, node: Node, headers: HeaderSet) -> list[tuple[Branch, HeaderSet]]:
-        if (split := self._splits.get(key := (node.view, headers))) is None:
+        key = node.view, headers, bool(node.after(()))  # Nothing follows most misses.
+        if (split := self._splits.get(key)) is None:
             split = self._splits[key] = self._predicates.split(*key, self._match)
         taken = []
         for actions, matched in split:

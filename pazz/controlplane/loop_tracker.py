@@ -110,7 +110,7 @@ class LoopTracker:
             return True
         starts, visitors = [], self._visitors[move.table]
         for view in visitors.views():
-            for actions, headers in self._predicates.split(view, move.headers, move.match):
+            for actions, headers in self._predicates.split(view, move.headers, True, move.match):
                 if (onward := visitors.onward(actions)) is None:
                     return True
                 starts += [(node, headers) for node in onward]

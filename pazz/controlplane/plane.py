@@ -207,9 +207,12 @@ class ControlPlane:
     def corpus(self, source: Port, destination: Port | None) -> Corpus:
         """Without a destination, every edge port is one."""
         entry = self.graph(source, one_switch=True)
-        exits = [destination] if destination else self.topology.edges
-        switches = dict.fromkeys(port.switch for port in exits)
-        in_ports = (port for switch in switches for port in self._in_ports[switch])
+        if destination:
+            exits, in_ports = [destination], self._in_ports[destination.switch]
+        else:
+            switches = dict.fromkeys(port.switch for port in self.topology.edges)
+            exits = list(self.topology.edges)
+            in_ports = [port for switch in switches for port in self._in_ports[switch]]
         exit_graph = self.graph(*in_ports, one_switch=True)
         if self._shapes is None:
             rules = (rule for switch in self.topology.dpids for rule in self.rules(switch))
@@ -317,9 +320,8 @@ class ControlPlane:
     def _update(self, switch: str, old: Rule | None, new: Rule | None) -> None:
         for rule, step in ((old, -1), (new, 1)):
             if rule:
-                _tally(
-                    self._digests.get(switch), rule_digest(self.topology.dpids[switch], rule), step
-                )
+                if (digests := self._digests.get(switch)) is not None:
+                    _tally(digests, rule_digest(self.topology.dpids[switch], rule), step)
                 _tally(self._shapes, _shape(rule), step)
         self._version += 1
         self._unjudgeable.clear()
@@ -329,7 +331,9 @@ class ControlPlane:
             if come and self._classes:
                 self._classes.add(come.value, come.mask)
                 self._classes = None if self._classes.is_overgrown else self._classes
-            self._refresh(table, next(filter(None, (gone, come))).match, gone)
+            rule = gone or come
+            assert rule
+            self._refresh(table, rule.match, gone)
         self.space.tidy()
 
     def _refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> None:

@@ -138,7 +138,7 @@ class PredicateCache:
         return views[view]
 
     def split(
-        self, view: View, headers: HeaderSet, match: Match
+        self, view: View, headers: HeaderSet, with_misses: bool, match: Match
     ) -> list[tuple[Actions, HeaderSet]]:
         """`headers` by the actions that they meet. A match around them narrows the search."""
         predicates = self.at(view)
@@ -151,8 +151,11 @@ class PredicateCache:
             if len(rules) < len(predicates):
                 possible = dict.fromkeys([(), *[rule.actions for rule in rules]])
                 candidates = [actions for actions in possible if actions in predicates]
-        split = [(actions, headers & predicates[actions]) for actions in candidates]
-        return [one for one in split if one[1].satisfiable()]
+        return [
+            (actions, matched)
+            for actions in candidates
+            if (actions or with_misses) and (matched := headers & predicates[actions]).satisfiable()
+        ]
 
     def within(self, guard: Guard) -> HeaderSet:
         if (headers := self._guards.get(guard)) is None:
@@ -179,13 +182,19 @@ class PredicateCache:
                     moved = region
                 continue
             inside = match.value | view.port_value, match.mask | _IN_PORT
-            rules = table.contenders(*inside, floor=0)
-            fresh = self._inside(view, inside[1], rules)
-            for actions in {(), gone.actions if gone else (), *[rule.actions for rule in rules]}:
+            if len(predicates) <= _FEW_ACTIONS:
+                fresh = self._inside(view, inside[1], table.contenders(*inside))
+                affected = predicates.keys() | fresh.keys()
+            else:  # Only the actions of overlapping rules, hidden ones too, can have had a part.
+                fresh = self._inside(view, inside[1], rules := table.contenders(*inside, floor=0))
+                affected = {(), gone.actions if gone else (), *[rule.actions for rule in rules]}
+            for actions in affected:
                 old = predicates.get(actions, nothing)
                 if (new := region.ite(fresh.get(actions, nothing), old)) == old:
                     continue
-                if moved != region:
+                if moved is nothing:
+                    moved = new ^ old
+                elif moved != region:
                     moved |= new ^ old
                 if new.satisfiable():
                     predicates[actions] = new
@@ -199,8 +208,9 @@ class PredicateCache:
 
     def _inside(self, view: View, mask: int, rules: list[Rule]) -> Predicates:
         """Predicates that are right inside the match that `rules` overlap, and nowhere else."""
-        floor = max([rule.priority for rule in rules if not rule.mask & ~mask], default=0)
-        rules = [rule for rule in rules if rule.priority >= floor]
+        if len(rules) > 1:
+            floor = max([rule.priority for rule in rules if not rule.mask & ~mask], default=0)
+            rules = [rule for rule in rules if rule.priority >= floor]
         if any(rule.mask & ~mask for rule in rules):
             return self._compile(view, rules)
         return dict.fromkeys([rule.actions for rule in rules] or [()], self.space.everything)
