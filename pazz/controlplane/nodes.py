@@ -30,6 +30,7 @@ from pazz.network.table import FlowTable
 ENTERING = UNCHANGED.only(HEADER_BITS)
 # The TTL is followed down this far. Then laps look alike, so that a routing loop is a cycle.
 MAX_DECREMENTS = 32
+_IN_PORT = IN_PORT.mask
 
 # Each part is some matches, and whether a header must be in one of them or in none.
 Guard = tuple[tuple[tuple[Match, ...], bool], ...]
@@ -94,10 +95,10 @@ class View(NamedTuple):
 
     def known(self, value: int, mask: int) -> Match:
         """What the table sees of the entering headers of a match."""
-        match = Match(value & HEADER_BITS, mask & HEADER_BITS)
+        value, mask = value & HEADER_BITS, mask & HEADER_BITS
         if self.rewrite:
-            match = self.rewrite.after(match).without(self.open_bits | IN_PORT.mask)
-        return Match(match.value | self.port_value, match.mask | IN_PORT.mask)
+            value, mask = self.rewrite.after(Match(value, mask)).without(self.open_bits | _IN_PORT)
+        return Match(value | self.port_value, mask | _IN_PORT)
 
     def rules(self) -> Iterator[Rule] | FlowTable:
         if self.rewrite:

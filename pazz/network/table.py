@@ -62,11 +62,13 @@ class _Subtable:
         # The bits above the highest open one pick a range; for prefixes that is the answer.
         shared = self.mask & mask
         open_width = (self.mask & ~mask).bit_length()
-        low = (value & shared) >> open_width << open_width
-        first = bisect_left(self._values, low)
-        last = bisect_left(self._values, low + (1 << open_width), first)
-        wanted = value & shared
-        return [r for v in self._values[first:last] if v & shared == wanted for r in self.rules[v]]
+        values, wanted = self._values, value & shared
+        low = wanted >> open_width << open_width
+        first, high = bisect_left(values, low), low + (1 << open_width)
+        if first == len(values) or values[first] >= high:
+            return []
+        last = bisect_left(values, high, first)
+        return [r for v in values[first:last] if v & shared == wanted for r in self.rules[v]]
 
 
 class FlowTable:
