@@ -30,7 +30,7 @@ class Branching:
         self._splits: dict[tuple[View, HeaderSet, bool], list[tuple[Actions, HeaderSet]]] = {}
 
     def at(self, node: Node, headers: HeaderSet) -> list[tuple[Branch, HeaderSet]]:
-        key = node.view, headers, bool(node.after(()))  # Nothing follows most misses.
+        key = node.view, headers, node.lookup.resumes  # Otherwise nothing follows a miss.
         if (split := self._splits.get(key)) is None:
             split = self._splits[key] = self._predicates.split(*key, self._match)
         taken = []

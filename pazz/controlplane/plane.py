@@ -46,6 +46,7 @@ from pazz.network.table import FlowTable
 from pazz.network.tags import rule_digest
 
 MAX_LOOPS_SHOWN = 20
+_BitsAndProtocols = tuple[int, frozenset[tuple[int | None, int | None]]]
 _OUTSIDE_FRAME = ALL_BITS & ~FRAME_BITS & ~IN_PORT.mask
 
 P = ParamSpec("P")
@@ -94,6 +95,7 @@ class ControlPlane:
         self._unjudgeable: dict[tuple[Port, ...], HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
+        self._looked_at: _BitsAndProtocols | None = None  # Until a shape comes or goes.
         self._loop_tracker: LoopTracker | None = None
         self._classes: HeaderClasses | None = None
         self._path_tables: dict[tuple[Port, ...], PathTable] = {}
@@ -216,8 +218,8 @@ class ControlPlane:
         exit_graph = self.graph(*in_ports, one_switch=True)
         if self._shapes is None:
             rules = (rule for switch in self.topology.dpids for rule in self.rules(switch))
-            self._shapes = Counter(map(_shape, rules))
-        bits, protocols = _bits_and_protocols(frozenset(self._shapes))
+            self._shapes, self._looked_at = Counter(map(_shape, rules)), None
+        bits, protocols = self._looked_at = self._looked_at or _bits_and_protocols(self._shapes)
         return Corpus(
             self.space,
             entry.headers_leaving(entry.leaving),
@@ -318,11 +320,12 @@ class ControlPlane:
         return self._digests[switch]
 
     def _update(self, switch: str, old: Rule | None, new: Rule | None) -> None:
-        for rule, step in ((old, -1), (new, 1)):
+        for rule, step in ((new, 1), (old, -1)):
             if rule:
                 if (digests := self._digests.get(switch)) is not None:
                     _tally(digests, rule_digest(self.topology.dpids[switch], rule), step)
-                _tally(self._shapes, _shape(rule), step)
+                if self._shapes is not None and _tally(self._shapes, _shape(rule), step):
+                    self._looked_at = None
         self._version += 1
         self._unjudgeable.clear()
         self._path_tables.clear()
@@ -369,16 +372,14 @@ def _shape(rule: Rule) -> tuple[int, int]:
     return rule.value & PROTOCOL_BITS, rule.mask
 
 
-@functools.lru_cache(1)  # Few updates bring a new shape.
-def _bits_and_protocols(
-    shapes: frozenset[tuple[int, int]],
-) -> tuple[int, frozenset[tuple[int | None, int | None]]]:
+def _bits_and_protocols(shapes: Counter[tuple[int, int]]) -> _BitsAndProtocols:
     bits = functools.reduce(int.__or__, (mask for _, mask in shapes), 0) & HEADER_BITS
     return bits, frozenset(protocols_of(Match(*shape)) for shape in shapes)
 
 
-def _tally(counts: Counter[R] | None, key: R, step: int) -> None:
-    if counts is not None:
-        counts[key] += step
-        if not counts[key]:
-            del counts[key]
+def _tally(counts: Counter[R], key: R, step: int) -> bool:
+    """True if the key has come or gone."""
+    count = counts[key] = counts[key] + step
+    if not count:
+        del counts[key]
+    return count in (0, step)

@@ -171,7 +171,7 @@ class PredicateCache:
         return table in self._seen_rewritten
 
     def refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> HeaderSet:
-        """Recompute a table within `match`. Returns the headers that it now treats otherwise."""
+        """Recompute a table within `match`. Returns a set around the headers that moved."""
         moved = nothing = self.space.nothing
         if not (views := self._views.get(table)):
             return moved
@@ -192,8 +192,8 @@ class PredicateCache:
                 old = predicates.get(actions, nothing)
                 if (new := region.ite(fresh.get(actions, nothing), old)) == old:
                     continue
-                if moved is nothing:
-                    moved = new ^ old
+                if len(fresh) == 1:  # Then mostly all of it has moved.
+                    moved = region
                 elif moved != region:
                     moved |= new ^ old
                 if new.satisfiable():
