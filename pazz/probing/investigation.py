@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import ExpectedReport, Query
+from pazz.controlplane.reports import ExpectedReport
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network.fields import FRAME_BITS
 from pazz.network.match_syntax import parse_header
@@ -298,11 +298,4 @@ class Investigation:
         plane = self.plane = self._outstanding.plane = self._locator.plane
         self._tester = Tester(plane, plane.topology, self._tester.sources)
         self._tester.counts = self.counts
-        earlier = list(self._triage.waiting)
-        self._triage.waiting.clear()
-        for suspicion in earlier:
-            start, header, mismatch = suspicion[:3]
-            (expected,) = plane.expected_reports((start,), [Query(header, with_loops=True)])
-            if not mismatch or mismatch.report.tags not in [one[1:3] for one in expected]:
-                self._triage.add(suspicion)
         self._outstanding.abandon()  # Some were meant for a far end that their cable does not have.

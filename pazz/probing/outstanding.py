@@ -41,6 +41,7 @@ class Suspicion(NamedTuple):
     size: int = 0
     sent_at: float | None = None
     repeated: ActualReport | None = None
+    sent_out_of: Port | None = None  # `start` is then where its cable was thought to lead.
 
     @property
     def began(self) -> float:
@@ -51,6 +52,17 @@ class Suspicion(NamedTuple):
         if report := self.mismatch.report if self.mismatch else self.repeated:
             return report.symptom, bool(self.size), bool(self.repeated)
         return self.start, bool(self.size)
+
+    def is_expected(self, plane: ControlPlane, sources: tuple[Port, ...]) -> bool:
+        """Whether the model, as it is now, gives the report that was suspected."""
+        if not (mismatch := self.mismatch):
+            return False
+        report, query = mismatch.report, wide_query(mismatch.report)
+        if mismatch.sent is not None:
+            sources, query = (self.start,), query._replace(header=mismatch.sent, sample=None)
+        (expected,) = plane.expected_reports(sources, [query])
+        actual = mismatch.exit, *report.tags, report.header
+        return any((*one[:3], one.header) == actual for one in expected)
 
 
 @dataclass(eq=False)
@@ -75,7 +87,8 @@ class _Outstanding:
     def suspicion(self, mismatch: Mismatch | None = None) -> Suspicion:
         start, header, size = self.start, self.probe.header, self.probe.size
         seen = frozenset(self.exits), self.entered
-        return Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
+        suspicion = Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
+        return suspicion._replace(sent_out_of=self.probe.port) if self.probe.outward else suspicion
 
 
 class OutstandingProbes:

@@ -16,7 +16,7 @@ from pazz.probing.description import names
 from pazz.probing.outstanding import Suspicion
 from pazz.tester.findings import Finding, Lifetime
 from pazz.tester.grouping import MAX_FINDINGS, Grouping, enclosing, format_span
-from pazz.tester.judge import Mismatch, Tester, wide_query
+from pazz.tester.judge import Tester
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Suspects:
 
     def add(self, suspicion: Suspicion) -> Lifetime:
         start, header, mismatch = suspicion[:3]
-        if mismatch and self._is_expected_by_now(suspicion, mismatch):
+        if mismatch and self._is_expected_by_now(suspicion):
             return Lifetime()
         if mismatch:
             numbered = mismatch._replace(number=mismatch.number or self._tester.judged)
@@ -75,16 +75,10 @@ class Suspects:
     def silences(self) -> list[Finding]:
         return [self._with_path(one.lifetime.stamp(_blackhole(one))) for one in self._silences]
 
-    def _is_expected_by_now(self, suspicion: Suspicion, mismatch: Mismatch) -> bool:
+    def _is_expected_by_now(self, suspicion: Suspicion) -> bool:
         """A switch tells of an expiry late, after the samples that went without the rule."""
-        if not self._plane.history.has_news(suspicion.since):
-            return False
-        report, sources, query = mismatch.report, self._tester.sources, wide_query(mismatch.report)
-        if mismatch.sent is not None:
-            sources, query = (suspicion.start,), query._replace(header=mismatch.sent, sample=None)
-        (expected,) = self._plane.expected_reports(sources, [query])
-        actual = mismatch.exit, *report.tags, report.header
-        return any((*one[:3], one.header) == actual for one in expected)
+        has_news = self._plane.history.has_news(suspicion.since)
+        return has_news and suspicion.is_expected(self._plane, self._tester.sources)
 
     def _with_path(self, finding: Finding) -> Finding:
         return replace(finding, expected_path=self._paths.get(finding.header, ()))

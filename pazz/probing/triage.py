@@ -41,6 +41,7 @@ class Triage:
         self, locator: Locator, suspects: Suspects, closed: Callable[[Diagnosis], None]
     ) -> None:
         self._locator, self._suspects, self._closed = locator, suspects, closed
+        self._planned = locator.plane
         self.sources: tuple[Port, ...] = ()
         self.waiting: deque[Suspicion] = deque(maxlen=_MAX_WAITING)
         self._rechecks: dict[Located, deque[Suspicion]] = {}
@@ -65,7 +66,8 @@ class Triage:
     def _probe(self) -> None:
         """Pin a new suspicion; or else describe a fault; or else recheck one, if that is due."""
         while self.waiting:
-            if not self._settle(suspicion := self.waiting.popleft()):
+            suspicion = self._over_real_cables(self.waiting.popleft())
+            if suspicion and not self._settle(suspicion):
                 self._locate(suspicion)
                 return
         if undescribed := next(iter(self._locator.undescribed), None):
@@ -75,8 +77,17 @@ class Triage:
         if pending and (started := time.monotonic()) > self._next_recheck:
             located = min(pending, key=self._times_rechecked.__getitem__)
             self._times_rechecked[located] += 1
-            self._locate(self._rechecks[located].pop())
+            if suspicion := self._over_real_cables(self._rechecks[located].pop()):
+                self._locate(suspicion)
             self._next_recheck = started + (time.monotonic() - started) / _RECHECK_SHARE
+
+    def _over_real_cables(self, suspicion: Suspicion) -> Suspicion | None:
+        """A miswired link may have been found while it waited. None if that explains it."""
+        if (plane := self._locator.plane) is self._planned:
+            return suspicion
+        if suspicion.sent_out_of:
+            suspicion = suspicion._replace(start=plane.topology.peers[suspicion.sent_out_of])
+        return None if suspicion.is_expected(plane, self.sources) else suspicion
 
     def _settle(self, suspicion: Suspicion) -> bool:
         """Deal with a suspicion that needs no probes now."""

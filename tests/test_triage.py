@@ -1,0 +1,49 @@
+"""Suspicions that are still waiting when a miswired link is found."""
+
+from types import SimpleNamespace
+
+import pytest
+from small_networks import DIAMOND, SOURCE, write_network
+
+from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import Query
+from pazz.fuzzer.probe import Probe
+from pazz.network.folder import load_network
+from pazz.network.match_syntax import parse_header
+from pazz.network.model import Port
+from pazz.probing.locator import Locator
+from pazz.probing.outstanding import OutstandingProbes
+from pazz.probing.suspects import Suspects
+from pazz.probing.triage import Triage
+from pazz.tester import judge
+from pazz.tester.sflow import ActualReport
+
+HEADER = parse_header("tcp,nw_dst=198.18.0.9")
+SWAPPED = DIAMOND.replace('"s4:2"], ["s3:2", "s4:3"', '"s4:3"], ["s3:2", "s4:2"')
+
+
+@pytest.mark.parametrize("is_rule_wrong", [False, True])
+@pytest.mark.parametrize(
+    "probe", [Probe(SOURCE, HEADER), Probe(Port("s2", 2), HEADER, outward=True)], ids=["in", "out"]
+)
+def test_only_what_the_real_cables_do_not_explain_is_looked_into(tmp_path, probe, is_rule_wrong):
+    planned, real = (
+        ControlPlane(load_network(write_network(tmp_path / name, topology)))
+        for name, topology in (("planned", DIAMOND), ("real", SWAPPED))
+    )
+    real_start = probe.start(real.topology)
+    ((way,),) = real.expected_reports((real_start,), [Query(HEADER)])
+    report = ActualReport(4, 1, HEADER, way.verify_port, way.verify_rule ^ is_rule_wrong)
+    prober = SimpleNamespace(reaches_anywhere=True, send=lambda probes, copies: [[7]])
+    outstanding = OutstandingProbes(planned, prober, lambda *_: None)
+    outstanding.send([probe])
+    (suspicion,) = outstanding.judge([(7, report)])
+
+    suspects = Suspects(planned, judge.Tester(planned, planned.topology, (SOURCE,)))
+    triage = Triage(locator := Locator(planned, prober, None), suspects, lambda _: None)
+    triage.add(suspicion)
+    probed = []
+    locator.plane, locator.pin = real, lambda start, header, size: probed.append(start)
+    triage.work()
+    assert probed == [real_start] * is_rule_wrong
+    assert len(suspects.mismatches(exact_only=True)) == is_rule_wrong
