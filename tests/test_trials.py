@@ -83,6 +83,15 @@ def test_a_far_fault_does_not_widen_a_findings_extent(trial):
     assert {one["affected"] for one in findings if one["switch"] == "s2"} == {KNOWN, opposite}
 
 
+def test_neighbouring_faults_that_change_different_fields_stay_apart(trial):
+    wrong = {KNOWN: ("dl_vlan", 7), "ip,nw_dst=198.18.0.128/25": ("dl_src", "02:00:00:00:00:77")}
+    actions = {"dl_vlan": "mod_vlan_vid", "dl_src": "mod_dl_src"}
+    rules = [hidden("s2", m, 2, f"{TAGGING}{actions[f]}:{to},") for m, (f, to) in wrong.items()]
+    findings = trial(*rules, options="--no-dumps --seconds=2")["findings"]
+    found = [(one["switch"], one["affected"], one["changed"][0]["field"]) for one in findings]
+    assert sorted(found) == [("s2", match, field) for match, (field, _) in wrong.items()]
+
+
 def test_a_hidden_rule_for_traffic_that_enters_mid_path(trial):
     topology = DIAMOND.replace('edges: ["s1:1",', 'edges: ["s1:1", "s2:3",')
     flows = {"s2": "priority=24,ip,nw_dst=198.18.0.0/24,actions=output:2"}

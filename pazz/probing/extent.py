@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_protocol
 from pazz.fuzzer.probe import judged_paths
 from pazz.fuzzer.variation import LEAST_PADDED_FRAME
 from pazz.network import fields as f
+from pazz.network.changes import changes
 from pazz.network.fields import Field, Match
+from pazz.probing.behaviour import likely_header
 from pazz.probing.checks import FEW_COPIES, Check, SwitchCheck, run_checks
-from pazz.probing.prober import Prober
+from pazz.probing.prober import Prober, Sightings
 from pazz.switches.packets import as_read
 
 _SIZES_AT_ONCE = 16
@@ -26,16 +29,34 @@ _CHANGES = {field: field.mask for field in _ADDRESSES} | {
 }
 
 
+class Effect(NamedTuple):
+    """What a fault does to a packet, as far as that tells it from a neighbouring fault."""
+
+    is_reported: bool  # It sends the packet to an exit, and does not lose it.
+    wrong_fields: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, check: SwitchCheck, seen: Sightings) -> Effect:
+        for report in check.unexpected(seen):
+            due, likely = likely_header(check, report, seen)
+            return cls(True, frozenset(one.field for one in changes(check.header, likely, due)))
+        return cls(False)
+
+    def is_unlike(self, other: Effect) -> bool:
+        """One hidden rule may beat rules that rewrite differently, so any overlap will do."""
+        ours, theirs = self.wrong_fields, other.wrong_fields
+        return self.is_reported != other.is_reported or bool(ours and theirs and not ours & theirs)
+
+
 def affected_match(
-    plane: ControlPlane, prober: Prober, failed: SwitchCheck, is_reported: bool
+    plane: ControlPlane, prober: Prober, failed: SwitchCheck, effect: Effect
 ) -> Match:
-    """Prefixes for the addresses; the other fields either matter or do not. `is_reported`
-    says whether the fault sends the packet to an exit, or loses it."""
+    """Prefixes for the addresses; the other fields either matter or do not."""
     header = failed.header
     fields = [field for field in f.fields_of(header) if field in _CHANGES]
     others = {bits: [header ^ one for one in its] for bits, its in _other_kinds(header).items()}
     flips = [flip for its in (*map(_changes, fields), *others.values()) for flip in its]
-    verdicts = _affected(plane, prober, failed, is_reported, flips)
+    verdicts = _affected(plane, prober, failed, effect, flips)
     mattering = [field for field in fields if not all(map(verdicts.get, _changes(field)))]
     mask = 0
     for bits, its in others.items():
@@ -43,7 +64,7 @@ def affected_match(
         mask |= bits * (False in found or True not in found)
     addresses = [field for field in mattering if field in _ADDRESSES]
     flips = [flip for field in addresses for bit in range(field.width) for flip in _at(field, bit)]
-    verdicts = _affected(plane, prober, failed, is_reported, flips)
+    verdicts = _affected(plane, prober, failed, effect, flips)
     for field in mattering:
         open_bits = _open_bits(field, verdicts) if field in addresses else 0
         mask |= field.mask & ~field.at((1 << open_bits) - 1)
@@ -113,11 +134,11 @@ def _affected(
     plane: ControlPlane,
     prober: Prober,
     failed: SwitchCheck,
-    is_reported: bool,
+    effect: Effect,
     flips: Iterable[int],
 ) -> dict[int, bool | None]:
     """None where the fault could not show: a higher rule shields it, or nothing gets out. None too
-    where a header fails in the other way, as that may be a neighbouring fault."""
+    where a header fails in another way, as that may be a neighbouring fault."""
     verdicts: dict[int, bool | None] = dict.fromkeys(flips)
     checks = {flip: failed.of(plane, as_read(failed.header ^ flip)) for flip in verdicts}
     if judged_paths(plane, failed.port, failed.header):  # Then no loop is entered needlessly.
@@ -130,7 +151,7 @@ def _affected(
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten
         is_unseen = bool(check.behind) and not seen[check.before]
         is_affected = check.header in failing_headers
-        is_unlike = bool(check.unexpected(seen)) != is_reported
+        is_unlike = is_affected and effect.is_unlike(Effect.of(check, seen))
         is_moot = is_unlike if is_affected else is_shielded or is_unseen
         verdicts[flip] = None if is_moot else is_affected
     return verdicts

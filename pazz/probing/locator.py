@@ -25,7 +25,7 @@ from pazz.probing.cables import carries_others, real_far_end
 from pazz.probing.checks import FEW_COPIES, Check, LinkCheck, SwitchCheck, run_checks
 from pazz.probing.description import evidence, names, what_was_done, what_was_seen, with_cause
 from pazz.probing.dumps import DumpReader, Naming
-from pazz.probing.extent import affected_match, largest_unaffected
+from pazz.probing.extent import Effect, affected_match, largest_unaffected
 from pazz.probing.located import Located
 from pazz.probing.prober import Prober, Sightings, is_packet_in
 from pazz.switches.packets import as_read
@@ -46,6 +46,7 @@ class _Undescribed(NamedTuple):
     checked: set[Arrival]
     due: int  # The header as it should leave the switch,
     likely: int  # and as it seems to.
+    effect: Effect
 
 
 class Locator:
@@ -99,10 +100,10 @@ class Locator:
 
     def describe(self, located: Located) -> None:
         """Find what the switch does, and to which headers. Then look where it sends the packet."""
-        check, report, naming, checked, due, likely = self.undescribed.pop(located)
+        check, report, naming, checked, due, likely, effect = self.undescribed.pop(located)
         behaviour = report and actual_behaviour(self.plane, self._prober, check, report, likely)
         if located.lacks_extent:
-            located.affected = [affected_match(self.plane, self._prober, check, bool(report))]
+            located.affected = [affected_match(self.plane, self._prober, check, effect)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         finding = replace(located.finding, affected=affected)
         if check.size:
@@ -258,7 +259,8 @@ class Locator:
         located = Located(
             finding, check.port, test, affected, check.treatment.rules, bool(check.size)
         )
-        self.undescribed[located] = _Undescribed(check, report, naming, checked, due, likely)
+        done = due, likely, Effect.of(check, seen)
+        self.undescribed[located] = _Undescribed(check, report, naming, checked, *done)
         return self.add(located, identity)
 
     def _known(self, check: SwitchCheck) -> Located | None:
