@@ -78,7 +78,7 @@ experiments:
   tester: {topology: fat-tree, runs: 10, samples: 10000, headers: 300000, collision_trials: 2000}
   engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 12, megabytes: 4096}
   locating:
-    repetitions: 2
+    repetitions: 1
     seconds: 120
     faults:  # Beside those of the detection trials. Every kind of rule fault has an equal share.
       sweep: {type: uncovered-prefix, share: 0.175, area: sweep, length: 24}
