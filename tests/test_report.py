@@ -9,7 +9,7 @@ from manual import ROOT
 
 from pazz.cli import main
 from pazz.evaluation.plot.estimates import Censored, Estimate, median_seconds, speed_up
-from pazz.evaluation.plot.numbers import cell_text
+from pazz.evaluation.plot.numbers import cell_text, span_text
 from pazz.evaluation.plot.verdicts import MEANINGS, Claim, at_least, at_most
 
 REFERENCE = ROOT / "figures" / "reference"
@@ -81,3 +81,11 @@ def test_the_reference_is_what_its_data_gives(tmp_path):
     assert report.partition("</ol>")[0].count("<li>") == 6
     assert not drawn & {f"{title}.png" for title in re.findall("<h[23][^>]*>(.*?)<", report)}
     assert set(re.findall('href="#(.*?)"', report)) <= set(re.findall(' id="(.*?)"', report))
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"),
+    [(-1.517, 3.45e-05, "-1.52 to 0"), (-4e-4, 12.34, "0 to 12.3"), (0.00123, 5.0, "0.00123 to 5")],
+)
+def test_both_ends_of_an_interval_around_zero_are_equally_fine(low, high, text):
+    assert span_text(low, high) == text

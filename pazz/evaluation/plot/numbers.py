@@ -21,6 +21,9 @@ def cell_text(value: Any) -> str:
 
 
 def span_text(low: float, high: float) -> str:
+    if low < 0 < high and math.isfinite(high - low):  # An end near 0 is no finer than the other.
+        decimals = 2 - math.floor(math.log10(max(-low, high)))
+        low, high = (round(end, decimals) + 0.0 for end in (low, high))
     return " to ".join(dict.fromkeys(map(cell_text, (low, high))))
 
 
