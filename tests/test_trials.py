@@ -83,13 +83,17 @@ def test_a_far_fault_does_not_widen_a_findings_extent(trial):
     assert {one["affected"] for one in findings if one["switch"] == "s2"} == {KNOWN, opposite}
 
 
-def test_neighbouring_faults_that_change_different_fields_stay_apart(trial):
+@pytest.mark.parametrize("is_rerouted", [False, True])
+def test_neighbouring_faults_that_change_different_fields_stay_apart(trial, is_rerouted):
     wrong = {KNOWN: ("dl_vlan", 7), "ip,nw_dst=198.18.0.128/25": ("dl_src", "02:00:00:00:00:77")}
     actions = {"dl_vlan": "mod_vlan_vid", "dl_src": "mod_dl_src"}
-    rules = [hidden("s2", m, 2, f"{TAGGING}{actions[f]}:{to},") for m, (f, to) in wrong.items()]
+    rules = [
+        hidden("s1", match, 2 + is_rerouted, f"{TAGGING}{actions[field]}:{value},")
+        for match, (field, value) in wrong.items()
+    ]
     findings = trial(*rules, options="--no-dumps --seconds=2")["findings"]
     found = [(one["switch"], one["affected"], one["changed"][0]["field"]) for one in findings]
-    assert sorted(found) == [("s2", match, field) for match, (field, _) in wrong.items()]
+    assert sorted(found) == [("s1", match, field) for match, (field, _) in wrong.items()]
 
 
 def test_a_hidden_rule_for_traffic_that_enters_mid_path(trial):

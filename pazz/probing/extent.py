@@ -10,9 +10,7 @@ from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_
 from pazz.fuzzer.probe import judged_paths
 from pazz.fuzzer.variation import LEAST_PADDED_FRAME
 from pazz.network import fields as f
-from pazz.network.changes import changes
 from pazz.network.fields import Field, Match
-from pazz.probing.behaviour import likely_header
 from pazz.probing.checks import FEW_COPIES, Check, SwitchCheck, run_checks
 from pazz.probing.prober import Prober, Sightings
 from pazz.switches.packets import as_read
@@ -33,14 +31,17 @@ class Effect(NamedTuple):
     """What a fault does to a packet, as far as that tells it from a neighbouring fault."""
 
     is_reported: bool  # It sends the packet to an exit, and does not lose it.
-    wrong_fields: frozenset[str] = frozenset()
+    wrong_fields: frozenset[Field] = frozenset()
 
     @classmethod
     def of(cls, check: SwitchCheck, seen: Sightings) -> Effect:
-        for report in check.unexpected(seen):
-            due, likely = likely_header(check, report, seen)
-            return cls(True, frozenset(one.field for one in changes(check.header, likely, due)))
-        return cls(False)
+        """By the exit alone, as a wrong field may have had a `select` group take another way."""
+        if not (report := next(iter(check.unexpected(seen)), None)):
+            return cls(False)
+        due = [one.header for probe in check.behind for one in seen[probe] if one[:2] == report[:2]]
+        fields = f.HEADER_FIELDS if due else ()
+        wrong = (field for field in fields if field.of(report.header) not in map(field.of, due))
+        return cls(True, frozenset(wrong))
 
     def is_unlike(self, other: Effect) -> bool:
         """One hidden rule may beat rules that rewrite differently, so any overlap will do."""
