@@ -1,9 +1,11 @@
-"""Suspicions that are still waiting when a miswired link is found."""
+"""Suspicions that are still waiting when their explanation turns up."""
 
+import math
+from itertools import count, islice
 from types import SimpleNamespace
 
 import pytest
-from small_networks import DIAMOND, SOURCE, write_network
+from small_networks import DIAMOND, SOURCE, healthy_report, write_network
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
@@ -47,3 +49,24 @@ def test_only_what_the_real_cables_do_not_explain_is_looked_into(tmp_path, probe
     triage.work()
     assert probed == [real_start] * is_rule_wrong
     assert len(suspects.mismatches(exact_only=True)) == is_rule_wrong
+
+
+@pytest.mark.parametrize("is_only_late", [False, True])
+def test_a_missing_probe_that_turns_up_late_is_not_looked_into(tmp_path, is_only_late):
+    plane, numbers = ControlPlane(load_network(write_network(tmp_path))), count()
+    prober = SimpleNamespace(reaches_anywhere=True, senders={})
+    prober.send = lambda probes, copies: [list(islice(numbers, copies))]
+    outstanding = OutstandingProbes(plane, prober, lambda *_: None)
+    outstanding.send([Probe(SOURCE, HEADER)])
+    suspects = Suspects(plane, judge.Tester(plane, plane.topology, (SOURCE,)))
+    triage = Triage(locator := Locator(plane, prober, None), suspects, lambda _: None)
+    while outstanding:
+        for suspicion in outstanding.expire(math.inf):
+            triage.add(suspicion)
+    assert len(triage.waiting) == 1
+
+    assert not list(outstanding.judge([(0, healthy_report(plane))] * is_only_late))
+    probed = []
+    locator.pin = lambda start, header, size: probed.append(start)
+    triage.work()
+    assert probed == [SOURCE] * (not is_only_late)

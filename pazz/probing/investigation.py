@@ -145,12 +145,7 @@ class Investigation:
     def step(self, seconds: float = _STEP_SECONDS) -> bool:
         """Says whether any report came."""
         self._fuzz()
-        now, heard_until = time.monotonic(), self._controller.heard_until()
-        samples, answers = self.prober.receive(min(seconds, _STEP_SECONDS))
-        self._unjudged.append(_Batch(now, heard_until, samples, answers))
-        self._judge_what_the_model_has_reached(heard_until)
-        if self._outstanding.next_due < now:
-            self._controller.ask(self._outstanding.next_due)
+        has_news = self._listen(min(seconds, _STEP_SECONDS))
         if lossy := self._outstanding.losses.examine(self.plane.topology):
             self._announce(self._locator.add(lossy, ("losses", lossy.port)))
         for chore in self._chores if self.rate and not self.is_paused else ():
@@ -160,7 +155,7 @@ class Investigation:
             self.routine.work(self.rate)
         if self._locator.plane is not self.plane:
             self._follow_rewiring()
-        return bool(samples or answers)
+        return has_news
 
     def ignore_silence(self) -> None:
         """Hold no missing report up to now against the network."""
@@ -181,11 +176,23 @@ class Investigation:
         while (len(self._outstanding) or self.is_busy) and time.monotonic() < deadline:
             (step or self.step)()
         self.routine.retest_all(min(deadline, time.monotonic() + _LAST_TEST_SECONDS))
-        self.unexamined = len(self._triage.waiting)
+        if self._triage.waiting:
+            self._listen(0)  # Late reports may have come while a suspicion was being probed.
+        left = [one for one in self._triage.waiting if not one.has_turned_up()]
+        self.unexamined = len(left)
         if not self.findings():  # Beside a known fault, they are most likely more of it.
-            for suspicion in self._triage.waiting:
+            for suspicion in left:
                 if not suspicion.repeated:
                     self._suspects.add(suspicion)
+
+    def _listen(self, seconds: float) -> bool:
+        now, heard_until = time.monotonic(), self._controller.heard_until()
+        samples, answers = self.prober.receive(seconds)
+        self._unjudged.append(_Batch(now, heard_until, samples, answers))
+        self._judge_what_the_model_has_reached(heard_until)
+        if self._outstanding.next_due < now:
+            self._controller.ask(self._outstanding.next_due)
+        return bool(samples or answers)
 
     def _current(self, located: Located) -> Finding:
         finding, schedule = located.current(), self.routine.schedule

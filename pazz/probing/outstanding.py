@@ -26,6 +26,7 @@ _PATIENCE_SECONDS = 0.25
 _COPIES_BY_ATTEMPT = (1, 4, 16, 8, 8, 8)
 _REPEAT_SECONDS = 5  # The rules may send equal copies too, so those are looked into only so often.
 _MAX_WAYS_TO_CONTROLLER = 64
+_MAX_MISSED = 4096
 
 # A packet has taken this way. True if it came in by a cable, and not by packet-out.
 Note = Callable[[ExpectedReport, bool], None]
@@ -42,6 +43,7 @@ class Suspicion(NamedTuple):
     sent_at: float | None = None
     repeated: ActualReport | None = None
     sent_out_of: Port | None = None  # `start` is then where its cable was thought to lead.
+    has_turned_up: Callable[[], bool] = lambda: False  # A missing probe may only be late.
 
     @property
     def began(self) -> float:
@@ -79,6 +81,7 @@ class _Outstanding:
     ways: list[tuple[Hop, ...]] | None = field(default_factory=list)  # None if one is not known.
     first_arrived: bool = False
     is_settled: bool = False  # It has been suspected, or cannot be judged.
+    is_missing: bool = False
 
     @property
     def entered(self) -> frozenset[Port] | None:
@@ -106,6 +109,7 @@ class OutstandingProbes:
         self._places = count()
         self._by_number: dict[int, _Outstanding] = {}
         self._due: deque[tuple[float, _Outstanding]] = deque()
+        self._missed: deque[_Outstanding] = deque()  # Their reports are still listened for.
         self._repeated_at: dict[Hashable, float] = {}
 
     def __len__(self) -> int:
@@ -127,6 +131,7 @@ class OutstandingProbes:
     def abandon(self) -> None:
         self._by_number.clear()
         self._due.clear()
+        self._missed.clear()
 
     def judge(self, answers: Iterable[tuple[int, ActualReport]]) -> Iterator[Suspicion]:
         topology = self.plane.topology
@@ -139,11 +144,13 @@ class OutstandingProbes:
                 continue  # Only a testbed's links report loops.
             if is_packet_in(report):
                 self._note_packet_in(sent, exit_port)
+                sent.is_missing = sent.is_missing and self._is_lacking(sent)
                 continue
             sent.first_arrived |= number == sent.numbers[0]
             sent.answers[answer] += 1
             if sent.answers[answer] == 1:
                 yield from self._compare(sent, report, exit_port)
+                sent.is_missing = sent.is_missing and (sent.is_settled or self._is_lacking(sent))
             elif self._prober.reaches_anywhere and self._is_worth_a_look(report):
                 yield sent.suspicion()._replace(repeated=report)
 
@@ -160,17 +167,28 @@ class OutstandingProbes:
             if may_retry and not self.is_explained(sent.start, sent.probe.header):
                 again.setdefault(sent.attempts, []).append(sent)
                 continue
-            for number in sent.numbers:
-                del self._by_number[number]
             if is_lacking:
-                yield sent.suspicion()
-            elif not sent.is_settled:
+                yield self._miss(sent)
+                continue
+            self._forget(sent)
+            if not sent.is_settled:
                 self.on_success(sent.probe.header, sent.sent_at, sent.probe.size)
                 if sent.ways and sent.version == self.plane.version():
                     is_lost = not sent.first_arrived
                     self.losses.note(sent.ways[-1], sent.place, is_lost, sent.probe.outward)
         for attempts, probes in again.items():
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
+
+    def _miss(self, sent: _Outstanding) -> Suspicion:
+        sent.is_missing = True
+        self._missed.append(sent)
+        if len(self._missed) > _MAX_MISSED:
+            self._forget(self._missed.popleft())
+        return sent.suspicion()._replace(has_turned_up=lambda: not sent.is_missing)
+
+    def _forget(self, sent: _Outstanding) -> None:
+        for number in sent.numbers:
+            del self._by_number[number]
 
     def _compare(
         self, sent: _Outstanding, report: ActualReport, exit_port: Port

@@ -91,6 +91,8 @@ class Triage:
 
     def _settle(self, suspicion: Suspicion) -> bool:
         """Deal with a suspicion that needs no probes now."""
+        if suspicion.has_turned_up():
+            return True
         start, header, symptom = suspicion.start, suspicion.header, suspicion.symptom
         if suspicion.began < self._cleared_at.get((header, symptom), -math.inf) + _CLEARED_SECONDS:
             self._close(suspicion, [])
