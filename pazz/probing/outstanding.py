@@ -81,6 +81,7 @@ class _Outstanding:
     ways: list[tuple[Hop, ...]] | None = field(default_factory=list)  # None if one is not known.
     first_arrived: bool = False
     is_settled: bool = False  # It has been suspected, or cannot be judged.
+    was_missed: bool = False
     is_missing: bool = False
 
     @property
@@ -148,9 +149,11 @@ class OutstandingProbes:
                 continue
             sent.first_arrived |= number == sent.numbers[0]
             sent.answers[answer] += 1
-            if sent.answers[answer] == 1:
+            if sent.was_missed:  # The rules that it met may be long gone, so it accuses nobody.
+                is_wrong = bool([*self._compare(sent, report, exit_port)]) or sent.is_settled
+                sent.is_missing = sent.is_missing and (is_wrong or self._is_lacking(sent))
+            elif sent.answers[answer] == 1:
                 yield from self._compare(sent, report, exit_port)
-                sent.is_missing = sent.is_missing and (sent.is_settled or self._is_lacking(sent))
             elif self._prober.reaches_anywhere and self._is_worth_a_look(report):
                 yield sent.suspicion()._replace(repeated=report)
 
@@ -180,7 +183,7 @@ class OutstandingProbes:
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
 
     def _miss(self, sent: _Outstanding) -> Suspicion:
-        sent.is_missing = True
+        sent.was_missed = sent.is_missing = True
         self._missed.append(sent)
         if len(self._missed) > _MAX_MISSED:
             self._forget(self._missed.popleft())
