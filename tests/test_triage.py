@@ -51,8 +51,8 @@ def test_only_what_the_real_cables_do_not_explain_is_looked_into(tmp_path, probe
     assert len(suspects.mismatches(exact_only=True)) == is_rule_wrong
 
 
-@pytest.mark.parametrize("is_only_late", [False, True])
-def test_a_missing_probe_that_turns_up_late_is_not_looked_into(tmp_path, is_only_late):
+@pytest.mark.parametrize("late_report", [None, "right", "wrong"])
+def test_a_late_report_accuses_nobody_and_clears_its_probe_if_right(tmp_path, late_report):
     plane, numbers = ControlPlane(load_network(write_network(tmp_path))), count()
     prober = SimpleNamespace(reaches_anywhere=True, senders={})
     prober.send = lambda probes, copies: [list(islice(numbers, copies))]
@@ -65,8 +65,10 @@ def test_a_missing_probe_that_turns_up_late_is_not_looked_into(tmp_path, is_only
             triage.add(suspicion)
     assert len(triage.waiting) == 1
 
-    assert not list(outstanding.judge([(0, healthy_report(plane))] * is_only_late))
+    right = healthy_report(plane)
+    report = right._replace(verify_rule=right.verify_rule ^ (late_report == "wrong"))
+    assert not list(outstanding.judge([(0, report)] * bool(late_report)))
     probed = []
     locator.pin = lambda start, header, size: probed.append(start)
     triage.work()
-    assert probed == [SOURCE] * (not is_only_late)
+    assert probed == [SOURCE] * (late_report != "right")

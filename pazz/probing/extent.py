@@ -151,8 +151,8 @@ def _affected(
         rules = check.treatment.rules
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten
         is_unseen = bool(check.behind) and not seen[check.before]
-        is_affected = check.header in failing_headers
-        is_unlike = is_affected and effect.is_unlike(Effect.of(check, seen))
-        is_moot = is_unlike if is_affected else is_shielded or is_unseen
-        verdicts[flip] = None if is_moot else is_affected
+        if check.header in failing_headers:
+            verdicts[flip] = None if effect.is_unlike(Effect.of(check, seen)) else True
+        else:
+            verdicts[flip] = None if is_shielded or is_unseen else False
     return verdicts

@@ -30,6 +30,7 @@ from pazz.probing.located import Located
 from pazz.probing.prober import Prober, Sightings, is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
+from pazz.tester.judge import equal_reports
 from pazz.tester.sflow import ActualReport
 
 # A healthy cache follows any change to the rules within half of this.
@@ -202,9 +203,9 @@ class Locator:
 
     def _gives(self, start: Port, check: Check, seen: Sightings) -> bool:
         (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
-        allowed, exits = {(*one[:3], one.header) for one in expected}, self.plane.topology.by_dpid
+        exits = self.plane.topology.by_dpid
         actual = (one for one in seen[check.before] if not is_packet_in(one))
-        return all((exits.get(one[:2]), *one.tags, one.header) in allowed for one in actual)
+        return all(equal_reports(one, exits.get(one[:2]), expected) for one in actual)
 
     def _blame_cache(
         self, failed: LinkCheck, paths: HeaderPaths, checked: set[Arrival]

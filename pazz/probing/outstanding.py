@@ -19,7 +19,7 @@ from pazz.network.model import CONTROLLER, Port
 from pazz.probing.losses import Losses
 from pazz.probing.prober import Prober, is_packet_in
 from pazz.tester.algorithm3 import localize
-from pazz.tester.judge import Mismatch, lost_track, narrow_query, wide_query
+from pazz.tester.judge import Mismatch, equal_reports, lost_track, narrow_query, wide_query
 from pazz.tester.sflow import ActualReport
 
 _PATIENCE_SECONDS = 0.25
@@ -63,8 +63,7 @@ class Suspicion(NamedTuple):
         if mismatch.sent is not None:
             sources, query = (self.start,), query._replace(header=mismatch.sent, sample=None)
         (expected,) = plane.expected_reports(sources, [query])
-        actual = mismatch.exit, *report.tags, report.header
-        return any((*one[:3], one.header) == actual for one in expected)
+        return bool(equal_reports(report, mismatch.exit, expected))
 
 
 @dataclass(eq=False)
@@ -145,17 +144,11 @@ class OutstandingProbes:
                 continue  # Only a testbed's links report loops.
             if is_packet_in(report):
                 self._note_packet_in(sent, exit_port)
-                sent.is_missing = sent.is_missing and self._is_lacking(sent)
-                continue
-            sent.first_arrived |= number == sent.numbers[0]
-            sent.answers[answer] += 1
-            if sent.was_missed:  # The rules that it met may be long gone, so it accuses nobody.
-                is_wrong = bool([*self._compare(sent, report, exit_port)]) or sent.is_settled
-                sent.is_missing = sent.is_missing and (is_wrong or self._is_lacking(sent))
-            elif sent.answers[answer] == 1:
-                yield from self._compare(sent, report, exit_port)
-            elif self._prober.reaches_anywhere and self._is_worth_a_look(report):
-                yield sent.suspicion()._replace(repeated=report)
+            # The rules that a missed probe met may be long gone, so its report accuses nobody.
+            elif (suspicion := self._hear(sent, answer, exit_port)) and not sent.was_missed:
+                yield suspicion
+            if sent.is_missing:
+                sent.is_missing = sent.is_settled or self._is_lacking(sent)
 
     def expire(self, now: float, heard_until: float = math.inf) -> Iterator[Suspicion]:
         """`now` is when the reports were last read. A probe is missing only if the switches have
@@ -193,26 +186,38 @@ class OutstandingProbes:
         for number in sent.numbers:
             del self._by_number[number]
 
+    def _hear(
+        self, sent: _Outstanding, answer: tuple[int, ActualReport], exit_port: Port
+    ) -> Suspicion | None:
+        number, report = answer
+        sent.first_arrived |= number == sent.numbers[0]
+        sent.answers[answer] += 1
+        if sent.answers[answer] == 1:
+            return self._compare(sent, report, exit_port)
+        if self._prober.reaches_anywhere and not sent.was_missed and self._is_worth_a_look(report):
+            return sent.suspicion()._replace(repeated=report)
+        return None
+
     def _compare(
         self, sent: _Outstanding, report: ActualReport, exit_port: Port
-    ) -> Iterator[Suspicion]:
+    ) -> Suspicion | None:
         start, header = sent.start, sent.probe.header
-        actual = exit_port, *report.tags, report.header
         for query in (narrow_query, wide_query):
             asked = query(report)._replace(header=header, sample=None)
             (expected,) = self.plane.expected_reports((start,), [asked])
-            same = [one for one in expected if (*one[:3], one.header) == actual]
+            same = equal_reports(report, exit_port, expected)
             if same or len(expected) >= MAX_PATHS:
                 sent.exits.add(exit_port)
                 is_known = same and sent.ways is not None
                 sent.ways = [*(sent.ways or ()), *(one.hops for one in same)] if is_known else None
                 for one in same[:1]:
                     self._note(one, self._came_by_cable(sent))
-                return
+                return None
         sent.is_settled = True
-        if not lost_track(report, expected):
-            verdict = localize(exit_port, report.verify_port, expected, (start,))
-            yield sent.suspicion(Mismatch(report, exit_port, verdict, b"", sent=header))
+        if lost_track(report, expected):
+            return None
+        verdict = localize(exit_port, report.verify_port, expected, (start,))
+        return sent.suspicion(Mismatch(report, exit_port, verdict, b"", sent=header))
 
     def _note_packet_in(self, sent: _Outstanding, line: Port) -> None:
         """Without tags, it shows a way only if there is no other."""

@@ -26,6 +26,7 @@ from pazz.probing.prober import Prober
 from pazz.probing.weights import healthy_shares, is_skewed
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
+from pazz.tester.judge import equal_reports
 from pazz.tester.sflow import ActualReport
 
 _FLOWS = 384
@@ -228,12 +229,12 @@ class Shares:
     def _alternative(self, flow: _Flow, report: ActualReport) -> int | None:
         """The one that gives this report, if nothing else does."""
         plane, giving = self._locator.plane, dict[int, ExpectedReport]()
-        actual = plane.topology.by_dpid.get(report[:2]), *report.tags, report.header
+        exit_port = plane.topology.by_dpid.get(report[:2])
         with plane.lock:
             for place, result in enumerate((flow.beside, *flow.choice.alternatives), -1):
-                for one in walk(departures(result), Pipeline(), report.verify_port):
-                    if (*one[:3], one.header) == actual:
-                        giving[place] = one
+                expected = walk(departures(result), Pipeline(), report.verify_port)
+                for one in equal_reports(report, exit_port, expected):
+                    giving[place] = one
         if len(giving) != 1 or -1 in giving:
             return None
         ((place, passage),) = giving.items()

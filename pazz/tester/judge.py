@@ -68,6 +68,14 @@ def wide_query(report: ActualReport) -> Query:
     return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings, report.symptom)
 
 
+def equal_reports(
+    report: ActualReport, exit_port: Port | None, expected: Iterable[ExpectedReport]
+) -> list[ExpectedReport]:
+    """Those with the report's exit, tags and header."""
+    actual, header = (exit_port, report.verify_port, report.verify_rule), report.header
+    return [one for one in expected if one[:3] == actual and one.header == header]
+
+
 def lost_track(report: ActualReport, expected: list[ExpectedReport]) -> ExpectedReport | None:
     """A loop, or an action outside the model, past which the packet may have got any tags."""
     ends = [one for one in expected if not one.is_exit]
@@ -239,11 +247,8 @@ class Tester:
         return self._control_plane.expected_reports(self.sources, queries) if queries else []
 
     def _is_among(self, report: ActualReport, expected: list[ExpectedReport]) -> bool:
-        actual = (self._exits[report[:2]], report.verify_port, report.verify_rule)
-        for other in expected:
-            if other[:3] == actual and other.header == report.header:
-                return True
-        return len(expected) >= MAX_PATHS
+        equal = equal_reports(report, self._exits[report[:2]], expected)
+        return bool(equal) or len(expected) >= MAX_PATHS
 
 
 def _entry(table: PathTable, report: ActualReport) -> Hashable:
