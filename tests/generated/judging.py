@@ -20,6 +20,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.errors import PazzError
 from pazz.network.fields import DL_TYPE, VLAN_TYPES
+from pazz.network.flow_syntax import FlowParser
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
 from pazz.network.injections import parse_injection
@@ -101,7 +102,8 @@ def _judge(case, seconds):
 
 
 def _ask_oracle(case, network, frames, verdict):
-    oracle, plane = Oracle(case), ControlPlane(network)
+    plane = ControlPlane(network)
+    oracle = Oracle(_in_order_of_installing(case, plane))
     source, peers = network.topology.edges[0], network.topology.peers
     down = (port for port in peers if {str(port), str(peers[port])} & set(case.down))
     plane.set_port_states(dict.fromkeys(down, False))
@@ -131,6 +133,16 @@ def _ask_oracle(case, network, frames, verdict):
         verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and not judged
         verdict.is_allowed = bool(judged) and all(_is_tie(plane, source, *o) for o in judged)
     oracle.stop()
+
+
+def _in_order_of_installing(case, plane):
+    """Open vSwitch breaks a tie by the order in which it got the rules."""
+
+    def ordered(switch):
+        places = {rule.key: place for place, rule in enumerate(plane.rules(switch))}
+        return sorted(case.flows[switch], key=lambda line: places[FlowParser().rule(line).key])
+
+    return replace(case, flows={switch: ordered(switch) for switch in case.flows})
 
 
 def _is_tie(plane, source, frame, fate):
