@@ -7,6 +7,7 @@ from random import Random
 import pytest
 from small_networks import DESTINATION, FLOWS, SOURCE, write_network
 
+from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_headers
@@ -91,3 +92,15 @@ def test_no_probe_is_aimed_into_a_loop(tmp_path):
     source, rule = plane.topology.edges[0], min(plane.rules("a"), key=lambda one: one.priority)
     aim = Aim(plane, [source], plane.corpus(source, None), Random(1), anywhere=True)
     assert {aim.at_rule("a", rule).header % 8 for _ in range(20)} == {1}
+
+
+@pytest.mark.parametrize("anywhere", [False, True])
+def test_a_rule_in_a_loop_is_probed_with_a_ttl_that_ends_before_the_loop_closes(tmp_path, anywhere):
+    s1 = "ip,in_port=1,actions=dec_ttl,output:2\nip,in_port=2,actions=dec_ttl,in_port"
+    plane = plane_with(tmp_path, s1=s1, s2="ip,actions=output:2,in_port")
+    aim = Aim(plane, [SOURCE], plane.corpus(SOURCE, None), Random(1), anywhere)
+    (rule,) = plane.rules("s2")
+    for _ in range(20):
+        paths = HeaderPaths(plane, *aim.at_rule("s2", rule)[:2])
+        assert paths.is_judged
+        assert any(rule in here.rules for here in paths.treatments.values())

@@ -14,7 +14,7 @@ from pazz.controlplane.nodes import Node, View
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import pick
-from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
+from pazz.fuzzer.kinds import packet_kinds, with_any_ttl, with_random_source_port
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Actions, Port, Rule
@@ -47,6 +47,10 @@ def _won_by(rule: Rule, view: View, space: HeaderSpace, _version: int) -> Header
 
 def _is_for(node: Node, rule: Rule) -> bool:
     return not (rule.value ^ node.lookup.port_value) & rule.mask & f.IN_PORT.mask
+
+
+def _decrements(node: Node) -> int:
+    return node.rewrite.decrements
 
 
 def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, HeaderSet]:
@@ -92,6 +96,10 @@ class Aim:
         self._aimed_at, self._guessed_bits = plane, corpus.bits
         if plane.forwarding.traits.hidden:
             self._guessed_bits |= f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_FRAG.mask
+        self._ttl_may_end_loop = bool(
+            plane.forwarding.traits.written & f.NW_TTL.mask
+            and plane.unjudgeable(*sources).satisfiable()
+        )
         edges = plane.topology.edges
         self.delivered = plane.graph(*sources).headers_leaving(edges)
         leading = plane.graph(*sources).leading_to(set(edges))
@@ -157,6 +165,7 @@ class Aim:
         plane = self._aimed_at
         is_safe = reach is self._reaches[0] and plane is self.plane
         is_safe &= not (self.anywhere and plane.forwarding.traits.written)
+        is_safe &= not self._ttl_may_end_loop  # The model's sets miss a loop that it soon ends.
         for node, header in islice(self._candidates(reach, nodes, rule, wanted), _MAX_TRIES):
             if self.anywhere:
                 probe = Probe(
@@ -184,19 +193,24 @@ class Aim:
                 alike = space.matching(header, self._guessed_bits)
                 if (alike & reach.arriving[node] & wanted_at(node)).satisfiable():
                     yield node, header
-        unwanted = []
-        for node in self.rng.sample(nodes, len(nodes)):
-            headers = headers_matched(self._aimed_at, node, rule) & reach.arriving[node]
-            if not headers.satisfiable():
-                continue
-            if (
-                header := pick(space, headers & (liked := wanted_at(node)), self.kinds, self.rng)
-            ) is not None:
-                yield node, header
-            unwanted.append((node, minus(headers, liked)))
-        for node, headers in unwanted:
+
+        def sets_at(in_order: list[Node]) -> Iterator[tuple[Node, HeaderSet]]:
+            unwanted = []
+            for node in in_order:
+                headers = headers_matched(self._aimed_at, node, rule) & reach.arriving[node]
+                if headers.satisfiable():
+                    yield node, headers & (liked := wanted_at(node))
+                    unwanted.append((node, minus(headers, liked)))
+            yield from unwanted
+
+        for node, headers in sets_at(self.rng.sample(nodes, len(nodes))):
             if (header := pick(space, headers, self.kinds, self.rng)) is not None:
                 yield node, header
+        if self._ttl_may_end_loop:  # The lowest that gets there may run out before a loop closes.
+            kinds, first_laps = with_any_ttl(self.kinds), sorted(nodes, key=_decrements)
+            for node, headers in sets_at(first_laps):
+                if (header := pick(space, headers, kinds, self.rng, f.NW_TTL.mask)) is not None:
+                    yield node, header
 
     def _but_for(self, dropping: Rule, reach: _Reach, node: Node) -> HeaderSet:
         """The headers one bit away from a delivered one. Without the rule, they should show."""

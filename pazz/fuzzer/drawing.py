@@ -96,12 +96,13 @@ def draw(
 
 
 def pick(
-    space: HeaderSpace, headers: HeaderSet, kinds: Sequence[PacketKind], rng: Random
+    space: HeaderSpace, headers: HeaderSet, kinds: Sequence[PacketKind], rng: Random, low: int = 0
 ) -> int | None:
-    """One header at random, though not evenly. That takes no ranking."""
+    """One header at random, though not evenly, which takes no ranking. The bits of `low` are 0
+    where they can be."""
     for kind in rng.sample(kinds, len(kinds)) if headers.satisfiable() else ():
         if (of_kind := _of_kind(space, headers, kind)).satisfiable():
-            return space.nearest(of_kind, kind.draw(rng))
+            return space.nearest(of_kind, kind.draw(rng) & ~low)
     return None
 
 

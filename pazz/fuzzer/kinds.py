@@ -6,7 +6,7 @@ header space is divided by EtherType, protocol and VLAN tag, and the kinds take 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from random import Random
 from typing import NamedTuple
 
@@ -77,6 +77,13 @@ def _special_kinds(plain: PacketKind, bits: int) -> Iterator[PacketKind]:
     if (dl_type, nw_proto) == (f.IPV6, f.ICMPV6) and bits & f.ND_BITS:
         free = plain.free & ~_PORTS | sum(one.mask for one in _ND_FIELDS if one.mask & bits)
         yield from (PacketKind(plain.fixed | f.TP_SRC.at(kind), free) for kind in f.ND_TYPES)
+
+
+def with_any_ttl(kinds: Iterable[PacketKind]) -> list[PacketKind]:
+    """Of those kinds that have one."""
+    ttl = f.NW_TTL.mask
+    having = (kind for kind in kinds if (kind.fixed | kind.free) & ttl)
+    return [PacketKind(kind.fixed & ~ttl, kind.free | ttl) for kind in having]
 
 
 def as_protocol(header: int, dl_type: int, nw_proto: int = 0) -> int:
