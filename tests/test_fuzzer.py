@@ -13,7 +13,7 @@ from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.drawing import shuffled
 from pazz.fuzzer.guided import GuidedFuzzer
-from pazz.network.fields import NW_DST, TP_DST
+from pazz.network.fields import NW_DST, NW_PROTO, TCP, TP_DST, UDP
 from pazz.network.folder import load_network
 from pazz.probing.losses import max_coverage
 
@@ -48,6 +48,15 @@ def test_the_first_probes_lie_just_outside_the_rules_edges(tmp_path):
     ]
     assert {79, 81} <= set(map(TP_DST.of, first))
     assert {"198.17.255.255", "198.18.1.0"} <= set(map(str, destinations(first, 4)))
+
+
+def test_each_kind_is_sent_to_a_destination_that_only_an_unreached_rule_names(tmp_path):
+    s1 = "priority=1,ip,actions=output:2\npriority=2,udp,actions=drop"
+    plane = plane_with(tmp_path, s1=s1, s3="udp,nw_dst=198.18.77.7,actions=output:2")
+    probes = islice(GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1).probes(), 1000)
+    there = [one for one in probes if NW_DST.of(one.header) == int(ip_address("198.18.77.7"))]
+    assert {NW_PROTO.of(one.header) for one in there} == {TCP, UDP}
+    assert {one.port for one in there} == {SOURCE}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,4 +1,4 @@
-"""Headers just outside the rules' edges, where an off-by-one or a flipped mask bit would show."""
+"""Headers made from the rules' values: just outside their edges, and at their destinations."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from pazz.network import fields as f
 from pazz.network.fields import Match
 
 _ORDERED_FIELDS = (f.NW_DST, f.IPV6_DST, f.TP_DST, f.NW_SRC, f.IPV6_SRC, f.TP_SRC)
+_DESTINATION = f.NW_DST.mask | f.IPV6_DST.mask
 
 
 def edge_headers(
     matches: Iterable[Match], fillers: Sequence[tuple[PacketKind, int]]
 ) -> Iterator[int]:
-    """One below and one above each range of addresses or ports.
+    """One below and one above each range of addresses or ports, where an off-by-one or a flipped
+    mask bit would show.
 
     The fields that a match leaves open come from the filler of the first kind that fits it.
     """
@@ -24,6 +26,19 @@ def edge_headers(
             if kind.fits(match):
                 yield from _around(match, filler & ~match.mask | match.value)
                 break
+
+
+def destination_headers(
+    matches: Iterable[Match], fillers: Sequence[tuple[PacketKind, int]]
+) -> Iterator[int]:
+    """One of each kind to each destination, as a stray rule is likely to be for a prefix in use."""
+    seen = set()
+    for match in matches:
+        match = match.without(~(_DESTINATION | f.DL_TYPE.mask))
+        if match.mask & _DESTINATION and match not in seen:
+            seen.add(match)
+            fitting = (filler for kind, filler in fillers if kind.fits(match))
+            yield from (filler & ~match.mask | match.value for filler in fitting)
 
 
 def _around(match: Match, inside: int) -> Iterator[int]:

@@ -14,7 +14,7 @@ from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_areas
 from pazz.fuzzer.coverage import Coverage
 from pazz.fuzzer.drawing import Ranking, in_turns
-from pazz.fuzzer.edges import edge_headers
+from pazz.fuzzer.edges import destination_headers, edge_headers
 from pazz.fuzzer.exercise import Exercise
 from pazz.fuzzer.kinds import PacketKind
 from pazz.fuzzer.levels import CoarseToFine
@@ -52,9 +52,12 @@ class GuidedFuzzer:
         self._covered = self._levels(corpus.entry for corpus in self._corpora.values())
         for _, levels in self._sweep[:_AREAS_MADE_AT_ONCE] + self._residual[:_AREAS_MADE_AT_ONCE]:
             _ = levels.root
+        exits = [end for _, end in pairs if end]
+        delivered = plane.graph(*sources).headers_leaving(exits or plane.topology.edges)
+        self._fillers = [(kind, self._filler(kind, delivered)) for kind in self.aim.kinds]
         self._covered_edges: list[Probe] = []
         self._uncovered_edges: list[Probe] = []
-        for header, (source, corpus) in zip(self._edges(pairs), cycle(self._corpora.items())):
+        for header, (source, corpus) in zip(self._edges(exits), cycle(self._corpora.items())):
             is_covered = (self._space.matching(header, corpus.bits) & corpus.entry).satisfiable()
             edges = self._covered_edges if is_covered else self._uncovered_edges
             edges.append(Probe(source, self.aim.spread(header)))
@@ -74,7 +77,7 @@ class GuidedFuzzer:
             yield from chain(edges, first)
             known = rest
         else:
-            known = chain(first, in_turns([edges, rest]))
+            known = chain(first, in_turns([chain(edges, self._to_destinations()), rest]))
             after_first = chain(first, rounds)
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
@@ -110,14 +113,23 @@ class GuidedFuzzer:
 
         return in_turns(of(*one) for one in area)
 
-    def _edges(self, pairs: Sequence[Pair]) -> Iterator[int]:
-        plane, exits = self.aim.plane, [end for _, end in pairs if end]
-        tables = [*self.aim.tables.values(), *(plane.forwarding.table(e.switch, 0) for e in exits)]
-        matches = dict.fromkeys(rule[2:4] for table in tables for rule in table)
-        delivered = plane.graph(*self._corpora).headers_leaving(exits or plane.topology.edges)
-        fillers = [(kind, self._filler(kind, delivered)) for kind in self.aim.kinds]
-        headers = dict.fromkeys(edge_headers(map(f.Match._make, matches), fillers))
-        return (header for header in headers if not self._space.holds(self._unjudgeable, header))
+    def _edges(self, exits: Sequence[Port]) -> Iterator[int]:
+        table = self.aim.plane.forwarding.table
+        tables = [*self.aim.tables.values(), *(table(end.switch, 0) for end in exits)]
+        matches = dict.fromkeys(rule[2:4] for one in tables for rule in one)
+        headers = dict.fromkeys(edge_headers(map(f.Match._make, matches), self._fillers))
+        return filter(self._is_judged, headers)
+
+    def _to_destinations(self) -> Iterator[Probe]:
+        """Those of every rule in the network, whether or not packets from the sources get there."""
+        plane = self.aim.plane
+        matches = (rule.match for switch in plane.topology.dpids for rule in plane.rules(switch))
+        headers = filter(self._is_judged, destination_headers(matches, self._fillers))
+        for header, source in zip(headers, cycle(self._corpora)):
+            yield Probe(source, self.aim.spread(header))
+
+    def _is_judged(self, header: int) -> bool:
+        return not self._space.holds(self._unjudgeable, header)
 
     def _filler(self, kind: PacketKind, delivered: HeaderSet) -> int:
         ranking = Ranking(self._space, delivered, kind)
