@@ -151,3 +151,34 @@ def test_a_wrong_address_that_the_next_router_drops_blames_the_writer(trial):
     (finding,) = trial(ROUTER, "r1:1", "r2:3", fault)["findings"]
     assert finding["switch"] == "r1"
     assert "dl_dst" in [change["field"] for change in finding["changed"]]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "mod_dl_src:02:00:00:00:00:09,move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[]",
+        "move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[],mod_dl_src:02:00:00:00:00:09",
+        "move:NXM_OF_IP_SRC[]->NXM_NX_REG0[],move:NXM_OF_IP_DST[]->NXM_OF_IP_SRC[],"
+        "move:NXM_NX_REG0[]->NXM_OF_IP_DST[]",
+    ],
+)
+def test_an_action_that_is_written_twice_runs_twice(tmp_path, written):
+    ensure_built(patched=False)
+    again = written.split(",")[0] if written.startswith("mod") else written
+    case = case_of(
+        f"ip,actions=write_actions({written}),goto_table:1\n"
+        f"table=1,ip,actions=write_actions({again},output:2)"
+    )
+    case.write(tmp_path / "net")
+    found = run_sealed(compare, case, pazz.load_network(tmp_path / "net"), 30)
+    assert (found.errors, found.equal > 0, found.forwarded > 0) == ([], True, True)
+
+
+def test_a_loop_that_keeps_writing_moves_to_the_action_set_ends(tmp_path):
+    swap = "move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[],move:NXM_OF_ETH_DST[]->NXM_OF_ETH_SRC[]"
+    case_of(
+        f"actions=load:1->NXM_NX_REG0[],write_actions({swap}),goto_table:1\n"
+        "table=1,actions=resubmit(,0)"
+    ).write(tmp_path / "net")
+    found = validate(tmp_path / "net")
+    assert found.loops or found.unjudged

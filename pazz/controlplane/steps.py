@@ -12,7 +12,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from pazz.network import fields as f
-from pazz.network.action_sets import in_set_order
+from pazz.network.action_sets import in_set_order, without_repeats
 from pazz.network.action_syntax import to_port
 from pazz.network.exactness import cause_of
 from pazz.network.field_names import IP
@@ -90,7 +90,7 @@ class Context(NamedTuple):
 
 _MAX_GROUP_DEPTH = 64  # Open vSwitch gives a packet up here, as it does one that loops.
 _MAX_DEPTH = 120  # Of the tree, which is walked by recursion.
-_MAX_RECURSIONS = 4
+_MAX_RECURSIONS = _MAX_REPEATS = 4
 _ANY = Match()
 _PRESENT = f.VLAN_TCI.at(f.VLAN_PRESENT)
 _UNTAG = Rewrite.setting(0, f.VLAN_TCI.mask)
@@ -300,8 +300,9 @@ class Translator:
         written = context.action_set + action.operand if action.verb is Verb.WRITE_ACTIONS else ()
         if context.is_in_bucket and written != context.action_set:
             return (Unmodelled("a change to the action set from a bucket"),)
-        # Only the last of equal actions counts, so a loop does not grow the set.
-        written = tuple(reversed(dict.fromkeys(reversed(written))))
+        written = without_repeats(written)
+        if len(written) > len(set(written)) + _MAX_REPEATS:  # A loop would grow it for ever.
+            return (Unmodelled("an action set that repeats many actions"),)
         return self.steps(stack, context._replace(action_set=written))
 
     def _exit(self, _: Action, stack: Callers, context: Context) -> Steps:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import or_
+
 from pazz.network.model import Action, Actions, Verb
 
 _ONCE = (Verb.POP_VLAN, Verb.PUSH_VLAN, Verb.DEC_TTL)
@@ -20,6 +23,19 @@ def in_set_order(actions: Actions) -> Actions:
         *(one for one in actions if one.verb in _EACH),
         max(reversed(finals), key=lambda one: _FINAL_RANKS[one.verb]),
     )
+
+
+def without_repeats(actions: Actions) -> Actions:
+    """Of equal actions only the last counts, unless a later one reads what an earlier wrote."""
+    kept, read = list[Action](), 0
+    for action in reversed(actions):
+        written = action.operand[0].written if action.verb is Verb.EDIT else -1
+        if action not in kept or (action.verb in _EACH and written & read):
+            kept.append(action)
+            if action.verb is Verb.EDIT:
+                rewrite, needs = action.operand
+                read = reduce(or_, (match.mask for match in needs), read | rewrite.moved)
+    return tuple(reversed(kept))
 
 
 def final_actions(actions: Actions) -> list[Action]:
