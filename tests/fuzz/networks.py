@@ -23,6 +23,8 @@ BATCH = 20
 
 
 def why_missed(verdict):
+    if verdict.is_traceless:
+        return "no frame or tag changes on the fork"
     if verdict.only_in_loops:
         return "only in packets that are not judged"
     return "a tie allows the outcome" if verdict.is_allowed else "not found"

@@ -1,19 +1,14 @@
 """Running a case on the fork, and holding PAZZ's answer against the oracle's."""
 
-import ctypes
-import faulthandler
-import os
-import pickle
-import random
-import signal
 import threading
 import time
-import traceback
-import warnings
 from dataclasses import dataclass, field, replace
 
+from generated.isolation import Crash, isolated
 from generated.oracle import Oracle
-from generated.packets import odd_frame, plain_frame
+from generated.packets import drawn_frames
+from generated.wire import shows_on_the_wire
+from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
@@ -26,15 +21,11 @@ from pazz.network.frames import header_of
 from pazz.network.injections import parse_injection
 from pazz.network.match_syntax import format_header
 from pazz.network.model import CONTROLLER, Port
-from pazz.programs import run
-from pazz.testbed.seal import SCRATCH, require_seal
+from pazz.testbed.seal import SCRATCH
 from pazz.testbed.wiring import host_sender
 from pazz.trial.trial import Trial, TrialRun
 
-_PLAIN_FRAMES, _ODD_FRAMES = 80, 60
-_SECONDS, _LIMIT_SECONDS = 0.6, int(os.environ.get("PAZZ_CASE_SECONDS", "120"))
-_SECONDS_AFTER_A_MISS = 5
-_NEW_NETWORK_AND_MOUNTS = 0x40000000 | 0x20000
+_SECONDS, _SECONDS_AFTER_A_MISS = 0.6, 5
 
 
 @dataclass
@@ -45,44 +36,22 @@ class Verdict:
     is_observable: bool = False  # Some drawn packet from the source fares otherwise at an exit.
     only_in_loops: bool = False  # Each such packet loops by the rules, or is not judged.
     is_allowed: bool = False  # The others fare as a tie of priorities lets them.
+    is_traceless: bool = False  # It was missed, and on the fork the frames leave as before.
     is_refused: bool = False  # Stock Open vSwitch does not take the rules that were drawn.
     is_found: bool = False
     samples: int = 0
 
 
 def judge(case, seconds=_SECONDS):
-    """In a child process with namespaces of its own, which saves starting Python for each case."""
-    require_seal()
-    reader, writer = os.pipe()
-    if not (child := os.fork()):
-        try:
-            os.setpgid(0, 0)
-            faulthandler.dump_traceback_later(_LIMIT_SECONDS, exit=True)
-            assert not ctypes.CDLL(None).unshare(_NEW_NETWORK_AND_MOUNTS)
-            run("mount", "-t", "tmpfs", "tmpfs", SCRATCH)
-            run("ip", "link", "set", "lo", "up")
-            with open("/proc/sys/net/ipv6/conf/default/disable_ipv6", "w") as setting:
-                setting.write("1")
-            verdict = _judge(case, seconds)
-        except BaseException:
-            verdict = Verdict(case.seed, {"crash": traceback.format_exc()})
-        with open(writer, "wb") as results:
-            pickle.dump(verdict, results)
-        os._exit(0)
-    os.close(writer)
-    with open(reader, "rb") as results:
-        answer = results.read()
-    os.killpg(child, signal.SIGKILL)
-    os.waitpid(child, 0)
-    return pickle.loads(answer) if answer else Verdict(case.seed, {"crash": "it never ended"})
+    try:
+        return isolated(_judge, case, seconds)
+    except Crash as crash:
+        return Verdict(case.seed, {"crash": str(crash)})
 
 
 def _judge(case, seconds):
-    warnings.simplefilter("ignore")
     case.write(SCRATCH / "net")
-    network, rng = load_network(SCRATCH / "net"), random.Random(case.seed)
-    frames = [plain_frame(rng) for _ in range(_PLAIN_FRAMES)]
-    frames += [odd_frame(rng) for _ in range(_ODD_FRAMES)]
+    network, frames = load_network(SCRATCH / "net"), drawn_frames(case.seed)
     verdict = Verdict(case.seed, is_faulty=bool(case.fault))
     try:
         _ask_oracle(case, network, frames, verdict)
@@ -152,7 +121,8 @@ def _is_tie(plane, source, frame, fate):
     exits = {(port, header_of(leaving)) for port, leaving in fate.exits}
     ends = {one.exit for one in reports if (str(one.exit), one.header) in exits}
     ends |= {Port(switch, CONTROLLER) for switch in paths.switches}  # The oracle shows none.
-    if exits - {(str(one.exit), one.header) for one in reports} or paths.lacks(ends):
+    strays = exits - {(str(one.exit), one.header) for one in reports}
+    if strays or Copies(paths, ends).is_one_missing:
         return False
     for here in paths.treatments.values():
         for visit in here.visits:
@@ -214,9 +184,10 @@ def judge_and_shrink(cases, folder):
     verdicts = []
     for case in cases:
         verdict = judge(case)
-        is_excused = verdict.only_in_loops or verdict.is_allowed
-        if verdict.is_observable and not (verdict.is_found or verdict.errors or is_excused):
+        if verdict.is_observable and not (verdict.is_found or verdict.errors):
             verdict = judge(case, _SECONDS_AFTER_A_MISS)
+            if not (verdict.is_found or verdict.errors):
+                verdict.is_traceless = not isolated(shows_on_the_wire, case)
         verdicts.append(verdict)
         if (kinds := verdict.errors.keys()) and folder:
             small = shrink(

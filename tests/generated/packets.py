@@ -1,10 +1,19 @@
 """Plain frames, and the odd ones that real links carry now and then."""
 
+import random
 import struct
 
 from generated.networks import LINK_LAYER, PROTOCOLS, VALUES
 from pazz.network.match_syntax import parse_header
 from pazz.switches.packets import frame_for
+
+_PLAIN_FRAMES, _ODD_FRAMES = 80, 60
+
+
+def drawn_frames(seed):
+    rng = random.Random(seed)
+    plain = [plain_frame(rng) for _ in range(_PLAIN_FRAMES)]
+    return plain + [odd_frame(rng) for _ in range(_ODD_FRAMES)]
 
 
 def plain_frame(rng):
