@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import chain
 from operator import itemgetter
 
 from pazz.network.fields import CONJ_ID, Match
@@ -12,6 +13,9 @@ from pazz.network.model import Actions, Rule, Verb, flattened
 
 _MAX_COMBINATIONS = 50_000  # Of one conjunction. Beyond, its rule may win or not.
 _DERIVING = (Verb.CONJUNCTION, Verb.LEARN)
+
+# By table and number, and then by priority: the matches of each clause.
+Conjunctions = dict[tuple[int, int], dict[int, list[list[Match]]]]
 
 
 @lru_cache(1 << 10)
@@ -25,24 +29,36 @@ def action_lists(rules: Iterable[Rule]) -> Iterable[Actions]:
     return dict(zip(map(id, lists), lists, strict=True)).values()
 
 
-def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
-    """The rules that a lookup can give. One that looks at an open field may win, or not."""
-    clauses: dict[tuple[int, int], dict[int, list[list[Match]]]] = {}
-    found: dict[Rule, None] = {}
-    whole, hiding = [], dict[tuple[int, Match], int]()
+def conjunctions(rules: Iterable[Rule]) -> Conjunctions:
+    found: Conjunctions = {}
     for rule in rules:
-        for action in flattened(rule.actions):
+        for action in rule.actions:
             if action.verb is Verb.CONJUNCTION:
                 number, count = action.operand
-                by_priority = clauses.setdefault((rule.table, action.target), {})
+                by_priority = found.setdefault((rule.table, action.target), {})
                 parts = by_priority.setdefault(rule.priority, [])
                 parts += ([] for _ in range(count - len(parts)))
                 parts[number - 1].append(rule.match)
-                place = rule.table, rule.match
-                hiding[place] = max(hiding.get(place, 0), rule.priority)
-            elif action.verb is Verb.LEARN:
-                found[action.operand[0]] = None
-        if not any(action.verb is Verb.CONJUNCTION for action in rule.actions):
+    return found
+
+
+def may_hold(clauses: Conjunctions, table: int, known: Match) -> bool:
+    """Whether a packet of this match may meet every clause of one of the table's conjunctions."""
+    of_table = (its.values() for (number, _), its in clauses.items() if number == table)
+    return any(all(any(map(known.overlaps, p)) for p in parts) for parts in chain(*of_table))
+
+
+def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
+    """The rules that a lookup can give. One that looks at an open field may win, or not."""
+    clauses, found = conjunctions(rules), dict[Rule, None]()
+    whole, hiding = [], dict[tuple[int, Match], int]()
+    for rule in rules:
+        learning = (one for one in flattened(rule.actions) if one.verb is Verb.LEARN)
+        found |= dict.fromkeys(one.operand[0] for one in learning)
+        if any(action.verb is Verb.CONJUNCTION for action in rule.actions):
+            place = rule.table, rule.match
+            hiding[place] = max(hiding.get(place, 0), rule.priority)
+        else:
             whole.append(rule)
     for rule in whole:
         is_hidden = hiding.get((rule.table, rule.match), 0) > rule.priority
@@ -56,7 +72,7 @@ def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
     return list(found)
 
 
-def _loses_anyway(rule: Rule, conjunctions: Iterable[tuple[int, int]], whole: list[Rule]) -> bool:
+def _loses_anyway(rule: Rule, clauses: Conjunctions, whole: list[Rule]) -> bool:
     """Whether each conjunction of its table has a higher rule for all of this one's packets."""
     higher = {
         CONJ_ID.of(other.value)
@@ -66,7 +82,7 @@ def _loses_anyway(rule: Rule, conjunctions: Iterable[tuple[int, int]], whole: li
         and other.mask & ~rule.mask == CONJ_ID.mask
         and other.match.overlaps(rule.match)
     }
-    return all(number in higher for table, number in conjunctions if table == rule.table)
+    return all(number in higher for table, number in clauses if table == rule.table)
 
 
 def _combinations(

@@ -7,7 +7,13 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple
 
-from pazz.controlplane.derived_rules import action_lists, derived_rules, is_deriving
+from pazz.controlplane.derived_rules import (
+    Conjunctions,
+    action_lists,
+    conjunctions,
+    derived_rules,
+    is_deriving,
+)
 from pazz.controlplane.port_states import PortStates
 from pazz.controlplane.steps import Callers, Context, Output, Steps, Translator, leaves
 from pazz.controlplane.traits import Traits
@@ -99,6 +105,7 @@ class Forwarding:
         self._action_lists: dict[str, Iterable[Actions]] = {}  # Of the rules as they first were.
         # The rules of the switches whose tables hold derived ones.
         self._underived: dict[str, dict[tuple[int, int, int, int], Rule]] = {}
+        self.conjunctions: dict[str, Conjunctions] = {}  # Of the same switches.
         self._lookups: dict[tuple[Port, int, Callers, Context, int], Lookup] = {}
         self._entries: dict[Port, Lookup] = {}
 
@@ -137,6 +144,7 @@ class Forwarding:
         if switch in self._underived or (new and is_deriving(new.actions)):
             rules = {rule.key: rule for rule in self.rules(switch) if rule != old}
             self._underived[switch] = rules | ({new.key: new} if new else {})
+            self.conjunctions[switch] = conjunctions(self.rules(switch))
             before = {rule for table in self.tables(switch).values() for rule in table}
             after = set(derived_rules(self.rules(switch)))
             changes = [
@@ -156,7 +164,7 @@ class Forwarding:
             self._action_lists[switch] = action_lists(rules)
             if any(map(is_deriving, self._action_lists[switch])):
                 self._underived[switch] = {rule.key: rule for rule in rules}
-                rules = derived_rules(rules)
+                self.conjunctions[switch], rules = conjunctions(rules), derived_rules(rules)
             numbers = {rule.table for rule in rules}
             self._tables[switch] = {
                 number: FlowTable(

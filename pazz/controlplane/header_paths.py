@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Callable, Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
+from pazz.controlplane.derived_rules import may_hold
+from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.history import known_at
 from pazz.controlplane.pipeline import (
     Departure,
     Pipeline,
@@ -13,10 +17,10 @@ from pazz.controlplane.pipeline import (
     Visit,
     current_winners,
     departures,
-    is_met,
+    possible_winners,
 )
 from pazz.controlplane.plane import ControlPlane
-from pazz.network.fields import NW_TTL
+from pazz.network.fields import CONJ_ID, NW_TTL
 from pazz.network.model import CONTROLLER, Port, Rule
 
 Arrival = tuple[Port, int]  # A header at an in-port.
@@ -37,14 +41,25 @@ class Treatment:
 
 def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
     visits: list[Visit] = []
-    pipeline = Pipeline(visits=visits, with_packet_ins=True)
+    pipeline = Pipeline(winning := partial(_sure_winners, plane), visits, with_packet_ins=True)
     with plane.lock:
         result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
-        winners = (rule for at in visits for rule in current_winners(at.lookup, at.header))
+        winners = (rule for at in visits for rule in winning(at.lookup, at.header))
         rules = tuple(dict.fromkeys(filter(None, winners)))
     ends = pipeline.reentries, pipeline.unmodelled
     may_repeat = port.switch in plane.forwarding.repeating
     return Treatment(result, departures(result), rules, *ends, visits, may_repeat)
+
+
+def _sure_winners(plane: ControlPlane, lookup: Lookup, header: int) -> Sequence[Rule | None]:
+    """A switch overlooks no rule for a packet for which no conjunction holds."""
+    if not lookup.rules.bits & CONJ_ID.mask or may_hold(
+        plane.forwarding.conjunctions.get(lookup.port.switch, {}),
+        lookup.table,
+        known_at(lookup, header),
+    ):
+        return current_winners(lookup, header)
+    return possible_winners(lookup, header & ~CONJ_ID.mask, lookup.open_bits & ~CONJ_ID.mask)
 
 
 class HeaderPaths:
@@ -58,7 +73,7 @@ class HeaderPaths:
         self, plane: ControlPlane, start: Port, header: int, only_if_judged: bool = False
     ) -> None:
         self.treatments: dict[Arrival, Treatment] = {}
-        self._peers = plane.topology.peers
+        self.start, self.peers = (start, header), plane.topology.peers
         following: dict[Arrival, list[Arrival]] = {}
         pending: list[tuple[Arrival, tuple[Arrival, ...]]] = [((start, header), ())]
         while pending:
@@ -79,7 +94,7 @@ class HeaderPaths:
             # A loop that the TTL ends is one too.
             if plane.forwarding.traits.written & NW_TTL.mask:
                 graphlib.TopologicalSorter(_without_ttl(following)).prepare()
-            self._last_first = list(graphlib.TopologicalSorter(following).static_order())
+            self.last_first = list(graphlib.TopologicalSorter(following).static_order())
         except graphlib.CycleError as error:
             self.cycle = [port for port, _ in reversed(error.args[1])]
         self.loops = bool(self.cycle) or any(one.reentries for one in self.treatments.values())
@@ -118,7 +133,7 @@ class HeaderPaths:
         return way
 
     def _ways(self, start: Arrival | None = None) -> list[tuple[Arrival, list[Port]]]:
-        start = start or next(iter(self.treatments))
+        start = start or self.start
         ways, seen = [(start, [start[0]])], {start}
         for arrival, way in ways:
             for one in self.treatments[arrival].departures:
@@ -131,39 +146,11 @@ class HeaderPaths:
     def length(self) -> int:
         """The switches on the longest path. There must be no loop."""
         lengths: dict[Arrival, int] = {}
-        for arrival in self._last_first:
+        for arrival in self.last_first:
             onward = self.treatments[arrival].departures
             rest = (lengths[one.onward.port, one.header] for one in onward if one.onward)
             lengths[arrival] = 1 + max(rest, default=0)
-        return lengths[self._last_first[-1]]
-
-    def lacks(self, ends: Collection[Port], entered: Collection[Port] | None = None) -> bool:
-        """Whether a copy of the packet is missing, if those that left by `ends` are known.
-
-        Copies that share an exit are told apart by the in-ports that they have `entered`.
-        """
-        if not self.is_judged:  # A switch that meets a loop may drop every copy.
-            return False
-        if entered is None:
-            return not self._whole(ends, lambda _: True)[self._last_first[-1]]
-        untagged = {port for port in ends if port.number == CONTROLLER or port in self._peers}
-        needless = self._whole(untagged, lambda _: True)
-        whole = self._whole(ends, lambda arrival: arrival[0] in entered or needless[arrival])
-        return not whole[self._last_first[-1]]
-
-    def _whole(
-        self, ends: Collection[Port], has_happened: Callable[[Arrival], bool]
-    ) -> dict[Arrival, bool]:
-        whole: dict[Arrival, bool] = {}
-
-        def is_known(one: Departure) -> bool:
-            if one.port in ends or not one.onward:
-                return one.port in ends
-            return whole[arrival := (one.onward.port, one.header)] and has_happened(arrival)
-
-        for arrival in self._last_first:
-            whole[arrival] = is_met(self.treatments[arrival].result, is_known)
-        return whole
+        return lengths[self.start]
 
 
 def _without_ttl(following: dict[Arrival, list[Arrival]]) -> dict[Arrival, list[Arrival]]:

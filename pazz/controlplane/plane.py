@@ -41,7 +41,7 @@ from pazz.network.fields import (
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.folder import check_groups
 from pazz.network.match_syntax import format_header
-from pazz.network.model import Group, Network, Port, Rule
+from pazz.network.model import Group, Network, Port, Rule, Verb
 from pazz.network.table import FlowTable
 from pazz.network.tags import rule_digest
 
@@ -326,6 +326,8 @@ class ControlPlane:
                     _tally(digests, rule_digest(self.topology.dpids[switch], rule), step)
                 if self._shapes is not None and _tally(self._shapes, _shape(rule), step):
                     self._looked_at = None
+                if any(one.verb is Verb.CONJUNCTION for one in rule.actions):
+                    self.disturbed_at = time.monotonic()  # No table holds a clause.
         self._version += 1
         self._unjudgeable.clear()
         self._path_tables.clear()

@@ -14,7 +14,7 @@ from pazz.controlplane.nodes import Node, View
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.drawing import pick
-from pazz.fuzzer.kinds import packet_kinds, with_any_ttl, with_random_source_port
+from pazz.fuzzer.kinds import other_fragments, packet_kinds, with_any_ttl, with_random_source_port
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Actions, Port, Rule
@@ -93,6 +93,8 @@ class Aim:
     ) -> None:
         self.plane, self.sources, self.anywhere = believed or plane, tuple(sources), anywhere
         self.kinds, self.bits, self.rng = packet_kinds(corpus), corpus.bits, rng
+        if corpus.bits & f.NW_FRAG.mask:  # Rewriting may treat a first fragment's ports oddly.
+            self.kinds += other_fragments(self.kinds, not plane.forwarding.traits.written)
         self._aimed_at, self._guessed_bits = plane, corpus.bits
         if plane.forwarding.traits.hidden:
             self._guessed_bits |= f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_FRAG.mask
@@ -100,6 +102,7 @@ class Aim:
             plane.forwarding.traits.written & f.NW_TTL.mask
             and plane.unjudgeable(*sources).satisfiable()
         )
+        self._in_switches: dict[str, _Reach] = {}
         edges = plane.topology.edges
         self.delivered = plane.graph(*sources).headers_leaving(edges)
         leading = plane.graph(*sources).leading_to(set(edges))
@@ -127,6 +130,17 @@ class Aim:
             if probe := self._at_nodes(reach, nodes, rule, wanted):
                 return probe
         return None
+
+    def at_rule_from_any_port(self, switch: str, rule: Rule) -> Iterator[Probe]:
+        """Whether or not the sources can send such a packet there. It may not be safe to send."""
+        plane = self._aimed_at
+        if not (reach := self._in_switches.get(switch)):
+            ports = (Port(switch, number) for number in plane.topology.ports[switch])
+            arriving = dict(plane.graph(*ports, one_switch=True).arriving)
+            reach = self._in_switches[switch] = _Reach(arriving, arriving)
+        nodes = reach.in_tables.get((switch, rule.table), [])
+        for node, header in self._candidates(reach, nodes, rule, plane.space.everything):
+            yield Probe(node.port, self.spread(header))
 
     def can_meet(self, switch: str, rule: Rule) -> bool:
         """Whether any packet can, though it may be one that is never sent."""

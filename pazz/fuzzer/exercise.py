@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator
 
+from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Hop
 from pazz.fuzzer import coverage
@@ -61,6 +62,14 @@ class Exercise:
             if place[1].cookie != UNTAGGED and (probe := self._probe(place)):
                 yield place[1], probe
 
+    def rules_in_doubt(self) -> Iterator[Place]:
+        """Those that no probe has shown at work, if packets that are not judged may meet them."""
+        if self._aim.plane.unjudgeable(*self._aim.sources).satisfiable():
+            for switch, rules in self._tables:
+                for place in ((switch, rule) for rule in rules if rule.cookie != UNTAGGED):
+                    if place in self._without_probe or self._unmet.get(place):
+                        yield place
+
     def gaps(self) -> Iterator[coverage.Gap]:
         left = {place: self._why(place, probe) for place, probe in self._unmet.items()}
         for place in self._without_probe:
@@ -74,7 +83,7 @@ class Exercise:
             return coverage.NO_TIME
         if not (paths := HeaderPaths(self._aim.plane, *probe[:2])).ends:
             return coverage.DROPPED
-        return coverage.UNANSWERED if paths.lacks(()) else _STATE_DECIDES
+        return coverage.UNANSWERED if Copies(paths).is_one_missing else _STATE_DECIDES
 
     def _places(self) -> Iterator[Place]:
         for switch, rules in self._tables:

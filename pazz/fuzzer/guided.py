@@ -18,6 +18,7 @@ from pazz.fuzzer.edges import destination_headers, edge_headers
 from pazz.fuzzer.exercise import Exercise
 from pazz.fuzzer.kinds import PacketKind
 from pazz.fuzzer.levels import CoarseToFine
+from pazz.fuzzer.mixing import Mixing
 from pazz.fuzzer.probe import Probe
 from pazz.fuzzer.variation import Variation
 from pazz.fuzzer.ways import Ways
@@ -45,6 +46,7 @@ class GuidedFuzzer:
         sources = tuple(self._corpora)
         self.aim = Aim(plane, sources, self._corpora[sources[0]], Random(seed), anywhere)
         self.exercise, self._ways = Exercise(self.aim), Ways(self.aim)
+        self.mixing = Mixing(self.aim)
         self._variation, self._unjudgeable = Variation(self.aim), plane.unjudgeable(*sources)
         areas = [fuzz_areas(corpus) for corpus in self._corpora.values()]
         self._sweep = self._levels(one.sweep for one in areas)
@@ -72,17 +74,19 @@ class GuidedFuzzer:
         rest = in_turns([chain(*later, self._ways.probes()), self._drawn(self._covered)])
         varied = self._variation.at_each_switch()
         rounds = self._variation.at_each_rule(self.exercise.every_rule)
+        mixed = self.mixing.probes(self.exercise.every_rule)
         yield from self._uncovered_edges
         if in_stages:
             yield from chain(edges, first)
             known = rest
         else:
-            known = chain(first, in_turns([chain(edges, self._to_destinations()), rest]))
-            after_first = chain(first, rounds)
+            known = chain(first, in_turns([chain(edges, self._to_destinations()), rest, mixed]))
+            after_first = chain(first, in_turns([rounds, mixed]))
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
                 yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
-        yield from in_turns([*areas, known, varied, rounds, rounds, self._ways.over_each_link()])
+        links = self._ways.over_each_link()
+        yield from in_turns([*areas, known, varied, rounds, rounds, mixed, links])
 
     def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
         """A packet has taken this way."""

@@ -18,9 +18,11 @@ from pazz.network.tags import VERIFY_ETHERTYPE
 
 EXPERIMENTAL_ETHERTYPE = 0x88B5
 EXPERIMENTAL_PROTOCOL = 253
+_FRAGMENT_HEADER = 44
 _NEVER_INNERMOST = (0x8100, 0x88A8, VERIFY_ETHERTYPE)
 _EPHEMERAL_PORTS = range(49152, 65536)
 _PORTS = f.TP_SRC.mask | f.TP_DST.mask
+_WIDER_THAN_ICMP = f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00)  # Type and code are a byte each.
 _ND_FIELDS = (f.ND_TARGET, f.ARP_SHA, f.ARP_THA)
 _PER_PROTOCOL = f.PROTOCOL_BITS | _PORTS | f.TCP_FLAGS.mask | f.NW_FRAG.mask | f.ND_BITS
 _ECHO_REQUESTS = {f.IPV4: 8, f.IPV6: 128}
@@ -28,7 +30,7 @@ _NO_ROOM = f.TCP_FLAGS.at(0xF000) | f.IPV6_LABEL.at(0xF00000)
 _MAY_VARY = f.FRAME_BITS & ~(f.PROTOCOL_BITS | f.VLAN_TCI.mask | f.NW_FRAG.mask | _NO_ROOM)
 
 # For the fields that no rule looks at: addresses set aside for benchmarks and documentation.
-_USUAL = parse_header(
+USUAL_HEADER = parse_header(
     "tcp,dl_src=02:00:00:00:00:01,dl_dst=02:00:00:00:00:02,nw_src=198.19.255.1,"
     "tp_src=49152,tp_dst=80"
 ) | f.IPV6_SRC.at(0x20010DB8 << 96 | 1)
@@ -54,8 +56,12 @@ def packet_kinds(corpus: Corpus) -> list[PacketKind]:
         varied = corpus.bits | f.NW_DST.mask | f.IPV6_DST.mask
         free = sum(field.mask for field in f.HEADER_FIELDS if field.mask & varied) & _MAY_VARY
         if f.is_icmp(dl_type, nw_proto):
-            carried &= ~(f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00))  # A byte each.
-        fixed = _USUAL & carried & ~(free | f.PROTOCOL_BITS | _PORTS * f.is_icmp(dl_type, nw_proto))
+            carried &= ~_WIDER_THAN_ICMP
+        fixed = (
+            USUAL_HEADER
+            & carried
+            & ~(free | f.PROTOCOL_BITS | _PORTS * f.is_icmp(dl_type, nw_proto))
+        )
         plain = PacketKind(fixed | f.protocol_match(dl_type, nw_proto).value, free & carried)
         for kind in (plain, *_special_kinds(plain, corpus.bits)):
             kinds.append(kind)
@@ -79,6 +85,22 @@ def _special_kinds(plain: PacketKind, bits: int) -> Iterator[PacketKind]:
         yield from (PacketKind(plain.fixed | f.TP_SRC.at(kind), free) for kind in f.ND_TYPES)
 
 
+def other_fragments(kinds: Iterable[PacketKind], with_first: bool) -> list[PacketKind]:
+    """First fragments, whose ports a switch reads as 0, and IPv6's later ones, whose protocol it
+    cannot see."""
+    found, later = [], f.NW_FRAG.at(f.FRAGMENT | f.LATER_FRAGMENT)
+    for fixed, free in kinds:
+        if (dl_type := f.DL_TYPE.of(fixed)) in (f.IPV4, f.IPV6) and not f.NW_FRAG.of(fixed):
+            kept = ~(_PORTS | f.ND_BITS)
+            found += [PacketKind(fixed & kept | f.NW_FRAG.at(f.FRAGMENT), free & kept)] * with_first
+            if dl_type == f.IPV6:
+                protocol = f.protocol_match(f.IPV6, _FRAGMENT_HEADER).value
+                found.append(
+                    PacketKind(fixed & ~_PER_PROTOCOL | protocol | later, free & ~_PER_PROTOCOL)
+                )
+    return list(dict.fromkeys(found))
+
+
 def with_any_ttl(kinds: Iterable[PacketKind]) -> list[PacketKind]:
     """Of those kinds that have one."""
     ttl = f.NW_TTL.mask
@@ -91,10 +113,21 @@ def as_protocol(header: int, dl_type: int, nw_proto: int = 0) -> int:
     if header & f.PROTOCOL_BITS == (protocol := f.protocol_match(dl_type, nw_proto).value):
         return header
     kept = sum(field.mask for field in f.fields_of(header)) & ~_PER_PROTOCOL
-    packet = header & kept | _USUAL & ~(kept | f.PROTOCOL_BITS) | protocol
+    packet = header & kept | USUAL_HEADER & ~(kept | f.PROTOCOL_BITS) | protocol
     if f.is_icmp(dl_type, nw_proto):
         packet = packet & ~_PORTS | f.TP_SRC.at(_ECHO_REQUESTS[dl_type])
     return packet & sum(field.mask for field in f.fields_of(packet))
+
+
+def as_carried(header: int) -> int:
+    """Without the bits that no frame of its protocol can have."""
+    dl_type, nw_proto = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
+    header &= ~(_NO_ROOM | _WIDER_THAN_ICMP * f.is_icmp(dl_type, nw_proto))
+    header &= ~(_PORTS * bool(f.NW_FRAG.of(header)))
+    header &= ~(f.TCP_FLAGS.mask * bool(f.NW_FRAG.of(header) & f.LATER_FRAGMENT))
+    header &= ~(f.ND_BITS * bool(dl_type == f.IPV6 and f.TP_DST.of(header)))
+    header |= f.VLAN_TCI.at(f.VLAN_PRESENT) * bool(f.VLAN_TCI.of(header))
+    return header & sum(field.mask for field in f.fields_of(header))
 
 
 def with_random_source_port(header: int, rng: Random) -> int:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from pazz.controlplane.header_paths import Treatment, treatment
-from pazz.controlplane.pipeline import Departure, copies, is_met
+from pazz.controlplane.pipeline import Departure, Result, copies, is_met
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.probe import Probe
 from pazz.network.fields import VLAN_TCI
@@ -84,9 +84,13 @@ class SwitchCheck(NamedTuple):
             return False
         if self.treatment.reentries:
             return True
-        missing = {self._behind(one) for one in self.missing(seen, least)}
-        is_whole = is_met(self.treatment.result, lambda one: self._behind(one) not in missing)
+        is_whole = self.may_have_done(self.treatment.result, seen, least)
         return is_whole and not self.extra_copies(seen, least)
+
+    def may_have_done(self, part: Result, seen: Sightings, least: int = 1) -> bool:
+        """Whether some choices within this part of the treatment leave no copy missing."""
+        missing = {self._behind(one) for one in self.missing(seen, least)}
+        return is_met(part, lambda one: self._behind(one) not in missing)
 
     def _behind(self, departure: Departure) -> Probe:
         tags, size = (departure.verify_port, departure.verify_rule), self.size

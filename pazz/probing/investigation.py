@@ -99,6 +99,7 @@ class Investigation:
         self._outstanding.dead_ends = self._locator.dead_ends
         self._outstanding.is_explained = self._is_in_known_blackhole
         self._outstanding.on_success = self._suspects.note_success
+        self._outstanding.on_doubt = self.routine.note_doubt
         self._quiet_flows = QuietFlows()
         self._chores = [
             Chore(lambda: self._probe_soon(self._silent_flows()), pause=0.05, share=0.05),

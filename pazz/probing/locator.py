@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import Arrival, HeaderPaths
 from pazz.controlplane.pipeline import Choice
 from pazz.controlplane.plane import ControlPlane
@@ -83,8 +84,7 @@ class Locator:
         self._prober.catch_up(paths.switches, with_expiries=bool(failing))
         if self._has_changed(paths, began):
             return []
-        if traits.is_stateful:  # State may have treated the two sides of a check differently.
-            failing = [check for check in failing if not self._is_allowed(check, seen)]
+        failing = [check for check in failing if not self._is_allowed(check, seen)]
         at_fault = {check[:2] for check in failing if isinstance(check, SwitchCheck)}
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):
@@ -139,6 +139,22 @@ class Locator:
             if any(at.switch == one.port.switch and one.covers(there) for at, there in arrivals)
         ]
 
+    def is_known(self, port: Port, header: int) -> bool:
+        """Whether a fault that has not cleared affects the header at this switch."""
+        standing = (one for one in self.located if not one.lifetime.is_over)
+        return any(one.finding.switch == port.switch and one.covers(header) for one in standing)
+
+    def may_treat_sides_apart(self, check: Check) -> bool:
+        """State can. So can another controller's select group, if the header is rewritten: the
+        hash that it has had worked out goes along over patch ports."""
+        traits, groups = self.plane.forwarding.traits, self.plane.forwarding.groups
+        return traits.is_stateful or (
+            isinstance(check, SwitchCheck)
+            and self._prober.is_relayed
+            and bool(traits.written)
+            and any(group.kind == "select" for group in groups[check.port.switch].values())
+        )
+
     def add(self, located: Located, identity: Hashable | None = None) -> Located:
         """If a fault of this identity is known, it has shown again."""
         if known := self._by_identity.get(identity):
@@ -150,10 +166,7 @@ class Locator:
 
     def _checks(self, paths: HeaderPaths, checked: set[Arrival], size: int) -> list[Check]:
         checks: dict[Check, None] = {}
-        doubtful, (start, first) = (
-            self.plane.forwarding.ports.doubtful,
-            next(iter(paths.treatments)),
-        )
+        doubtful, (start, first) = self.plane.forwarding.ports.doubtful, paths.start
         on_links = size and size + SHIM_BYTES
         if (way_in := over_link(self.plane, Probe(start, first))).outward:
             checks[LinkCheck(way_in.port, first, start, on_links)] = None
@@ -185,7 +198,9 @@ class Locator:
         return has_changed
 
     def _is_allowed(self, check: Check, seen: Sightings) -> bool:
-        """Whether the rules, in some state, give all that the check's first probe gave."""
+        """Whether state explains the failure: in some, the rules give what the first probe gave."""
+        if not self.may_treat_sides_apart(check):
+            return False
         start = check.port if isinstance(check, SwitchCheck) else check.peer
         paths, exits = HeaderPaths(self.plane, start, check.header), self.plane.topology.by_dpid
         if not paths.is_judged:
@@ -199,7 +214,7 @@ class Locator:
                 isinstance(part, Choice) for one in paths.treatments.values() for part in one.result
             )
         ends = {exits[one[:2]] for one in seen[check.before] if one[:2] in exits}
-        return self._gives(start, check, seen) and not paths.lacks(ends)
+        return self._gives(start, check, seen) and not Copies(paths, ends).is_one_missing
 
     def _gives(self, start: Port, check: Check, seen: Sightings) -> bool:
         (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
@@ -219,7 +234,7 @@ class Locator:
         self._prober.catch_up(paths.switches, with_expiries=False)
         if failing != [check] or self._has_changed(paths, began - _REVALIDATION_SECONDS):
             return None
-        if self.plane.forwarding.traits.is_stateful and self._is_allowed(check, seen):
+        if self._is_allowed(check, seen):
             return None
         return self._blame_switch(check, seen, paths, checked)
 

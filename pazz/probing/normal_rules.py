@@ -72,15 +72,10 @@ class NormalRules:
         probes = (self._aim.at_rule(*place) for place in islice(self._places, self._at_once))
         plane, began = self._locator.plane, time.monotonic()
         checks = [one for probe in probes if probe and (one := _check(plane, *probe[:2]))]
-        failing = [one for one in run_checks(self._prober, checks)[0] if not self._is_known(one)]
+        failing = run_checks(self._prober, checks)[0]
+        failing = [one for one in failing if not self._locator.is_known(*one[:2])]
         failing, seen = run_checks(self._prober, failing)
         return [self._blame(one, seen) for one in failing if self._has_stood(one, began)]
-
-    def _is_known(self, check: NormalCheck) -> bool:
-        standing = (one for one in self._locator.located if not one.lifetime.is_over)
-        return any(
-            one.finding.switch == check.port.switch and one.covers(check.header) for one in standing
-        )
 
     def _has_stood(self, check: NormalCheck, since: float) -> bool:
         """Whether the controller's rules on the way are as they were."""

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import NamedTuple
 
+from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.pipeline import Hop, Pipeline
+from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
 from pazz.fuzzer.probe import Probe
@@ -38,7 +39,7 @@ class Suspicion(NamedTuple):
     mismatch: Mismatch | None  # None if the packet was reported too seldom, or too often.
     since: float
     exits: frozenset[Port] = frozenset()  # Where copies of a missing packet did leave,
-    entered: frozenset[Port] | None = None  # and the in-ports on their ways.
+    ways: tuple[ExpectedReport, ...] | None = None  # and how they got there.
     size: int = 0
     sent_at: float | None = None
     repeated: ActualReport | None = None
@@ -77,19 +78,15 @@ class _Outstanding:
     numbers: list[int] = field(default_factory=list)
     answers: Counter[tuple[int, ActualReport]] = field(default_factory=Counter)
     exits: set[Port] = field(default_factory=set)
-    ways: list[tuple[Hop, ...]] | None = field(default_factory=list)  # None if one is not known.
+    ways: tuple[ExpectedReport, ...] | None = ()  # None if one is not known.
     first_arrived: bool = False
     is_settled: bool = False  # It has been suspected, or cannot be judged.
     was_missed: bool = False
     is_missing: bool = False
 
-    @property
-    def entered(self) -> frozenset[Port] | None:
-        return None if self.ways is None else frozenset(h.port for w in self.ways for h in w)
-
     def suspicion(self, mismatch: Mismatch | None = None) -> Suspicion:
         start, header, size = self.start, self.probe.header, self.probe.size
-        seen = frozenset(self.exits), self.entered
+        seen = frozenset(self.exits), self.ways
         suspicion = Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
         return suspicion._replace(sent_out_of=self.probe.port) if self.probe.outward else suspicion
 
@@ -101,6 +98,7 @@ class OutstandingProbes:
         self.dead_ends: set[Port] = set()  # A probe that should leave by one is not missed.
         self.is_explained: Callable[[Port, int], bool] = lambda start, header: False
         self.on_success: Callable[[int, float, int], None] = lambda header, sent_at, size: None
+        self.on_doubt: Callable[[Copies], None] = lambda copies: None  # None is surely missing.
         self._prober, self._note = prober, note
         # Without packet-outs nothing checks a blackhole afterwards, so it takes more silence.
         self._attempts = 3 if prober.reaches_anywhere else len(_COPIES_BY_ATTEMPT)
@@ -156,7 +154,8 @@ class OutstandingProbes:
         again: dict[int, list[_Outstanding]] = {}
         while self.next_due < now:
             due, sent = self._due[0]
-            if (is_lacking := self._is_lacking(sent)) and heard_until < due:
+            copies = self._copies(sent)
+            if (is_lacking := copies and copies.is_one_missing) and heard_until < due:
                 break
             self._due.popleft()
             may_retry = is_lacking and sent.attempts < self._attempts
@@ -167,11 +166,13 @@ class OutstandingProbes:
                 yield self._miss(sent)
                 continue
             self._forget(sent)
+            if copies:
+                self.on_doubt(copies)
             if not sent.is_settled:
                 self.on_success(sent.probe.header, sent.sent_at, sent.probe.size)
                 if sent.ways and sent.version == self.plane.version():
                     is_lost = not sent.first_arrived
-                    self.losses.note(sent.ways[-1], sent.place, is_lost, sent.probe.outward)
+                    self.losses.note(sent.ways[-1].hops, sent.place, is_lost, sent.probe.outward)
         for attempts, probes in again.items():
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
 
@@ -208,8 +209,10 @@ class OutstandingProbes:
             same = equal_reports(report, exit_port, expected)
             if same or len(expected) >= MAX_PATHS:
                 sent.exits.add(exit_port)
-                is_known = same and sent.ways is not None
-                sent.ways = [*(sent.ways or ()), *(one.hops for one in same)] if is_known else None
+                if sent.ways is not None:
+                    sent.ways = (
+                        (*sent.ways, *(o for o in same if o not in sent.ways)) if same else None
+                    )
                 for one in same[:1]:
                     self._note(one, self._came_by_cable(sent))
                 return None
@@ -240,12 +243,16 @@ class OutstandingProbes:
         return now > last + _REPEAT_SECONDS
 
     def _is_lacking(self, sent: _Outstanding) -> bool:
+        return bool((copies := self._copies(sent)) and copies.is_one_missing)
+
+    def _copies(self, sent: _Outstanding) -> Copies | None:
+        """None if there is nothing to count."""
         if sent.is_settled or (sent.ways and not self.plane.forwarding.traits.may_copy):
-            return False
+            return None
         if sent.probe.outward and sent.probe.port in self.dead_ends:
-            return False
+            return None
         paths = HeaderPaths(self.plane, sent.start, sent.probe.header)
-        return paths.lacks(sent.exits | self.dead_ends | self._unheard, sent.entered)
+        return Copies(paths, sent.exits | self.dead_ends | self._unheard, sent.ways)
 
     def _send(self, probes: list[_Outstanding], copies: int) -> None:
         numbered = self._prober.send([sent.probe for sent in probes], copies)

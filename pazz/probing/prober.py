@@ -82,6 +82,7 @@ class Prober:
         self.senders = senders
         self.sent = self.packet_ins = 0
         self.turns = 2  # Of a switch, that a probe may take to get to an exit.
+        self.loops_end = False  # The links end a loop on its second lap, so one may be entered.
         self._collector, self._tester, self._controller = collector, tester, controller
         self._first_number = secrets.randbelow(_NUMBERS)  # Apart from any earlier prober's.
         self._numbered = 0
@@ -91,6 +92,10 @@ class Prober:
     @property
     def reaches_anywhere(self) -> bool:
         return self._controller is not None
+
+    @property
+    def is_relayed(self) -> bool:
+        return bool(self._controller and self._controller.is_relayed)
 
     def send(self, probes: Sequence[Probe], copies: int = 1) -> list[list[int]]:
         """For each probe, the numbers that the reports of its copies will carry."""

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 
+from pazz.controlplane.copies import Copies
 from pazz.fuzzer.coverage import Coverage, gaps_of
 from pazz.fuzzer.probe import Probe
 from pazz.probing.chores import Chore
+from pazz.probing.doubts import Doubts
 from pazz.probing.dumps import Differences, DumpReader
 from pazz.probing.hints import hinted_probes
 from pazz.probing.located import Located
@@ -23,7 +25,7 @@ from pazz.probing.shares import Shares
 _RETEST_SECONDS = 0.5
 _DUMP_SECONDS = 30
 _MAX_URGENT = 1024
-_SHARES_PROBES = 0.25  # At most, of the fuzzer's rate.
+_CHORE_PROBES = 0.25  # At most, of the fuzzer's rate, for each chore that sends many.
 _UNCONFIRMED = "it differs from the controller's rules, but no packet has shown that"
 
 
@@ -42,10 +44,12 @@ class Routine:
         self._fuzzed: Iterator[Probe] = iter(())
         self._shares: Shares | None = None
         self._normal_rules: NormalRules | None = None
+        self._doubts: Doubts | None = None
         self._differences: dict[str, Differences] = {}
         self._retesting = Chore(self._retest_oldest, pause=0.1, share=0.1)
-        self._counting = Chore(self._count_shares, pause=0.1, share=0.25)
-        self._comparing = Chore(self._test_normal_rules, pause=0.1, share=0.1)
+        self._counting = Chore(lambda: self._run(self._shares), pause=0.1, share=0.25)
+        self._comparing = Chore(lambda: self._run(self._normal_rules), pause=0.1, share=0.1)
+        self._doubting = Chore(lambda: self._run(self._doubts), pause=0.1, share=0.2)
         self._reading = Chore(self._read_dumps, pause=_DUMP_SECONDS, share=0.1)
         self._reading.due = 0
 
@@ -55,6 +59,7 @@ class Routine:
             self._shares = Shares(schedule.main, self._locator, self._prober)
             aim = schedule.main.aim
             self._normal_rules = NormalRules(aim, self._locator, self._prober, self._dumps)
+            self._doubts = Doubts(schedule.main, self._locator, self._prober)
             self._reading.run_if_due()
             self._counting.due = time.monotonic() + _RETEST_SECONDS
 
@@ -62,16 +67,21 @@ class Routine:
         urgent = (self.urgent.popleft() for _ in range(len(self.urgent)))
         return chain(urgent, self._hinted, self._fuzzed)
 
+    def note_doubt(self, copies: Copies) -> None:
+        if self._doubts:
+            self._doubts.note(copies)
+
     def work(self, rate: float) -> None:
         """`rate` is the fuzzer's."""
         if not self._prober.reaches_anywhere:
             return
         self._retesting.run_if_due()
         if self.schedule:
-            sent, started = self._prober.sent, time.monotonic()
-            self._counting.run_if_due()
-            if rest := (self._prober.sent - sent) / (_SHARES_PROBES * rate):
-                self._counting.due = max(self._counting.due, started + rest)
+            for chore in (self._counting, self._doubting):
+                sent, started = self._prober.sent, time.monotonic()
+                chore.run_if_due()
+                if rest := (self._prober.sent - sent) / (_CHORE_PROBES * rate):
+                    chore.due = max(chore.due, started + rest)
             self._comparing.run_if_due()
             self._reading.run_if_due()
 
@@ -97,12 +107,8 @@ class Routine:
         if oldest and time.monotonic() > oldest.tested_at + _RETEST_SECONDS:
             oldest.test_again()
 
-    def _count_shares(self) -> None:
-        for located in self._shares.work() if self._shares else ():
-            self._on_found(located)
-
-    def _test_normal_rules(self) -> None:
-        for located in self._normal_rules.work() if self._normal_rules else ():
+    def _run(self, test: Shares | NormalRules | Doubts | None) -> None:
+        for located in test.work() if test else ():
             self._on_found(located)
 
     def _read_dumps(self) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
-from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.copies import Copies
+from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.pipeline import Choice, Pipeline, Result, departures
 from pazz.controlplane.reports import ExpectedReport, walk
 from pazz.controlplane.steps import OneOf
@@ -19,6 +21,7 @@ from pazz.network import fields as f
 from pazz.network.flow_syntax import format_group, format_rule
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Actions, Rule, Verb, flattened
+from pazz.probing.checks import SwitchCheck, probes_of
 from pazz.probing.description import names
 from pazz.probing.located import Located
 from pazz.probing.locator import Locator
@@ -30,6 +33,7 @@ from pazz.tester.judge import equal_reports
 from pazz.tester.sflow import ActualReport
 
 _FLOWS = 384
+_COPIES_FOR_SILENCE = 8  # Loss makes a flow pass for a dropped one once in 65,536 times at most.
 _GLANCES = (2, 10)  # Flows for each bucket. If every bucket gets one, the rule needs no test.
 _RULES_AT_ONCE = 16
 _OTHER_RULES = 2
@@ -57,12 +61,17 @@ class _Split(NamedTuple):
 class _Flow(NamedTuple):
     choice: Choice
     beside: Result  # What the switch does with the packet apart from this group.
+    check: SwitchCheck
 
 
 class _Tally(NamedTuple):
     counts: list[int]
-    unknown: int
+    unknown: list[int]
     flows: int
+    reported: int
+
+    def is_skewed(self, split: _Split) -> bool:
+        return is_skewed(self.counts, self.unknown, self.flows, split.shares)
 
 
 class Shares:
@@ -122,12 +131,9 @@ class Shares:
     def _test(self, split: _Split) -> Located | None:
         if _group(split) in self._skewed or not self._is_skewed(split):
             return None
-        switch, plane, (tally,) = (
-            split.probe.port.switch,
-            self._locator.plane,
-            self._tally([split], [_FLOWS]),
-        )
-        if not is_skewed(*tally, split.shares):
+        switch, plane = split.probe.port.switch, self._locator.plane
+        (tally,) = self._tally([split], [_FLOWS], _COPIES_FOR_SILENCE)
+        if not tally.is_skewed(split):
             return None
         others = self._rules[switch, split.rule.actions]
         some = self._aim.rng.sample(others, min(len(others), _OTHER_RULES + 1))
@@ -143,9 +149,10 @@ class Shares:
         taken = ", ".join(
             f"{count} left by {way}" for way, count in zip(ways, tally.counts, strict=False)
         )
+        taken = taken if tally.reported else "none arrives; those sent in behind the switch do"
         group = format_group(plane.forwarding.groups[switch][split.step.group or 0])
         finding = Finding(
-            "wrong-shares",
+            "wrong-shares" if tally.reported else "blackhole",
             switch,
             format_header(split.probe.header),
             confirmed=True,
@@ -162,33 +169,59 @@ class Shares:
         )
 
     def _is_skewed(self, split: _Split) -> bool | None:
-        (tally,) = self._tally([split], [_FLOWS])
+        (tally,) = self._tally([split], [_FLOWS], 1)
         if tally.flows < _FLOWS / 2:
             return None
-        if is_known := tally.unknown < tally.flows / 2:
+        if is_known := max(tally.unknown) < tally.flows / 2:
             self._untested.pop(_group(split), None)
         elif _group(split) in self._untested:
             self._untested[_group(split)] = coverage.UNANSWERED
-        return is_skewed(*tally, split.shares) or (False if is_known else None)
+        return tally.is_skewed(split) or (False if is_known else None)
 
-    def _tally(self, splits: list[_Split], numbers: list[int]) -> list[_Tally]:
-        """No flow at all, if the rules changed meanwhile."""
+    def _tally(self, splits: list[_Split], numbers: list[int], copies: int = 0) -> list[_Tally]:
+        """No flow at all, if the rules changed meanwhile. `copies` is for the flows that vanish."""
         plane = self._locator.plane
         version = plane.version()
         flows = [self._flows(*one) for one in zip(splits, numbers, strict=True)]
         seen = self._prober.observe(chain(*flows))
+        silent = [flow for its in flows for probe, flow in its.items() if not seen[probe]]
+        possible = self._silent_alternatives(silent, copies) if copies and silent else {}
         self._prober.catch_up({one.probe.port.switch for one in splits}, with_expiries=False)
         tallies = []
         for split, its_flows in zip(splits, flows, strict=True):
-            counts, unknown = [0] * len(split.step.alternatives), 0
-            is_steady = plane.version() == version or self._flow(split, split.probe.header)
-            for probe, flow in its_flows.items() if is_steady else ():
+            places = range(len(split.step.alternatives))
+            counts, unknown = Counter[int | None](), Counter[int]()
+            if plane.version() != version and not self._flow(split, split.probe.header):
+                its_flows = {}
+            for probe, flow in its_flows.items():
                 taken = {self._alternative(flow, report) for report in seen[probe]} - {None}
-                unknown += not taken
-                for place in taken:
-                    counts[place or 0] += 1
-            tallies.append(_Tally(counts, unknown, len(its_flows) * bool(is_steady)))
+                maybe = possible.get(probe) if plane.version() == version else None
+                if taken or len(maybe or ()) == 1:
+                    counts.update(taken or maybe)
+                else:
+                    unknown.update(maybe or places)
+            sums = ([tally[place] for place in places] for tally in (counts, unknown))
+            reported = sum(bool(seen[probe]) for probe in its_flows)
+            tallies.append(_Tally(next(sums), next(sums), len(its_flows), reported))
         return tallies
+
+    def _silent_alternatives(self, flows: list[_Flow], copies: int) -> dict[Probe, list[int]]:
+        """Where the rules may drop a flow, it has not taken a bucket behind which it arrives."""
+        locator, first = self._locator, flows[0].check
+        may_be_dropped = not Copies(HeaderPaths(locator.plane, *first[:2])).is_one_missing
+        if locator.may_treat_sides_apart(first) or not may_be_dropped:
+            return {}
+        flows = [flow for flow in flows if not locator.is_known(*flow.check[:2])]
+        seen = self._prober.observe(probes_of([flow.check for flow in flows]), copies)
+        return {
+            check.before: [
+                place
+                for place, alternative in enumerate(choice.alternatives)
+                if check.may_have_done(alternative, seen, copies)
+            ]
+            for choice, _, check in flows
+            if check.holds(seen, copies)
+        }
 
     def _flows(self, split: _Split, number: int) -> dict[Probe, _Flow]:
         """The addresses that the rule leaves freest are varied, unless it writes over them."""
@@ -224,7 +257,8 @@ class Shares:
         found = [one for one in alike if one.step and one.step.weights == split.step.weights]
         if len(found) != 1 or split.rule not in here.rules:
             return None
-        return _Flow(found[0], [part for part in here.result if part is not found[0]])
+        beside = [part for part in here.result if part is not found[0]]
+        return _Flow(found[0], beside, SwitchCheck(split.probe.port, header, here))
 
     def _alternative(self, flow: _Flow, report: ActualReport) -> int | None:
         """The one that gives this report, if nothing else does."""

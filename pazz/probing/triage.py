@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
+from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
@@ -121,7 +122,7 @@ class Triage:
         if not (dead_ends := self._locator.dead_ends):
             return False
         paths = HeaderPaths(self._locator.plane, suspicion.start, suspicion.header)
-        return not paths.lacks(suspicion.exits | dead_ends, suspicion.entered)
+        return not Copies(paths, suspicion.exits | dead_ends, suspicion.ways).is_one_missing
 
     def _locate(self, suspicion: Suspicion) -> None:
         locator, symptom = self._locator, suspicion.symptom

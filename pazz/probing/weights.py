@@ -46,14 +46,15 @@ def _by_slots(weights: Sequence[int]) -> list[float]:
 
 
 def is_skewed(
-    counts: Sequence[int], unknown: int, flows: int, shares: Sequence[tuple[float, float]]
+    counts: Sequence[int], unknown: Sequence[int], flows: int, shares: Sequence[tuple[float, float]]
 ) -> bool:
-    """A flow of unknown way counts in the switch's favour, so no other fault can skew it."""
+    """A flow of unknown way counts for each bucket that it may have taken, if that is in the
+    switch's favour. So no other fault can skew it."""
     limit = math.log(2 * len(counts) / FALSE_ALARM_CHANCE)
     return any(
-        _surprise(count + unknown, flows, least * _HASH_SLACK) > limit
+        _surprise(count + maybe, flows, least * _HASH_SLACK) > limit
         or _surprise(flows - count, flows, (1 - most) * _HASH_SLACK) > limit
-        for count, (least, most) in zip(counts, shares, strict=True)
+        for count, maybe, (least, most) in zip(counts, unknown, shares, strict=True)
     )
 
 

@@ -98,6 +98,7 @@ class Wiring:
         self.topology = topology
         self.veth_links = veth_links
         self._cable_ends: list[str] = []
+        self._down_ends: set[str] = set()
         self.bridges = {switch: f"br{index}" for index, switch in enumerate(topology.dpids)}
         self.hosts = {edge: f"host{index}" for index, edge in enumerate(topology.edges)}
         self.interfaces = {edge: f"edge{index}" for index, edge in enumerate(topology.edges)}
@@ -149,13 +150,18 @@ class Wiring:
     def take_down(self, port: Port) -> list[str]:
         """Both ends lose their carrier. Returns the `ovs-vsctl` arguments for it."""
         arguments, near = self.as_cable(port), self.interfaces[port]
-        for side in "ab":
-            run("ip", "link", "set", _middle(near[:-1] + side), "down")
+        for end in (near[:-1] + side for side in "ab"):
+            run("ip", "link", "set", _middle(end), "down")
+            self._down_ends.add(end)
         return arguments
 
     @property
     def cables(self) -> int:
         return len(self._cable_ends) // 2
+
+    @property
+    def has_live_cable(self) -> bool:
+        return not self._down_ends.issuperset(self._cable_ends)
 
     def as_cable(self, port: Port) -> list[str]:
         """A patch port is only a jump inside the switch, with nothing that can fail."""

@@ -1,0 +1,93 @@
+"""Headers that combine the values which the rules name.
+
+A stray rule is likely to be for addresses and ports in use. And a rule that has gone shows only in
+the packets that the rules beneath it carry to an exit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+from pazz.fuzzer.aim import Aim
+from pazz.fuzzer.kinds import USUAL_HEADER, as_carried, as_protocol
+from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.network import fields as f
+from pazz.network.fields import Field, Match
+from pazz.network.frames import IPV6_EXTENSIONS
+from pazz.network.model import Rule
+
+_MIXES = 4  # Of one probe, which takes longer to aim.
+_VALUES_OF_A_FIELD = (0, 1, 1, 2)  # Two may name different bits of it.
+_COMMON_PROTOCOLS = [(f.IPV4, one) for one in (f.TCP, f.UDP, f.ICMP, f.SCTP)]
+_COMMON_PROTOCOLS += [(f.IPV6, one) for one in (f.TCP, f.UDP, f.ICMPV6)] + [(f.ARP, 1)]
+_MIXED_BITS = f.FRAME_BITS & ~(f.PROTOCOL_BITS | f.NW_FRAG.mask)
+_TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
+
+
+class Mixing:
+    def __init__(self, aim: Aim) -> None:
+        self._aim = aim
+
+    def probes(self, rules: Callable[[], Iterator[tuple[Rule, Probe]]]) -> Iterator[Probe]:
+        """Round after round. Plain routes name one field, which leaves nothing to combine."""
+        is_fruitful = (
+            sum(bool(one.mask & self._aim.bits & _MIXED_BITS) for one in f.HEADER_FIELDS) > 1
+        )
+        while is_fruitful:
+            is_fruitful = False
+            for rule, probe in rules():
+                for mixed in dict.fromkeys(self.mixed(rule, probe) for _ in range(_MIXES)):
+                    is_fruitful = True
+                    yield mixed if judged_paths(self._aim.plane, *mixed[:2]) else probe
+
+    def mixed(self, rule: Rule, probe: Probe) -> Probe:
+        """Another header within the match of the rule that the probe is for."""
+        rng, header, own = self._aim.rng, probe.header, rule.match.without(~f.FRAME_BITS)
+        table = self._aim.plane.forwarding.table(probe.port.switch, rule.table)
+        overlapping = table.contenders(*rule.match, floor=0) if rng.random() < 0.5 else []
+        other = rng.choice(overlapping).match if overlapping else Match()
+        both = own.both(other.without(~f.FRAME_BITS))
+        if not both.without(~f.PROTOCOL_BITS).covers(header) or rng.random() < 0.5:
+            fitting = [one for one in self._protocols if both.overlaps(f.protocol_match(*one))]
+            header = as_protocol(header, *rng.choice(fitting)) if fitting else header
+        mixed_bits = _MIXED_BITS & ~_senders_bits(header)
+        for field in f.fields_of(header):
+            if named := self._values.get(field):
+                named = named if field.mask & mixed_bits else named[-1:]
+                for match in rng.choices(named, k=rng.choice(_VALUES_OF_A_FIELD)):
+                    header = _within(match, header)
+        for match in (both.without(~mixed_bits), own.without(~_MIXED_BITS)):
+            header = _within(match, header)
+        return probe._replace(header=as_carried(header))
+
+    @cached_property
+    def _protocols(self) -> list[tuple[int, int]]:
+        named = ((f.DL_TYPE.of(one.fixed), f.NW_PROTO.of(one.fixed)) for one in self._aim.kinds)
+        whole = (one for one in named if one[0] != f.IPV6 or one[1] not in IPV6_EXTENSIONS)
+        return [*dict.fromkeys(whole), *_COMMON_PROTOCOLS]
+
+    @cached_property
+    def _values(self) -> dict[Field, list[Match]]:
+        """Of every rule in the network, and last the value that a plain probe has."""
+        plane, by_mask = self._aim.plane, dict[int, set[int]]()
+        for rule in (rule for switch in plane.topology.dpids for rule in plane.rules(switch)):
+            by_mask.setdefault(rule.mask & _MIXED_BITS, set()).add(rule.value)
+        found = {}
+        for field in f.HEADER_FIELDS:
+            masks = ((mask & field.mask, its) for mask, its in by_mask.items() if mask & field.mask)
+            if named := {Match(value & mask, mask) for mask, its in masks for value in its}:
+                found[field] = [*sorted(named), field.equal(field.of(USUAL_HEADER))]
+        return found
+
+
+def _senders_bits(header: int) -> int:
+    """Switches and hosts learn from these, so no probe borrows a host's."""
+    is_arp = f.DL_TYPE.of(header) in (f.ARP, f.RARP)
+    return f.DL_SRC.mask | f.ND_BITS | f.NW_SRC.mask * is_arp
+
+
+def _within(match: Match, header: int) -> int:
+    header = header & ~match.mask | match.value
+    is_untagged = match.mask & ~match.value & _TAGGED
+    return header & ~f.VLAN_TCI.mask if is_untagged else header

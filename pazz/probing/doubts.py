@@ -1,0 +1,83 @@
+"""Testing a switch where the model cannot say what its probe should give.
+
+A tie or a select group further on may drop the packet, or it may leave the model there. A check of
+the switch alone needs no such forecast, since both of its sides meet the same network.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from itertools import islice
+
+from pazz.controlplane.copies import Copies
+from pazz.controlplane.header_paths import treatment
+from pazz.fuzzer.guided import GuidedFuzzer
+from pazz.fuzzer.probe import judged_paths
+from pazz.network.fields import LATER_FRAGMENT, NW_FRAG
+from pazz.network.model import Port, Rule
+from pazz.probing.checks import FEW_COPIES, SwitchCheck, run_checks
+from pazz.probing.located import Located
+from pazz.probing.locator import Locator
+from pazz.probing.prober import Prober
+from pazz.switches.packets import as_read
+
+_CHECKS_AT_ONCE = 16  # Of probes in doubt, and as many of rules.
+_MAX_WAITING = 4096
+_TRIES_AT_A_RULE = 4
+
+
+class Doubts:
+    def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
+        self._fuzzer, self._locator, self._prober = fuzzer, locator, prober
+        # One for each way through a switch, so that common ones cannot crowd the others out.
+        self._waiting: dict[Hashable, SwitchCheck] = {}
+        self._rules: Iterator[tuple[str, Rule]] = iter(())
+
+    def note(self, copies: Copies) -> None:
+        """Of a probe that the model accepts."""
+        if self._locator.plane.forwarding.traits.is_stateful:
+            return
+        for port, header in copies.in_doubt if len(self._waiting) < _MAX_WAITING else ():
+            here = copies.paths.treatments[port, header]
+            self._waiting[port, here.rules] = SwitchCheck(port, header, here)
+
+    def work(self) -> list[Located]:
+        """The oldest doubts, and the next few of the rules that no judged probe has shown."""
+        locator = self._locator
+        if locator.plane.forwarding.traits.is_stateful:
+            return []
+        keys = list(islice(self._waiting, _CHECKS_AT_ONCE))
+        checks = [one.of(locator.plane, one.header) for one in map(self._waiting.pop, keys)]
+        if not (rules := list(islice(self._rules, _CHECKS_AT_ONCE))):
+            self._rules = self._fuzzer.exercise.rules_in_doubt()
+            rules = list(islice(self._rules, _CHECKS_AT_ONCE))
+        checks += (check for place in rules for check in islice(self._checks_of(*place), 1))
+        if not (checks := list(filter(self._is_telling, checks))):
+            return []
+        known = len(locator.located)
+        for check in run_checks(self._prober, checks, FEW_COPIES)[0]:
+            if not locator.is_known(*check[:2]) and not locator.pin(*check[:2]):
+                break  # Probes that are lost by chance must not take all the time.
+        return locator.located[known:]
+
+    def _checks_of(self, switch: str, rule: Rule) -> Iterator[SwitchCheck]:
+        for probe in islice(self._fuzzer.aim.at_rule_from_any_port(switch, rule), _TRIES_AT_A_RULE):
+            for header in (self._fuzzer.mixing.mixed(rule, probe).header, probe.header):
+                check = self._check(probe.port, as_read(header))
+                if rule in check.treatment.rules and self._is_telling(check):
+                    yield check
+
+    def _check(self, port: Port, header: int) -> SwitchCheck:
+        return SwitchCheck(port, header, treatment(self._locator.plane, port, header))
+
+    def _is_telling(self, check: SwitchCheck) -> bool:
+        """Whether it can convict, and may be sent."""
+        locator, here = self._locator, check.treatment
+        if here.unmodelled or here.reentries or locator.may_treat_sides_apart(check):
+            return False
+        is_odd = locator.plane.forwarding.traits.may_be_misread(check.header)
+        if is_odd and not NW_FRAG.of(check.header) & LATER_FRAGMENT:
+            return False
+        if locator.is_known(*check[:2]):
+            return False
+        return self._prober.loops_end or bool(judged_paths(locator.plane, *check[:2]))
