@@ -71,7 +71,7 @@ NETWORKS = {
     ),
     "values-of-two-rules": (
         {
-            "s1": "priority=9,tcp,nw_src=192.0.2.7,actions=output:2\npriority=1,ip,actions=output:2",
+            "s1": "priority=9,tcp,nw_src=192.0.2.7,actions=2\npriority=1,ip,actions=output:2",
             "s3": "priority=9,udp,tp_dst=4711,actions=output:4\npriority=1,ip,actions=output:2",
         },
         None,

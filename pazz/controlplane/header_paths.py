@@ -52,13 +52,14 @@ def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
 
 
 def _sure_winners(plane: ControlPlane, lookup: Lookup, header: int) -> Sequence[Rule | None]:
-    """A switch overlooks no rule for a packet for which no conjunction holds."""
-    if not lookup.rules.bits & CONJ_ID.mask or may_hold(
-        plane.forwarding.conjunctions.get(lookup.port.switch, {}),
-        lookup.table,
-        known_at(lookup, header),
-    ):
-        return current_winners(lookup, header)
+    """A switch overlooks a rule only while a conjunction holds, and only for another rule."""
+    winners = current_winners(lookup, header)
+    if not lookup.rules.bits & CONJ_ID.mask:
+        return winners
+    clauses = plane.forwarding.conjunctions.get(lookup.port.switch, {})
+    rivals = (r for r in winners if r and (CONJ_ID.of(r.value) or not r.mask & CONJ_ID.mask))
+    if any(rivals) and may_hold(clauses, lookup.table, known_at(lookup, header)):
+        return winners
     return possible_winners(lookup, header & ~CONJ_ID.mask, lookup.open_bits & ~CONJ_ID.mask)
 
 

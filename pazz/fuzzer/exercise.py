@@ -34,6 +34,7 @@ class Exercise:
         }
         self._unmet: dict[Place, Probe | None] = dict.fromkeys(self._forwarding)  # The last sent.
         self._without_probe: set[Place] = set()
+        self._has_tried_all = False
 
     @property
     def rules(self) -> int:
@@ -56,6 +57,7 @@ class Exercise:
             is_due = place in self._unmet or (with_drops and not place[1].actions)
             if is_due and (probe := self._probe(place)):
                 yield probe
+        self._has_tried_all = True
 
     def every_rule(self) -> Iterator[tuple[Rule, Probe]]:
         for place in self._places():
@@ -63,12 +65,12 @@ class Exercise:
                 yield place[1], probe
 
     def rules_in_doubt(self) -> Iterator[Place]:
-        """Those that no probe has shown at work, if packets that are not judged may meet them."""
-        if self._aim.plane.unjudgeable(*self._aim.sources).satisfiable():
-            for switch, rules in self._tables:
-                for place in ((switch, rule) for rule in rules if rule.cookie != UNTAGGED):
-                    if place in self._without_probe or self._unmet.get(place):
-                        yield place
+        """Those that no probe has shown at work, once each rule has had its turn."""
+        places = [*self._unmet, *self._without_probe] if self._has_tried_all else []
+        self._aim.rng.shuffle(places)
+        return (
+            place for place in places if place not in self.met_at and place[1].cookie != UNTAGGED
+        )
 
     def gaps(self) -> Iterator[coverage.Gap]:
         left = {place: self._why(place, probe) for place, probe in self._unmet.items()}

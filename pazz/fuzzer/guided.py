@@ -73,20 +73,18 @@ class GuidedFuzzer:
         areas = [self._drawn(self._sweep), self._drawn(self._residual)]
         rest = in_turns([chain(*later, self._ways.probes()), self._drawn(self._covered)])
         varied = self._variation.at_each_switch()
-        rounds = self._variation.at_each_rule(self.exercise.every_rule)
-        mixed = self.mixing.probes(self.exercise.every_rule)
+        rounds = self._variation.at_each_rule(self.exercise.every_rule, self.mixing)
         yield from self._uncovered_edges
         if in_stages:
             yield from chain(edges, first)
             known = rest
         else:
-            known = chain(first, in_turns([chain(edges, self._to_destinations()), rest, mixed]))
-            after_first = chain(first, in_turns([rounds, mixed]))
+            known = chain(first, in_turns([chain(edges, self._to_destinations()), rest, rounds]))
+            after_first = chain(first, rounds)
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
                 yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
-        links = self._ways.over_each_link()
-        yield from in_turns([*areas, known, varied, rounds, rounds, mixed, links])
+        yield from in_turns([*areas, known, varied, rounds, rounds, self._ways.over_each_link()])
 
     def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
         """A packet has taken this way."""

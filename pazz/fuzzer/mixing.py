@@ -1,4 +1,4 @@
-"""Headers that combine the values which the rules name.
+"""Headers that combine the values which rules name, and the destinations that traffic uses.
 
 A stray rule is likely to be for addresses and ports in use. And a rule that has gone shows only in
 the packets that the rules beneath it carry to an exit.
@@ -6,10 +6,11 @@ the packets that the rules beneath it carry to an exit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 from pazz.fuzzer.aim import Aim
+from pazz.fuzzer.in_use import DestinationsInUse
 from pazz.fuzzer.kinds import USUAL_HEADER, as_carried, as_protocol
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
@@ -17,7 +18,7 @@ from pazz.network.fields import Field, Match
 from pazz.network.frames import IPV6_EXTENSIONS
 from pazz.network.model import Rule
 
-_MIXES = 4  # Of one probe, which takes longer to aim.
+_MIXES = 8  # Of one probe, which takes longer to aim.
 _VALUES_OF_A_FIELD = (0, 1, 1, 2)  # Two may name different bits of it.
 _COMMON_PROTOCOLS = [(f.IPV4, one) for one in (f.TCP, f.UDP, f.ICMP, f.SCTP)]
 _COMMON_PROTOCOLS += [(f.IPV6, one) for one in (f.TCP, f.UDP, f.ICMPV6)] + [(f.ARP, 1)]
@@ -27,19 +28,14 @@ _TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 
 class Mixing:
     def __init__(self, aim: Aim) -> None:
-        self._aim = aim
+        self._aim, self.in_use = aim, DestinationsInUse()
+        self._named_fields = sum(bool(one.mask & aim.bits & _MIXED_BITS) for one in f.HEADER_FIELDS)
 
-    def probes(self, rules: Callable[[], Iterator[tuple[Rule, Probe]]]) -> Iterator[Probe]:
-        """Round after round. Plain routes name one field, which leaves nothing to combine."""
-        is_fruitful = (
-            sum(bool(one.mask & self._aim.bits & _MIXED_BITS) for one in f.HEADER_FIELDS) > 1
-        )
-        while is_fruitful:
-            is_fruitful = False
-            for rule, probe in rules():
-                for mixed in dict.fromkeys(self.mixed(rule, probe) for _ in range(_MIXES)):
-                    is_fruitful = True
-                    yield mixed if judged_paths(self._aim.plane, *mixed[:2]) else probe
+    def beside(self, rule: Rule, probe: Probe) -> Iterator[Probe]:
+        """Some that are safe to send. None for plain routes, which leave nothing to combine."""
+        if self._named_fields > 1 or self.in_use:
+            mixes = dict.fromkeys(self.mixed(rule, probe) for _ in range(_MIXES))
+            yield from (one for one in mixes if judged_paths(self._aim.plane, *one[:2]))
 
     def mixed(self, rule: Rule, probe: Probe) -> Probe:
         """Another header within the match of the rule that the probe is for."""
@@ -57,6 +53,8 @@ class Mixing:
                 named = named if field.mask & mixed_bits else named[-1:]
                 for match in rng.choices(named, k=rng.choice(_VALUES_OF_A_FIELD)):
                     header = _within(match, header)
+            if (used := self.in_use.of(field)) and rng.random() < 0.5:
+                header = _within(field.equal(rng.choice(used)), header)
         for match in (both.without(~mixed_bits), own.without(~_MIXED_BITS)):
             header = _within(match, header)
         return probe._replace(header=as_carried(header))

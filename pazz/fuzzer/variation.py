@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.drawing import in_turns
 from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_protocol
+from pazz.fuzzer.mixing import Mixing
 from pazz.fuzzer.probe import Probe, judged_paths, over_link
 from pazz.network import fields as f
 from pazz.network.frames import IPV6_EXTENSIONS
@@ -141,16 +142,19 @@ class Variation:
                 return
             self.met[dimension.name] += 1
 
-    def at_each_rule(self, rules: Callable[[], Iterator[tuple[Rule, Probe]]]) -> Iterator[Probe]:
-        """Round after round. One varies each rule's probe. The next sends it over a cable, where it
-        meets the flow cache."""
+    def at_each_rule(
+        self, rules: Callable[[], Iterator[tuple[Rule, Probe]]], mixing: Mixing
+    ) -> Iterator[Probe]:
+        """Round after round. One varies each rule's probe. The next sends it and its mixes over a
+        cable, where they meet the flow cache."""
         plane, anywhere = self._aim.plane, self._aim.anywhere
         for number in count():
             is_empty = True
             for rule, probe in rules():
                 is_empty = False
                 if number % 2:
-                    yield over_link(plane, probe) if anywhere else probe
+                    for one in (probe, *mixing.beside(rule, probe)):
+                        yield over_link(plane, one) if anywhere else one
                 else:
                     yield self._varied(rule, probe, number // 2)
             if is_empty:

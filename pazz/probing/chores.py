@@ -7,9 +7,13 @@ from collections.abc import Callable
 
 
 class Chore:
-    def __init__(self, work: Callable[[], object], pause: float, share: float) -> None:
-        """It rests for `pause` seconds at least, and takes at most `share` of the time."""
+    def __init__(
+        self, work: Callable[[], object], pause: float, share: float, free_seconds: float = 0
+    ) -> None:
+        """It rests for `pause` seconds at least. Once it has used its `free_seconds`, it takes at
+        most `share` of the time."""
         self._work, self._pause, self._share = work, pause, share
+        self._free_seconds = free_seconds
         self.due = time.monotonic() + pause
 
     def run_if_due(self) -> None:
@@ -20,4 +24,6 @@ class Chore:
         started = time.monotonic()
         self._work()
         ended = time.monotonic()
-        self.due = max(self.due, ended + self._pause, started + (ended - started) / self._share)
+        charged = max(ended - started - self._free_seconds, 0)
+        self._free_seconds -= ended - started - charged
+        self.due = max(self.due, ended + self._pause, started + charged / self._share)

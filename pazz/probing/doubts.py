@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 from itertools import islice
 
 from pazz.controlplane.copies import Copies
-from pazz.controlplane.header_paths import treatment
+from pazz.controlplane.header_paths import Arrival, treatment
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import judged_paths
 from pazz.network.fields import LATER_FRAGMENT, NW_FRAG
@@ -21,7 +21,7 @@ from pazz.probing.locator import Locator
 from pazz.probing.prober import Prober
 from pazz.switches.packets import as_read
 
-_CHECKS_AT_ONCE = 16  # Of probes in doubt, and as many of rules.
+_CHECKS_AT_ONCE = 24
 _MAX_WAITING = 4096
 _TRIES_AT_A_RULE = 4
 
@@ -30,7 +30,7 @@ class Doubts:
     def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
         self._fuzzer, self._locator, self._prober = fuzzer, locator, prober
         # One for each way through a switch, so that common ones cannot crowd the others out.
-        self._waiting: dict[Hashable, SwitchCheck] = {}
+        self._waiting: dict[Hashable, Arrival] = {}
         self._rules: Iterator[tuple[str, Rule]] = iter(())
 
     def note(self, copies: Copies) -> None:
@@ -38,24 +38,26 @@ class Doubts:
         if self._locator.plane.forwarding.traits.is_stateful:
             return
         for port, header in copies.in_doubt if len(self._waiting) < _MAX_WAITING else ():
-            here = copies.paths.treatments[port, header]
-            self._waiting[port, here.rules] = SwitchCheck(port, header, here)
+            self._waiting[port, copies.paths.treatments[port, header].rules] = port, header
 
-    def work(self) -> list[Located]:
-        """The oldest doubts, and the next few of the rules that no judged probe has shown."""
-        locator = self._locator
-        if locator.plane.forwarding.traits.is_stateful:
+    def test_probes(self) -> list[Located]:
+        """The oldest of those noted."""
+        waiting = map(self._waiting.pop, list(islice(self._waiting, _CHECKS_AT_ONCE)))
+        checks = (self._check(*one) for one in waiting)
+        return self._test(list(filter(self._is_telling, checks)))
+
+    def test_rules(self) -> list[Located]:
+        """The next few that no probe has shown at work, round after round."""
+        if self._locator.plane.forwarding.traits.is_stateful:
             return []
-        keys = list(islice(self._waiting, _CHECKS_AT_ONCE))
-        checks = [one.of(locator.plane, one.header) for one in map(self._waiting.pop, keys)]
         if not (rules := list(islice(self._rules, _CHECKS_AT_ONCE))):
             self._rules = self._fuzzer.exercise.rules_in_doubt()
             rules = list(islice(self._rules, _CHECKS_AT_ONCE))
-        checks += (check for place in rules for check in islice(self._checks_of(*place), 1))
-        if not (checks := list(filter(self._is_telling, checks))):
-            return []
-        known = len(locator.located)
-        for check in run_checks(self._prober, checks, FEW_COPIES)[0]:
+        return self._test([one for place in rules for one in islice(self._checks_of(*place), 1)])
+
+    def _test(self, checks: list[SwitchCheck]) -> list[Located]:
+        locator, known = self._locator, len(self._locator.located)
+        for check in run_checks(self._prober, checks, FEW_COPIES)[0] if checks else ():
             if not locator.is_known(*check[:2]) and not locator.pin(*check[:2]):
                 break  # Probes that are lost by chance must not take all the time.
         return locator.located[known:]

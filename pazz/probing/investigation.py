@@ -238,6 +238,8 @@ class Investigation:
         self.watchdog.observe((report.header for report in reports), now)
         self._quiet_flows.observe(reports, now)
         self._note(reports - self._noted)
+        if self.routine.schedule:
+            self.routine.schedule.note_traffic([one.header for one in islice(reports, _MAX_BURST)])
         if self._suspects.examples and not self.plane.forwarding.traits.may_copy:
             for report in reports.difference(one.report for one in mismatches):
                 if self._tester.is_consistent(report):

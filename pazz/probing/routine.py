@@ -22,11 +22,26 @@ from pazz.probing.prober import Prober
 from pazz.probing.schedule import Schedule
 from pazz.probing.shares import Shares
 
-_RETEST_SECONDS = 0.5
+_PAUSE_SECONDS, _RETEST_SECONDS = 0.1, 0.5
 _DUMP_SECONDS = 30
 _MAX_URGENT = 1024
 _CHORE_PROBES = 0.25  # At most, of the fuzzer's rate, for each chore that sends many.
 _UNCONFIRMED = "it differs from the controller's rules, but no packet has shown that"
+
+
+class _Test(Chore):
+    """A chore that finds faults. It keeps its pace when a new schedule gives it new work."""
+
+    def __init__(
+        self, on_found: Callable[[Located], None], share: float, free_seconds: float = 0
+    ) -> None:
+        super().__init__(self._announce, _PAUSE_SECONDS, share, free_seconds)
+        self.find: Callable[[], list[Located]] = list
+        self._on_found = on_found
+
+    def _announce(self) -> None:
+        for located in self.find():
+            self._on_found(located)
 
 
 class Routine:
@@ -37,29 +52,31 @@ class Routine:
         dumps: DumpReader | None,
         on_found: Callable[[Located], None],
     ) -> None:
-        self._locator, self._prober, self._dumps, self._on_found = locator, prober, dumps, on_found
+        self._locator, self._prober, self._dumps = locator, prober, dumps
         self.schedule: Schedule | None = None
         self.urgent: deque[Probe] = deque(maxlen=_MAX_URGENT)
         self._hinted: Iterator[Probe] = iter(())
         self._fuzzed: Iterator[Probe] = iter(())
         self._shares: Shares | None = None
-        self._normal_rules: NormalRules | None = None
         self._doubts: Doubts | None = None
         self._differences: dict[str, Differences] = {}
-        self._retesting = Chore(self._retest_oldest, pause=0.1, share=0.1)
-        self._counting = Chore(lambda: self._run(self._shares), pause=0.1, share=0.25)
-        self._comparing = Chore(lambda: self._run(self._normal_rules), pause=0.1, share=0.1)
-        self._doubting = Chore(lambda: self._run(self._doubts), pause=0.1, share=0.2)
+        self._retesting = Chore(self._retest_oldest, _PAUSE_SECONDS, share=0.1)
+        self._counting, self._comparing = _Test(on_found, share=0.25), _Test(on_found, share=0.1)
+        self._doubting = _Test(on_found, share=0.1)
+        # In a large network, most rules that no probe has shown are merely out of reach.
+        self._searching = _Test(on_found, share=0.02, free_seconds=1.5)
         self._reading = Chore(self._read_dumps, pause=_DUMP_SECONDS, share=0.1)
         self._reading.due = 0
 
     def follow(self, schedule: Schedule) -> None:
         self.schedule, self._fuzzed = schedule, schedule.probes()
         if self._prober.reaches_anywhere:
-            self._shares = Shares(schedule.main, self._locator, self._prober)
-            aim = schedule.main.aim
-            self._normal_rules = NormalRules(aim, self._locator, self._prober, self._dumps)
-            self._doubts = Doubts(schedule.main, self._locator, self._prober)
+            main, probing = schedule.main, (self._locator, self._prober)
+            self._shares, self._doubts = Shares(main, *probing), Doubts(main, *probing)
+            self._counting.find = self._shares.work
+            self._comparing.find = NormalRules(main.aim, *probing, self._dumps).work
+            self._doubting.find = self._doubts.test_probes
+            self._searching.find = self._doubts.test_rules
             self._reading.run_if_due()
             self._counting.due = time.monotonic() + _RETEST_SECONDS
 
@@ -77,7 +94,7 @@ class Routine:
             return
         self._retesting.run_if_due()
         if self.schedule:
-            for chore in (self._counting, self._doubting):
+            for chore in (self._counting, self._doubting, self._searching):
                 sent, started = self._prober.sent, time.monotonic()
                 chore.run_if_due()
                 if rest := (self._prober.sent - sent) / (_CHORE_PROBES * rate):
@@ -106,10 +123,6 @@ class Routine:
         oldest = min(standing, key=lambda one: one.tested_at, default=None)
         if oldest and time.monotonic() > oldest.tested_at + _RETEST_SECONDS:
             oldest.test_again()
-
-    def _run(self, test: Shares | NormalRules | Doubts | None) -> None:
-        for located in test.work() if test else ():
-            self._on_found(located)
 
     def _read_dumps(self) -> None:
         if not (self._dumps and self.schedule):

@@ -46,6 +46,10 @@ class Schedule:
         main, *sides = (fuzzer.probes() for fuzzer in self.fuzzers)
         return in_turns([main] * _TURNS_FOR_MAIN_PAIRS + sides)
 
+    def note_traffic(self, headers: Sequence[int]) -> None:
+        for fuzzer in self.fuzzers:
+            fuzzer.mixing.in_use.note(headers)
+
     def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
         for fuzzer in self.fuzzers:
             fuzzer.note(passage, came_by_cable)
