@@ -11,10 +11,24 @@ from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_headers
+from pazz.fuzzer.coverage import NO_SUCH_PROBE
 from pazz.fuzzer.drawing import shuffled
 from pazz.fuzzer.guided import GuidedFuzzer
-from pazz.network.fields import NW_DST, NW_PROTO, TCP, TP_DST, UDP
+from pazz.network.fields import (
+    ARP,
+    DL_SRC,
+    DL_TYPE,
+    IPV4,
+    NW_DST,
+    NW_PROTO,
+    NW_SRC,
+    SCTP,
+    TCP,
+    TP_DST,
+    UDP,
+)
 from pazz.network.folder import load_network
+from pazz.network.match_syntax import parse_header
 from pazz.probing.losses import max_coverage
 
 
@@ -113,3 +127,39 @@ def test_a_rule_in_a_loop_is_probed_with_a_ttl_that_ends_before_the_loop_closes(
         paths = HeaderPaths(plane, *aim.at_rule("s2", rule)[:2])
         assert paths.is_judged
         assert any(rule in here.rules for here in paths.treatments.values())
+
+
+def test_a_rule_that_no_probe_can_match_is_listed_with_the_reason(tmp_path):
+    rewriting = "priority=24,ip,nw_dst=198.18.0.0/24,actions=mod_nw_tos:4,output:2"
+    plane = plane_with(tmp_path, s1=f"{rewriting}\npriority=30,udp,ip_frag=first,actions=output:3")
+    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, anywhere=True)
+    list(islice(fuzzer.probes(), 200))
+    gaps = {gap.why: gap.examples for gap in fuzzer.coverage(with_gaps=True).gaps}
+    assert gaps[NO_SUCH_PROBE] == ("s1 priority=30,udp,nw_frag=first",)
+
+
+def mixes(plane, traffic=()):
+    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, anywhere=True)
+    fuzzer.mixing.in_use.note(map(parse_header, traffic))
+    rounds = (place for _ in range(20) for place in fuzzer.exercise.every_rule())
+    return [one.header for place in rounds for one in fuzzer.mixing.beside(*place)]
+
+
+def test_plain_routes_are_mixed_only_with_a_destination_that_flows_share(tmp_path):
+    plane = plane_with(tmp_path)
+    scan = [f"tcp,nw_dst=198.18.0.{host}" for host in range(1, 99)]
+    assert mixes(plane, scan) == []
+    mixed = mixes(plane, [*scan, "udp,nw_dst=198.18.0.77"])
+    protocols = {NW_PROTO.of(one) for one in mixed if NW_DST.of(one) & 0xFFFF == 77}
+    assert protocols >= {TCP, UDP, SCTP}
+
+
+def test_a_mix_borrows_no_address_that_a_switch_or_a_host_would_learn(tmp_path):
+    host = "dl_src=02:00:00:00:07:07,nw_src=192.0.2.7"
+    flows = dict.fromkeys(FLOWS, "actions=output:2") | {"s4": "actions=output:1"}
+    mixed = mixes(plane_with(tmp_path, **flows | {"s3": f"ip,{host},actions=drop"}))
+    hosts = parse_header(f"ip,{host}")
+    with_address = {DL_TYPE.of(one) for one in mixed if NW_SRC.of(one) == NW_SRC.of(hosts)}
+    assert ARP in set(map(DL_TYPE.of, mixed)) - with_address
+    assert with_address == {IPV4}
+    assert DL_SRC.of(hosts) not in set(map(DL_SRC.of, mixed))

@@ -13,6 +13,7 @@ from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
 from pazz.controlplane.nodes import Node, View
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
+from pazz.fuzzer import coverage
 from pazz.fuzzer.drawing import pick
 from pazz.fuzzer.kinds import other_fragments, packet_kinds, with_any_ttl, with_random_source_port
 from pazz.fuzzer.probe import Probe, judged_paths
@@ -142,18 +143,22 @@ class Aim:
         for node, header in self._candidates(reach, nodes, rule, plane.space.everything):
             yield Probe(node.port, self.spread(header))
 
-    def can_meet(self, switch: str, rule: Rule) -> bool:
-        """Whether any packet can, though it may be one that is never sent."""
-        plane = self._aimed_at
-        reaches = [
-            *(one.arriving for one in self._reaches[1:]),
-            plane.graph(*self.sources).arriving,
-        ]
-        return plane.unjudgeable(*self.sources).satisfiable() and any(
+    def why_no_probe(self, switch: str, rule: Rule) -> str | None:
+        """None if no packet can meet the rule."""
+        plane, match = self._aimed_at, rule.match.without(~f.HEADER_BITS)
+        if not any(kind.fits(match) for kind in self.kinds):
+            why = coverage.NO_SUCH_PROBE
+        elif plane.unjudgeable(*self.sources).satisfiable():
+            why = coverage.UNJUDGED
+        else:
+            return None
+        widest = self._reaches[-1] if self._reaches[1:] else plane.graph(*self.sources)
+        can_meet = any(
             (headers_matched(plane, node, rule) & headers & plane.space.well_formed).satisfiable()
-            for node, headers in reaches[0].items()
+            for node, headers in widest.arriving.items()
             if (node.port.switch, node.lookup.table) == (switch, rule.table)
         )
+        return why if can_meet else None
 
     def at_port(self, port: Port) -> Iterator[Probe]:
         """A probe for each list of actions that the first table has for this port."""

@@ -9,6 +9,7 @@ _EXAMPLES = 3
 NO_TIME = "time ran out before a probe was sent"
 UNANSWERED = "probes were sent, and none was reported as expected"
 DROPPED = "the rules drop the packets before any exit, so only their silence is checked"
+NO_SUCH_PROBE = "no probe is made with such a header"
 UNJUDGED = "only headers that loop or leave the model get there"
 
 

@@ -75,8 +75,8 @@ class Exercise:
     def gaps(self) -> Iterator[coverage.Gap]:
         left = {place: self._why(place, probe) for place, probe in self._unmet.items()}
         for place in self._without_probe:
-            if place not in self.met_at and self._aim.can_meet(*place):
-                left[place] = coverage.UNJUDGED
+            if place not in self.met_at and (why := self._aim.why_no_probe(*place)):
+                left[place] = why
         named = ((f"{switch} {format_rule_key(r)}", why) for (switch, r), why in left.items())
         return coverage.gaps_of("rule", named)
 

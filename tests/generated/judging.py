@@ -43,6 +43,7 @@ class Verdict:
 
 
 def judge(case, seconds=_SECONDS):
+    """With no `seconds`, only the oracle is asked."""
     try:
         return isolated(_judge, case, seconds)
     except Crash as crash:
@@ -59,6 +60,8 @@ def _judge(case, seconds):
         if "OFPBAC_BAD_TAG" not in str(error):
             raise
         return Verdict(case.seed, is_refused=True)
+    if not seconds:
+        return verdict
     outcome = _trial(case, network, frames, seconds)
     verdict.samples = outcome.samples
     for finding in outcome.findings:
@@ -179,10 +182,12 @@ def shrink(case, fails):
     return replace(case, dpids=dpids, flows=flows, groups=groups)
 
 
-def judge_and_shrink(cases, folder):
+def judge_and_shrink(cases, folder, only_observable=False):
     """Writes each failure, shrunk, to a network folder in `folder`, if there is one."""
     verdicts = []
     for case in cases:
+        if only_observable and not ((asked := judge(case, 0)).is_observable or asked.errors):
+            continue
         verdict = judge(case)
         if verdict.is_observable and not (verdict.is_found or verdict.errors):
             verdict = judge(case, _SECONDS_AFTER_A_MISS)
