@@ -111,3 +111,27 @@ def test_a_long_chain_of_switches_with_groups(trial, tmp_path, length):
         (folder / "groups" / f"{name}.groups").write_text("group_id=1,type=select,bucket=output:2")
     result = trial(folder, "--rate=100 --probe-rate=100 --sampling=1", to=f"s{length}:2")
     assert (result["findings"], result["samples"] > 0) == ([], True)
+
+
+@pytest.mark.parametrize("whose", ["controller's", "fault's"])
+def test_a_loop_that_the_ttl_ends_on_one_side_of_a_link_blames_no_link(trial, tmp_path, whose):
+    """A probe over the link closes the loop a lap sooner than one from behind it."""
+    bounce = "priority=9,ip,nw_ttl=2,actions=dec_ttl,in_port"
+    flows = {"s1": "ip,actions=output:2", "s3": "ip,actions=output:1"}
+    flows["s2"] = "priority=1,ip,actions=output:2\npriority=9,ip,in_port=2,actions=in_port"
+    topology = {
+        "switches": {name: {"dpid": number} for number, name in enumerate(sorted(flows), 1)},
+        "links": [["s1:2", "s2:1"], ["s2:2", "s3:2"]],
+        "edges": ["s1:1", "s3:1"],
+    }
+    if whose == "fault's":
+        fault = f"s3 add-flow {bounce.replace('=9', '=65000').replace('dec', TAGGING + 'dec')}"
+        flows["s1"] = "ip,actions=mod_nw_ttl:2,output:2"
+        flows["s3"] = "ip,nw_ttl=2,actions=output:1"
+    else:
+        flows["s3"] = bounce
+        flows["s1"] = "ip,actions=mod_nw_ttl:2,output:2\nudp,actions=output:2"
+        fault = f"s1 add-flow priority=65000,udp,actions={TAGGING}mod_nw_ttl:2,output:2"
+    folder = write_network(tmp_path / "net", json.dumps(topology), **flows)
+    findings = trial(folder, "--no-dumps --rate=200", fault)["findings"]
+    assert {(one["switch"], one["link"] and "link") for one in findings} == {(fault[:2], None)}

@@ -50,6 +50,23 @@ NETWORKS = {
         None,
         "s3 del-flows ip",
     ),
+    "a-second-tag-at-the-exit": (
+        dict.fromkeys(ONWARD, "ip,dl_vlan=10,actions=output:2")
+        | {"s3": "ip,dl_vlan=10,actions=push_vlan:0x8100,output:2"},
+        None,
+        "s3 del-flows ip",
+    ),
+    "a-protocol-that-loops": (
+        {"s3": "priority=1,ip,actions=output:2\npriority=2,nw_proto=47,ip,actions=2,3"},
+        None,
+        "s1 add-flow priority=65000,ip,nw_proto=47,actions=drop",
+    ),
+    "not-ip-at-a-select": (
+        dict.fromkeys(ONWARD, "actions=output:2")
+        | {"s3": "ip,actions=output:4\narp,actions=goto_table:1\ntable=1,actions=group:1"},
+        "s3",
+        "s3 del-flows table=0,arp",
+    ),
     "later-ipv6-fragment": (
         dict.fromkeys(ONWARD, "actions=output:2")
         | {"s1": "ipv6,ip_frag=later,actions=output:2\nip,actions=output:2"},
@@ -109,7 +126,9 @@ def test_the_fault_is_pinned(findings, name):
     assert {(one["switch"], one["confirmed"]) for one in found} == {(NETWORKS[name][2][:2], True)}
 
 
-@pytest.mark.parametrize("name", ["at-a-select", "beneath-a-clause", "in-a-loop"])
+@pytest.mark.parametrize(
+    "name", ["not-ip-at-a-select", "beneath-a-clause", "in-a-loop", "a-second-tag-at-the-exit"]
+)
 def test_the_healthy_network_has_no_finding(findings, name):
     assert findings(name, False, 1.5) == []
 

@@ -37,18 +37,20 @@ class Treatment:
     unmodelled: list[str]
     visits: list[Visit]
     may_repeat: bool  # The switch may send more equal copies than `result` holds.
+    is_whole: bool  # `result` has every departure, though with `unmodelled` not each one's header.
 
 
 def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
     visits: list[Visit] = []
-    pipeline = Pipeline(winning := partial(_sure_winners, plane), visits, with_packet_ins=True)
+    pipeline = Pipeline(winning := partial(_sure_winners, plane), visits, with_every_end=True)
     with plane.lock:
         result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
         winners = (rule for at in visits for rule in winning(at.lookup, at.header))
         rules = tuple(dict.fromkeys(filter(None, winners)))
     ends = pipeline.reentries, pipeline.unmodelled
     may_repeat = port.switch in plane.forwarding.repeating
-    return Treatment(result, departures(result), rules, *ends, visits, may_repeat)
+    is_whole = len(pipeline.unmodelled) == pipeline.odd_exits
+    return Treatment(result, departures(result), rules, *ends, visits, may_repeat, is_whole)
 
 
 def _sure_winners(plane: ControlPlane, lookup: Lookup, header: int) -> Sequence[Rule | None]:

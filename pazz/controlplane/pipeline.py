@@ -57,6 +57,7 @@ class Choice(NamedTuple):
     alternatives: list[Result]
     step: OneOf | None = None
     header: int = 0  # As the step meets it.
+    rule: Rule | None = None  # The last one matched before the step.
 
 
 Result = list[Departure | Choice]  # All of these happen.
@@ -82,12 +83,14 @@ class Pipeline:
         self,
         winners: Winners = current_winners,
         visits: list[Visit] | None = None,
-        with_packet_ins: bool = False,
+        with_every_end: bool = False,
     ) -> None:
-        """Each lookup is added to `visits`. A packet-in departs by the port CONTROLLER."""
-        self._with_packet_ins = with_packet_ins
+        """Each lookup is added to `visits`. `with_every_end`, a packet-in departs by the port
+        CONTROLLER, and a packet by an exit even if the model cannot tell its header there."""
+        self._with_every_end = with_every_end
         self.reentries: list[Visit] = []  # Where a packet went into a loop inside its switch.
         self.unmodelled: list[str] = []  # Why the model lost sight of a packet.
+        self.odd_exits = 0  # How often that was only as it left by an exit.
         self._winners, self._visits = winners, visits
         self._running: list[tuple[Lookup, int]] = []
         self._lookups = 0
@@ -129,7 +132,7 @@ class Pipeline:
                 result += look_up(step, header, *tags)
             elif isinstance(step, OneOf):
                 choices = [self.run(one, lookup, header, *tags) for one in step.alternatives]
-                result.append(Choice(choices, step, header))
+                result.append(Choice(choices, step, header, hops[-1].rule if hops else None))
             elif isinstance(step, Edited):
                 result += self.run(step.steps, lookup, step.rewrite.apply(header), *tags)
             elif isinstance(step, Cases):
@@ -138,12 +141,15 @@ class Pipeline:
                         result += self.run(chosen, lookup, header, *tags)
                         break
             elif isinstance(step, PacketIn):
-                if self._with_packet_ins:
+                if self._with_every_end:
                     result.append(Departure(step.port, None, header & FRAME_BITS, *tags))
             elif isinstance(step, Reentry):
                 self.reentries.append(Visit(lookup, header, *tags))
             else:
                 self.unmodelled.append(step.cause)
+                if step.exits and self._with_every_end:
+                    self.odd_exits += 1
+                    result += self.run(step.exits, lookup, header, *tags)
         return result
 
     def _look_up_edited(

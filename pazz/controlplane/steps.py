@@ -42,6 +42,7 @@ class Reentry(NamedTuple):
 
 class Unmodelled(NamedTuple):
     cause: str
+    exits: Steps = ()  # If all is known but the header with which the packet leaves by these.
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,9 +186,9 @@ class Translator:
             return tuple(sent)
         # What the next switch reads behind two tags depends on its settings.
         untagged = Match(0, _PRESENT), (Edited(_UNTAG, tuple(sent)),)
-        return (
-            Cases(((_TWO_TAGS, (Unmodelled("a second VLAN tag"),)), untagged, (_ANY, tuple(sent)))),
-        )
+        is_last = all(isinstance(one, Output) and not one.onward for one in sent)
+        two_tags = _TWO_TAGS, (Unmodelled("a second VLAN tag", tuple(sent) * is_last),)
+        return (Cases((two_tags, untagged, (_ANY, tuple(sent)))),)
 
     def _normal(self, _: Action, stack: Callers, context: Context) -> Steps:
         """A learning switch, all of whose ports are trunks, may send to any of them."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
@@ -23,6 +24,7 @@ from pazz.network.table import FlowTable
 
 _GUESSES = 3
 _MAX_TRIES = 16
+_MAX_PUT_ASIDE = 256
 _RULES_OF_A_KIND = 3
 
 
@@ -103,6 +105,7 @@ class Aim:
             plane.forwarding.traits.written & f.NW_TTL.mask
             and plane.unjudgeable(*sources).satisfiable()
         )
+        self.put_aside: deque[Probe] = deque()
         self._in_switches: dict[str, _Reach] = {}
         edges = plane.topology.edges
         self.delivered = plane.graph(*sources).headers_leaving(edges)
@@ -173,6 +176,13 @@ class Aim:
                 some = self.rng.sample(rules, min(len(rules), _RULES_OF_A_KIND))
                 found = (self._at_nodes(reach, nodes, rule, None) for rule in some)
                 yield from islice(filter(None, found), 1)
+
+    def may_send(self, probe: Probe) -> bool:
+        """One that cannot be judged is put aside."""
+        is_judged = judged_paths(self.plane, *probe[:2]) is not None
+        if not is_judged and len(self.put_aside) < _MAX_PUT_ASIDE:
+            self.put_aside.append(probe)
+        return is_judged
 
     def spread(self, header: int) -> int:
         is_matched = self.bits & f.TP_SRC.mask

@@ -12,7 +12,7 @@ from functools import cached_property
 from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.in_use import DestinationsInUse
 from pazz.fuzzer.kinds import USUAL_HEADER, as_carried, as_protocol
-from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.fuzzer.probe import Probe
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.network.frames import IPV6_EXTENSIONS
@@ -35,7 +35,7 @@ class Mixing:
         """Some that are safe to send. None for plain routes, which leave nothing to combine."""
         if self._named_fields > 1 or self.in_use:
             mixes = dict.fromkeys(self.mixed(rule, probe) for _ in range(_MIXES))
-            yield from (one for one in mixes if judged_paths(self._aim.plane, *one[:2]))
+            yield from filter(self._aim.may_send, mixes)
 
     def mixed(self, rule: Rule, probe: Probe) -> Probe:
         """Another header within the match of the rule that the probe is for."""

@@ -135,7 +135,7 @@ class Variation:
                 for probe in (
                     one for base in bases[switch] for one in dimension.apply(base, value)
                 ):
-                    if judged_paths(self._aim.plane, *probe[:2]):
+                    if self._aim.may_send(probe):
                         is_sent = True
                         yield probe
             if not (is_sent or any(bases.values())):

@@ -93,7 +93,7 @@ def likely_header(check: SwitchCheck, report: ActualReport, seen: Sightings) -> 
         for other in seen[probe]
         if other[:2] == report[:2] and other.verify_port == report.verify_port
     ]
-    if not pairs:
+    if not pairs or check.treatment.unmodelled:
         due = next((one.header for one in check.treatment.departures), check.header)
         return due, due
     due, other = min(pairs, key=lambda pair: (pair[1].header ^ report.header).bit_count())

@@ -52,14 +52,15 @@ class SwitchCheck(NamedTuple):
 
     def unexpected(self, seen: Sightings, least: int = 1) -> list[ActualReport]:
         """The commonest first, and loops last. A switch has many reasons for a packet-in."""
-        behind = [seen[probe] for probe in self.behind]
+        behind = {report for probe in self.behind for report in self._known(seen[probe])}
         actual = (report for report, count in seen[self.before].most_common() if count >= least)
-        strange = (r for r in actual if not (is_packet_in(r) or any(r in s for s in behind)))
+        strange = (r for r in actual if not (is_packet_in(r) or self._known_of(r) in behind))
         return sorted(strange, key=seen.is_loop)
 
     def extra_copies(self, seen: Sightings, least: int = 1) -> int:
         """How many more times a report comes than all the departures together give it."""
-        if not seen.repeats[self.before] or self.treatment.may_repeat or seen.loops(self.before):
+        is_uncounted = self.treatment.may_repeat or self.treatment.unmodelled
+        if not seen.repeats[self.before] or is_uncounted or seen.loops(self.before):
             return 0
         behind = list(map(self._behind, copies(self.treatment.result)))
         extra = (
@@ -70,15 +71,14 @@ class SwitchCheck(NamedTuple):
         return max(0, *extra, 0)
 
     def missing(self, seen: Sightings, least: int = 1) -> list[Departure]:
-        actual = seen[self.before]
-        due = self.treatment.departures
-        return [one for one in due if _lacks(actual, seen[self._behind(one)], least)]
+        actual, due = self._known(seen[self.before]), self.treatment.departures
+        return [one for one in due if _lacks(actual, self._known(seen[self._behind(one)]), least)]
 
     def holds(self, seen: Sightings, least: int = 1) -> bool:
         """A report counts against the switch once it has come `least` times."""
         if seen.laps(self.before) and any(map(seen.laps, self.behind)):
             return True  # How many laps get through depends on the queues.
-        if self.treatment.unmodelled:
+        if not self.treatment.is_whole or (self.treatment.unmodelled and self.size):
             return True
         if self.unexpected(seen, least):
             return False
@@ -91,6 +91,15 @@ class SwitchCheck(NamedTuple):
         """Whether some choices within this part of the treatment leave no copy missing."""
         missing = {self._behind(one) for one in self.missing(seen, least)}
         return is_met(part, lambda one: self._behind(one) not in missing)
+
+    def _known_of(self, report: ActualReport) -> ActualReport:
+        """Only the exit and tags, if a frame may leave with two VLAN tags."""
+        return report._replace(header=0, other_readings=()) if self.treatment.unmodelled else report
+
+    def _known(self, reports: Counter[ActualReport]) -> Counter[ActualReport]:
+        if not self.treatment.unmodelled:
+            return reports
+        return Counter(map(self._known_of, reports.elements()))
 
     def _behind(self, departure: Departure) -> Probe:
         tags, size = (departure.verify_port, departure.verify_rule), self.size
@@ -134,8 +143,9 @@ class LinkCheck(NamedTuple):
 
     def holds(self, seen: Sightings, least: int = 1) -> bool:
         (behind,) = self.behind
-        if seen.loops(self.before) and seen.loops(behind):
-            return True  # The two go round from different ports, and so end at different ones.
+        # The two go round from different ports, so the TTL may end one before its loop closes.
+        if seen.loops(self.before) and (seen.loops(behind) or not seen.at_exits(behind)):
+            return True
         over, beyond = seen[self.before], seen[behind]
         return not (_lacks(over, beyond, least) or _lacks(beyond, over, least))
 

@@ -6,8 +6,9 @@ the switch alone needs no such forecast, since both of its sides meet the same n
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Hashable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import Arrival, treatment
@@ -19,6 +20,7 @@ from pazz.probing.checks import FEW_COPIES, SwitchCheck, run_checks
 from pazz.probing.located import Located
 from pazz.probing.locator import Locator
 from pazz.probing.prober import Prober
+from pazz.probing.shares import Shares
 from pazz.switches.packets import as_read
 
 _CHECKS_AT_ONCE = 24
@@ -27,8 +29,10 @@ _TRIES_AT_A_RULE = 4
 
 
 class Doubts:
-    def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
-        self._fuzzer, self._locator, self._prober = fuzzer, locator, prober
+    def __init__(
+        self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober, shares: Shares
+    ) -> None:
+        self._fuzzer, self._locator, self._prober, self._shares = fuzzer, locator, prober, shares
         # One for each way through a switch, so that common ones cannot crowd the others out.
         self._waiting: dict[Hashable, Arrival] = {}
         self._rules: Iterator[tuple[str, Rule]] = iter(())
@@ -41,9 +45,12 @@ class Doubts:
             self._waiting[port, copies.paths.treatments[port, header].rules] = port, header
 
     def test_probes(self) -> list[Located]:
-        """The oldest of those noted."""
+        """The oldest of those noted, and of those that the fuzzer could not send."""
         waiting = map(self._waiting.pop, list(islice(self._waiting, _CHECKS_AT_ONCE)))
-        checks = (self._check(*one) for one in waiting)
+        aside = self._fuzzer.aim.put_aside if self._prober.loops_end else deque()
+        unsent = (aside.popleft() for _ in range(min(len(aside), _CHECKS_AT_ONCE)))
+        packets = chain(waiting, ((one.port, as_read(one.header)) for one in unsent))
+        checks = (self._check(*one) for one in packets)
         return self._test(list(filter(self._is_telling, checks)))
 
     def test_rules(self) -> list[Located]:
@@ -56,8 +63,14 @@ class Doubts:
         return self._test([one for place in rules for one in islice(self._checks_of(*place), 1)])
 
     def _test(self, checks: list[SwitchCheck]) -> list[Located]:
+        if not checks:
+            return []
         locator, known = self._locator, len(self._locator.located)
-        for check in run_checks(self._prober, checks, FEW_COPIES)[0] if checks else ():
+        failing, seen = run_checks(self._prober, checks, FEW_COPIES)
+        for check in checks:
+            if check not in failing and not seen[check.before] and check.missing(seen):
+                self._shares.suspect(check)  # Only the switch's own choice can explain that.
+        for check in failing:
             if not locator.is_known(*check[:2]) and not locator.pin(*check[:2]):
                 break  # Probes that are lost by chance must not take all the time.
         return locator.located[known:]
@@ -75,7 +88,7 @@ class Doubts:
     def _is_telling(self, check: SwitchCheck) -> bool:
         """Whether it can convict, and may be sent."""
         locator, here = self._locator, check.treatment
-        if here.unmodelled or here.reentries or locator.may_treat_sides_apart(check):
+        if not here.is_whole or here.reentries or locator.may_treat_sides_apart(check):
             return False
         is_odd = locator.plane.forwarding.traits.may_be_misread(check.header)
         if is_odd and not NW_FRAG.of(check.header) & LATER_FRAGMENT:

@@ -85,6 +85,8 @@ class Locator:
         if self._has_changed(paths, began):
             return []
         failing = [check for check in failing if not self._is_allowed(check, seen)]
+        if paths.loops:  # A link's own probe is stopped a lap sooner, and may miss an exit by that.
+            failing = [c for c in failing if isinstance(c, SwitchCheck) or not seen.loops(c.before)]
         at_fault = {check[:2] for check in failing if isinstance(check, SwitchCheck)}
         for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
             if isinstance(check, SwitchCheck):

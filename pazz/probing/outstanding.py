@@ -204,7 +204,7 @@ class OutstandingProbes:
     ) -> Suspicion | None:
         start, header = sent.start, sent.probe.header
         for query in (narrow_query, wide_query):
-            asked = query(report)._replace(header=header, sample=None)
+            asked = query(report)._replace(header=header, other_readings=(), sample=None)
             (expected,) = self.plane.expected_reports((start,), [asked])
             same = equal_reports(report, exit_port, expected)
             if same or len(expected) >= MAX_PATHS:
@@ -228,7 +228,7 @@ class OutstandingProbes:
             sent.exits.add(line)
             with self.plane.lock:
                 packets = entering([self.plane.forwarding.entry(sent.start)], sent.probe.header)
-                ends = walk(packets, Pipeline(with_packet_ins=True))
+                ends = walk(packets, Pipeline(with_every_end=True))
                 ways = [one for one in islice(ends, _MAX_WAYS_TO_CONTROLLER) if one.exit == line]
             if len({one.hops for one in ways}) == 1:
                 self._note(ways[0], self._came_by_cable(sent))

@@ -60,6 +60,9 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
         """A testbed's patch link reports the packet that comes round to it again."""
         return self._topology.by_dpid.get(report[:2]) in self._topology.peers
 
+    def at_exits(self, probe: Probe) -> set[ActualReport]:
+        return {one for one in self[probe] if not (self.is_loop(one) or is_packet_in(one))}
+
     def laps(self, probe: Probe) -> bool:
         """On a wire, a loop shows as a copy on each lap: by the same ports, with other rules."""
         ways = Counter((*report[:2], report.verify_port) for report in self[probe])

@@ -72,7 +72,8 @@ class Routine:
         self.schedule, self._fuzzed = schedule, schedule.probes()
         if self._prober.reaches_anywhere:
             main, probing = schedule.main, (self._locator, self._prober)
-            self._shares, self._doubts = Shares(main, *probing), Doubts(main, *probing)
+            self._shares = Shares(main, *probing)
+            self._doubts = Doubts(main, *probing, self._shares)
             self._counting.find = self._shares.work
             self._comparing.find = NormalRules(main.aim, *probing, self._dumps).work
             self._doubting.find = self._doubts.test_probes

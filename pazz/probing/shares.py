@@ -35,10 +35,11 @@ from pazz.tester.sflow import ActualReport
 _FLOWS = 384
 _COPIES_FOR_SILENCE = 8  # Loss makes a flow pass for a dropped one once in 65,536 times at most.
 _GLANCES = (2, 10)  # Flows for each bucket. If every bucket gets one, the rule needs no test.
+_FLOWS_OF_A_SUSPECT = 24
 _RULES_AT_ONCE = 16
 _OTHER_RULES = 2
 _HASHED = {f.IPV4: (f.NW_SRC, f.NW_DST), f.IPV6: (f.IPV6_SRC, f.IPV6_DST)}
-_TOO_FEW_FLOWS = "no rule gives it enough IP flows to test its shares"
+_TOO_FEW_FLOWS = "no rule gives it enough flows to test its shares"
 
 
 class _Split(NamedTuple):
@@ -96,9 +97,22 @@ class Shares:
                     self._untested[switch, group.id] = coverage.NO_TIME
         self._skewed: set[tuple[str, int | None]] = set()
         self._pending: Iterator[tuple[str, Rule]] = iter(())
+        self._suspected: dict[tuple[str, Rule], _Split] = {}
+
+    def suspect(self, check: SwitchCheck) -> None:
+        """Its probe has vanished, as it may if a select group has dropped it."""
+        for part in check.treatment.result:
+            if isinstance(part, Choice) and part.step and part.step.weights and (rule := part.rule):
+                self._suspected[check.port.switch, rule] = _Split(rule, check.before, part.step)
 
     def work(self) -> list[Located]:
-        """The next few rules, round after round."""
+        """The suspected rules of which no flow arrives, or the next few, round after round."""
+        keys = list(islice(self._suspected, _RULES_AT_ONCE))
+        suspected = list(map(self._suspected.pop, keys))
+        tallies = self._tally(suspected, [_FLOWS_OF_A_SUSPECT] * len(keys)) if keys else []
+        silent = (one for one, its in zip(suspected, tallies, strict=True) if not its.reported)
+        if found := list(filter(None, map(self._test, islice(silent, 1)))):
+            return found
         if not (batch := list(islice(self._pending, _RULES_AT_ONCE))):
             self._pending = in_turns(self._shuffled(*one) for one in self._rules.items())
             batch = list(islice(self._pending, _RULES_AT_ONCE))
@@ -135,7 +149,7 @@ class Shares:
         (tally,) = self._tally([split], [_FLOWS], _COPIES_FOR_SILENCE)
         if not tally.is_skewed(split):
             return None
-        others = self._rules[switch, split.rule.actions]
+        others = self._rules.get((switch, split.rule.actions), [])
         some = self._aim.rng.sample(others, min(len(others), _OTHER_RULES + 1))
         alike = [one for rule in some if rule != split.rule for one in self._splits(switch, rule)]
         is_of_group = bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
@@ -225,7 +239,9 @@ class Shares:
 
     def _flows(self, split: _Split, number: int) -> dict[Probe, _Flow]:
         """The addresses that the rule leaves freest are varied, unless it writes over them."""
-        addresses = _HASHED.get(f.DL_TYPE.of(split.probe.header), ())
+        # The method that PAZZ's own controller asks for hashes the MAC addresses too.
+        of_any_frame = () if self._prober.is_relayed else (f.DL_DST,)
+        addresses = _HASHED.get(f.DL_TYPE.of(split.probe.header), of_any_frame)
         free = {one: one.at(0xFFFF) & ~split.rule.mask for one in addresses}
         most: dict[Probe, _Flow] = {}
         for field in sorted(free, key=lambda one: -free[one].bit_count()):
@@ -236,7 +252,7 @@ class Shares:
     def _varying(self, split: _Split, number: int, field: f.Field, bits: int) -> dict[Probe, _Flow]:
         """Both methods hash the two addresses' XOR at the group, so that is what must differ."""
         header, rng = split.probe.header, self._aim.rng
-        source, destination = _HASHED[f.DL_TYPE.of(header)]
+        source, destination = _HASHED.get(f.DL_TYPE.of(header), (f.DL_SRC, f.DL_DST))
         flows: dict[int, tuple[Probe, _Flow]] = {}
         seen = set[int]()
         for _ in range(2 * number if bits else 0):
