@@ -35,6 +35,7 @@ class Doubts:
         self._fuzzer, self._locator, self._prober, self._shares = fuzzer, locator, prober, shares
         # One for each way through a switch, so that common ones cannot crowd the others out.
         self._waiting: dict[Hashable, Arrival] = {}
+        self._ports_in_use = set(fuzzer.aim.in_ports)
         self._rules: Iterator[tuple[str, Rule]] = iter(())
 
     def note(self, copies: Copies) -> None:
@@ -77,6 +78,8 @@ class Doubts:
 
     def _checks_of(self, switch: str, rule: Rule) -> Iterator[SwitchCheck]:
         for probe in islice(self._fuzzer.aim.at_rule_from_any_port(switch, rule), _TRIES_AT_A_RULE):
+            if self._prober.is_relayed and probe.port not in self._ports_in_use:
+                continue  # The controller may have told it to receive nothing.
             for header in (self._fuzzer.mixing.mixed(rule, probe).header, probe.header):
                 check = self._check(probe.port, as_read(header))
                 if rule in check.treatment.rules and self._is_telling(check):
