@@ -78,6 +78,8 @@ class SwitchCheck(NamedTuple):
         """A report counts against the switch once it has come `least` times."""
         if seen.laps(self.before) and any(map(seen.laps, self.behind)):
             return True  # How many laps get through depends on the queues.
+        if self._is_cut_off(seen):
+            return True
         if not self.treatment.is_whole or (self.treatment.unmodelled and self.size):
             return True
         if self.unexpected(seen, least):
@@ -91,6 +93,13 @@ class SwitchCheck(NamedTuple):
         """Whether some choices within this part of the treatment leave no copy missing."""
         missing = {self._behind(one) for one in self.missing(seen, least)}
         return is_met(part, lambda one: self._behind(one) not in missing)
+
+    def _is_cut_off(self, seen: Sightings) -> bool:
+        """The probes behind each have the links to themselves, but the one before does not."""
+        if not (seen.are_crowded(self.before) and seen.are_crowded(*self.behind)):
+            return False
+        onward = (seen[self._behind(one)] for one in self.treatment.departures if one.onward)
+        return any(not is_packet_in(r) and r in seen[self.before] for due in onward for r in due)
 
     def _known_of(self, report: ActualReport) -> ActualReport:
         """Only the exit and tags, if a frame may leave with two VLAN tags."""

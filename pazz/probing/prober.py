@@ -22,6 +22,8 @@ from pazz.tester.sflow import ActualReport
 
 # What the switches must be allowed to report in full, a second. The prober stays well below it.
 REPORT_RATE = 100_000
+# Over patch links, a packet's copies share 48 kB of actions: 600 plain ones, fewer if rewritten.
+CROWD = 128
 
 _NUMBERS = 1 << 32
 _BATCH = 256
@@ -42,8 +44,8 @@ def is_packet_in(report: ActualReport) -> bool:
 class Sightings(dict[Probe, Counter[ActualReport]]):
     """For each probe, how many of its copies gave each report."""
 
-    def __init__(self, topology: Topology) -> None:
-        self._topology = topology
+    def __init__(self, topology: Topology, has_patch_links: bool) -> None:
+        self._topology, self._has_patch_links = topology, has_patch_links
         # How many of its copies gave a report that many times, where that is more than once.
         self.repeats: defaultdict[Probe, Counter[tuple[ActualReport, int]]] = defaultdict(Counter)
 
@@ -55,6 +57,15 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
     def most_times(self, probe: Probe, report: ActualReport) -> int:
         repeated = (times for other, times in self.repeats[probe] if other == report)
         return max(repeated, default=int(report in self[probe]))
+
+    def are_crowded(self, *probes: Probe) -> bool:
+        """Whether they give so many copies between them that the links may cut some off."""
+        are_many = sum(map(self._copies, probes)) >= CROWD
+        return are_many and (self._has_patch_links or any(map(self.loops, probes)))
+
+    def _copies(self, probe: Probe) -> int:
+        most_times = dict.fromkeys(self[probe], 1) | dict(sorted(self.repeats[probe]))
+        return sum(most_times.values())
 
     def is_loop(self, report: ActualReport) -> bool:
         """A testbed's patch link reports the packet that comes round to it again."""
@@ -86,6 +97,8 @@ class Prober:
         self.sent = self.packet_ins = 0
         self.turns = 2  # Of a switch, that a probe may take to get to an exit.
         self.loops_end = False  # The links end a loop on its second lap, so one may be entered.
+        self.has_patch_links = False
+        self.was_crowded = False  # By a probe that does not loop, so that cables would carry it.
         self._collector, self._tester, self._controller = collector, tester, controller
         self._first_number = secrets.randbelow(_NUMBERS)  # Apart from any earlier prober's.
         self._numbered = 0
@@ -144,12 +157,13 @@ class Prober:
                 and quiet_turns >= patience * self.turns
             ):
                 break
-        seen = Sightings(self._tester.topology)
+        seen = Sightings(self._tester.topology, self.has_patch_links)
         seen.update((probe, Counter()) for probe, _ in numbered)
         for (number, report), times in answers.items():
             seen[owners[number]][report] += 1
             if times > 1:
                 seen.repeats[owners[number]][report, times] += 1
+        self.was_crowded |= any(seen.are_crowded(one) and not seen.loops(one) for one in seen)
         return seen
 
     def wait(self, seconds: float) -> None:

@@ -31,6 +31,7 @@ def investigate(
     # The switch takes a packet one cable further a turn.
     investigation.prober.turns += min(testbed.wiring.cables, _MAX_TURNS)
     investigation.prober.loops_end = not testbed.wiring.has_live_cable
+    investigation.prober.has_patch_links = testbed.wiring.cables < len(testbed.plane.topology.links)
     investigation.routine.follow(schedule)
     investigation.rate = rate
     return investigation

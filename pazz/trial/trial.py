@@ -18,7 +18,7 @@ from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
 from pazz.network.injections import Injection
 from pazz.network.model import Network, Port
-from pazz.probing.prober import REPORT_RATE
+from pazz.probing.prober import CROWD, REPORT_RATE
 from pazz.probing.schedule import Schedule, side_entries
 from pazz.relay.relay import Relay
 from pazz.switches.packets import frame_for
@@ -124,7 +124,7 @@ class TrialRun:
             if rate and (frames := list(map(frame_for, headers)))
         ]
         self._sent_header = partial(sent_header, streams)
-        self._trial, self._progress = trial, _Progress(trial.seconds, say)
+        self._trial, self._say, self._progress = trial, say, _Progress(trial.seconds, say)
 
     def _learn_rules(self, plane: ControlPlane, trial: Trial, say: Callable[[str], None]) -> None:
         assert trial.controller_command
@@ -170,6 +170,11 @@ class TrialRun:
         while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
             poll(deadline - time.monotonic(), ())
         investigation.finish(lambda: poll(_STEP_SECONDS, ()))
+        if investigation.prober.was_crowded:
+            self._say(
+                f"pazz: warning: patch links may cut off a flood of {CROWD} copies or more,"
+                " so its lost copies are not judged; use --links veth"
+            )
         investigation.counts.unjudged += settling.excused if settling else 0
         found = investigation.counts, investigation.prober.sent, investigation.findings()
         outcome = self._outcome(playback, *found)
