@@ -62,9 +62,9 @@ class SwitchCheck(NamedTuple):
         is_uncounted = self.treatment.may_repeat or self.treatment.unmodelled
         if not seen.repeats[self.before] or is_uncounted or seen.loops(self.before):
             return 0
-        behind = list(map(self._behind, copies(self.treatment.result)))
+        behind = [seen.most_times(self._behind(one)) for one in copies(self.treatment.result)]
         extra = (
-            times - sum(seen.most_times(probe, report) for probe in behind)
+            times - sum(most_times[report] for most_times in behind)
             for (report, times), count in seen.repeats[self.before].items()
             if count >= least and not is_packet_in(report)
         )

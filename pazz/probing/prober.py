@@ -54,18 +54,17 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
             self[probe] += reports
             self.repeats[probe] += more.repeats[probe]
 
-    def most_times(self, probe: Probe, report: ActualReport) -> int:
-        repeated = (times for other, times in self.repeats[probe] if other == report)
-        return max(repeated, default=int(report in self[probe]))
+    def most_times(self, probe: Probe) -> Counter[ActualReport]:
+        """For each report, the most times that one of the probe's copies gave it."""
+        most = Counter(self[probe].keys())
+        for report, times in self.repeats[probe]:
+            most[report] = max(most[report], times)
+        return most
 
     def are_crowded(self, *probes: Probe) -> bool:
         """Whether they give so many copies between them that the links may cut some off."""
-        are_many = sum(map(self._copies, probes)) >= CROWD
+        are_many = sum(self.most_times(probe).total() for probe in probes) >= CROWD
         return are_many and (self._has_patch_links or any(map(self.loops, probes)))
-
-    def _copies(self, probe: Probe) -> int:
-        most_times = dict.fromkeys(self[probe], 1) | dict(sorted(self.repeats[probe]))
-        return sum(most_times.values())
 
     def is_loop(self, report: ActualReport) -> bool:
         """A testbed's patch link reports the packet that comes round to it again."""
