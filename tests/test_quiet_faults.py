@@ -112,6 +112,16 @@ def test_a_stale_cached_flow_is_told_from_a_dead_link(trial, tmp_path, switch):
     assert {(one["kind"], one["switch"]) for one in findings} == {("stale-cache", switch)}
 
 
+def test_a_stale_flow_is_not_narrowed_by_the_rules_further_on(trial, tmp_path):
+    narrow = ("ip,nw_dst=198.18.0.1", "udp,nw_dst=198.18.0.0/24")
+    last = "\n".join([FLOWS["s4"], *(f"priority=60000,{one},actions=output:1" for one in narrow)])
+    folder = write_network(tmp_path / "net", **FLOWS | {"s4": last})
+    fault = f"s1 stale-flow in_port=1,ip,nw_dst=198.18.0.0/24,actions={TAGGING}output:2"
+    (finding,) = trial(folder, "--seconds=3", fault)["findings"]
+    assert (finding["kind"], finding["switch"]) == ("stale-cache", "s1")
+    assert finding["affected"] == "ip,nw_dst=198.18.0.0/24"
+
+
 @pytest.mark.parametrize(
     "fault",
     [

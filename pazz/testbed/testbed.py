@@ -12,7 +12,7 @@ from typing import Literal
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
-from pazz.network.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection, stale_match
+from pazz.network.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection
 from pazz.network.model import Port
 from pazz.programs import run
 from pazz.switches.controller import Controller
@@ -120,8 +120,9 @@ class Testbed:
                     self._wait_until_down(one.ports[0])
                 elif one.command == CACHE_COMMAND:
                     self._stale_flows.append(one)
-                    for port in stale_match(one, self.plane.topology)[0]:
-                        if port in self.plane.topology.peers:  # A patch port has no cache.
+                    # Across a patch link two switches share a cached flow, and both narrow it.
+                    for port in self.plane.topology.peers:
+                        if port.switch == one.switch:
                             self.ovs.vsctl(*self.wiring.as_cable(port))
                 elif one.command in GROUP_COMMANDS:
                     arguments = (
