@@ -8,6 +8,7 @@ Standard library only, so that set-up can run it before a virtual environment ex
 from __future__ import annotations
 
 import argparse
+import ctypes
 import fcntl
 import hashlib
 import json
@@ -67,6 +68,7 @@ _DEBIAN_PACKAGE_OF_TOOL = {
 }
 # These would change the build without changing its name.
 _IGNORED_ENVIRONMENT = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LIBS", "MAKEFLAGS", "CONFIG_SITE")
+_PR_SET_CHILD_SUBREAPER = 36
 
 
 def build_dir(patched: bool = True) -> Path:
@@ -146,6 +148,7 @@ def run_autotests(keywords: str = "verify") -> subprocess.CompletedProcess[str]:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
+            preexec_fn=_adopt_orphans,
         )
         log = Path(scratch, "verify-testsuite.log")
         if result.returncode and log.is_file():
@@ -156,6 +159,11 @@ def run_autotests(keywords: str = "verify") -> subprocess.CompletedProcess[str]:
 def backports() -> list[Path]:
     """What today's compilers need. The unpatched build gets these too."""
     return sorted((shipped("ovs-fork") / "backports").glob("*.patch"))
+
+
+def _adopt_orphans() -> None:
+    """Each test waits until its daemons are reaped, which a container's init may put off."""
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
 
 
 def _patches(patched: bool) -> list[Path]:
