@@ -17,6 +17,11 @@
   hosts: all
   gather_facts: false
   tags: [user]
+  pre_tasks:
+    - name: Start the builds
+      ansible.builtin.import_role:
+        name: ovs_fork
+        tasks_from: start
   roles:
     - python_environment
     - ovs_fork
