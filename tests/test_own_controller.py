@@ -47,7 +47,11 @@ def restarts_and_then_a_fault():
         if restart == ovs.kill_switch:
             ovs.start_switch()
         network.run(60, lambda n=installs: monitor.channel.installs >= n + 4)
+        # A change that the restart cut off leaves the switch unjudged until its rules expire.
+        network.hosts.away = set(network.testbed.plane.topology.edges)
         network.run(60, lambda: monitor.settling.is_settled)
+        assert monitor.settling.is_settled, network.warnings
+        network.hosts.away = set()
         network.run(1)
     healthy = list(network.findings), monitor.channel.expiries, monitor.status["switches_absent"]
     fault = next(filter(None, (network.try_fault("neighbour", 30) for _ in range(20))))
