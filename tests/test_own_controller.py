@@ -47,6 +47,7 @@ def restarts_and_then_a_fault():
         if restart == ovs.kill_switch:
             ovs.start_switch()
         network.run(60, lambda n=installs: monitor.channel.installs >= n + 4)
+        network.run(5, lambda: monitor.settling.is_settled)
         # A change that the restart cut off leaves the switch unjudged until its rules expire.
         network.hosts.away = set(network.testbed.plane.topology.edges)
         network.run(60, lambda: monitor.settling.is_settled)
