@@ -7,5 +7,4 @@ all:
   vars:
     pazz_root: "{{ playbook_dir | dirname }}"
     pazz_python: /usr/bin/python3
-    pazz_release: "{{ lookup('ansible.builtin.pipe', '. /etc/os-release; echo ${UBUNTU_CODENAME:-$VERSION_CODENAME}') }}"
     pazz_with_tests: false

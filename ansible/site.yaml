@@ -24,4 +24,5 @@
         tasks_from: start
   roles:
     - python_environment
+    - ryu
     - ovs_fork

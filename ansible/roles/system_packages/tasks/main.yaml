@@ -1,11 +1,16 @@
 ---
-# The lists are plain text so that ./reproduce can tell, without Ansible, whether it needs root.
-- name: Install the system's packages
-  vars:
-    # Ubuntu has Chromium only as a snap.
-    system_packages_for_tests: "{{ ['test.txt'] + (['test-debian.txt'] if pazz_release in ['bookworm', 'trixie'] else []) }}"
-    system_packages_lists: "{{ ['run.txt', pazz_release + '.txt'] + (system_packages_for_tests if pazz_with_tests | bool else []) }}"
-  ansible.builtin.apt:
-    name: "{{ (query('ansible.builtin.file', *system_packages_lists) | join(' ')).split() }}"
-    install_recommends: false
-    lock_timeout: 300
+- name: List the missing packages
+  ansible.builtin.command:
+    argv: "{{ ['bash', role_path + '/files/packages', 'missing'] + (['--tests'] if pazz_with_tests | bool else []) }}"
+  register: system_packages_missing
+  changed_when: false
+
+# The apt module of Ubuntu 22.04's ansible can neither wait for apt's lock nor forbid removals.
+- name: Install the missing packages, and remove none  # noqa: command-instead-of-module
+  ansible.builtin.command: >-
+    apt-get -qq -o DPkg::Lock::Timeout=300 install --no-install-recommends --no-remove
+    {{ system_packages_missing.stdout }}
+  environment:
+    DEBIAN_FRONTEND: noninteractive
+  when: system_packages_missing.stdout | length > 0
+  changed_when: true
