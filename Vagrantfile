@@ -1,16 +1,14 @@
 # `vagrant up && snakemake` runs the evaluation in these VMs. See docs/install.md.
 
 require "rubygems/package"
+require_relative "workflows/box/box"
 
 VMS = Integer(ENV.fetch("PAZZ_VMS", 1))
 CPUS = Integer(ENV.fetch("PAZZ_VM_CPUS", 2))
 MEMORY_MB = Integer(ENV.fetch("PAZZ_VM_MEMORY_MB", 6144))
 ON_ARM = RbConfig::CONFIG["host_cpu"].match?(/arm64|aarch64/)
 # Vagrant takes the first that is usable, and libvirt's plugin always says that it is.
-BOXES = {
-  virtualbox: ENV.fetch("PAZZ_BOX", "bento/debian-12"), # amd64, and arm64 for Apple silicon
-  libvirt: ENV.fetch("PAZZ_BOX", ON_ARM ? "cloud-image/debian-12" : "debian/bookworm64"),
-}
+PROVIDERS = [:virtualbox, :libvirt]
 ARM_FIRMWARE = ["/usr/share/AAVMF/AAVMF_CODE.fd", "/usr/share/edk2/aarch64/QEMU_EFI-pflash.raw"]
 
 if RbConfig::CONFIG["host_os"].match?(/mswin|mingw|cygwin/)
@@ -26,8 +24,7 @@ snakemake_advice = lambda do
     "needs neither Snakemake nor a VM."
 end
 
-# Before Vagrant 2.4 a box could not have more than one architecture.
-Vagrant.require_version(ON_ARM ? ">= 2.4" : ">= 2.2")
+Vagrant.require_version(">= 2.2")
 
 pack_guest_files = lambda do
   tops = File.readlines("#{__dir__}/workflows/guest-files.txt", chomp: true)
@@ -46,10 +43,16 @@ end
 Vagrant.configure("2") do |config|
   (1..VMS).each { |number| config.vm.define "pazz#{number}", primary: number == 1 }
 
-  config.vm.box = BOXES[:virtualbox]
-  BOXES.each do |name, box|
-    config.vm.provider name do |provider, override|
-      override.vm.box = box
+  box = Pazz::Box.new(ENV["PAZZ_BOX"], architecture: ON_ARM ? "arm64" : "amd64", root: __dir__)
+  config.vm.box = box.name
+  config.vm.box_check_update = false
+  config.trigger.before :up do |trigger|
+    trigger.name = "the box"
+    trigger.ruby { |_environment, machine| box.add_for(machine) }
+  end
+
+  PROVIDERS.each do |name|
+    config.vm.provider name do |provider|
       provider.cpus = CPUS
       provider.memory = MEMORY_MB
     end
@@ -76,6 +79,8 @@ Vagrant.configure("2") do |config|
   config.vm.synced_folder ".", "/vagrant", disabled: true
   config.vm.provision "shell", name: "./reproduce setup", inline: <<~SHELL
     set -e
+    # The first boot may still be writing apt's sources.
+    if command -v cloud-init >/dev/null; then cloud-init status --wait >/dev/null || true; fi
     # A guest is often paused, and with the usual buffers its switches would then lose packets.
     mkdir -p /etc/sysctl.d /opt/pazz
     echo net.core.rmem_default=3000000 >/etc/sysctl.d/pazz.conf

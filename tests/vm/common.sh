@@ -30,19 +30,35 @@ clone_head() {
     git -c safe.directory="$1" -C "$1" checkout -qf --detach FETCH_HEAD
 }
 
-# make_root_file_system RELEASE FOLDER [MMDEBSTRAP OPTION...], trusting what the host trusts.
-make_root_file_system() {
+# make_bare_root_file_system RELEASE FOLDER [MMDEBSTRAP OPTION...]
+make_bare_root_file_system() {
     local release=$1 folder=$2
     shift 2
     install_packages mmdebstrap
     rm -rf --one-file-system "$folder" "$folder.part"
-    mmdebstrap --quiet --variant=apt "$@" \
-        --aptopt="$(apt-config dump Acquire::Check-Valid-Until Acquire::Check-Date Acquire::http::Proxy; echo "#")" \
-        "$release" "$folder.part"
-    cp -L /etc/ssl/certs/ca-certificates.crt "$folder.part/etc/host-certificates.pem"
-    printf '[global]\ncert = /etc/host-certificates.pem\n%s\n' \
-        "${PIP_INDEX_URL:+index-url = $PIP_INDEX_URL}" >"$folder.part/etc/pip.conf"
+    mmdebstrap --quiet --variant=apt "$@" --aptopt="$(host_apt_settings)" "$release" "$folder.part"
     mv "$folder.part" "$folder"
+}
+
+# make_root_file_system RELEASE FOLDER [MMDEBSTRAP OPTION...], trusting what the host trusts.
+make_root_file_system() {
+    make_bare_root_file_system "$@"
+    write_host_settings "$2"
+}
+
+host_apt_settings() {
+    apt-config dump Acquire::Check-Valid-Until Acquire::Check-Date Acquire::http::Proxy
+    echo "#"
+}
+
+# write_host_settings ROOT: the files with which apt and pip there reach what they reach on the host.
+write_host_settings() {
+    local certificates=/etc/host-certificates.pem
+    mkdir -p "$1/etc/apt/apt.conf.d"
+    cp -L /etc/ssl/certs/ca-certificates.crt "$1$certificates"
+    { host_apt_settings; echo "Acquire::https::CaInfo \"$certificates\";"; } >"$1/etc/apt/apt.conf.d/99host"
+    printf '[global]\ncert = %s\n%s\n' "$certificates" "${PIP_INDEX_URL:+index-url = $PIP_INDEX_URL}" \
+        >"$1/etc/pip.conf"
 }
 
 # inside COMMAND, in $tree. That is moved onto /, since a plain chroot gets no user namespaces.

@@ -1,19 +1,16 @@
 #!/usr/bin/env bash
 # `vagrant up && snakemake` under emulation: smoke in one VM, then trials over two, of which one dies.
-# usage: tests/vm/vagrant.sh FOLDER [smoke|spread|stop]...   Without stop, the VMs stay up.
+# usage: tests/vm/vagrant.sh FOLDER [smoke|spread]...
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
 use_work_folder "${1:-}"
 shift
-source "$here/box.sh"
+source "$here/image.sh"
 source "$here/vagrant-host.sh"
 clone=$work/home/pazz
 vms=1
 
 stage_smoke() {
-    prepare_host
-    start_libvirt
-    rm -rf "$clone"/{results,figures}/smoke
     as_user bash -c 'time vagrant up && time snakemake --config profile=smoke'
     require_figure "$clone"
     grep -q 'made in pazz' "$clone/results/smoke/logs/detection.grid4.1.log" || fail "it ran in no VM"
@@ -22,9 +19,6 @@ stage_smoke() {
 stage_spread() {
     local results=$clone/results/spread run before
     vms=2
-    prepare_host
-    start_libvirt
-    rm -rf "$clone"/{results,figures}/spread
     as_user vagrant up
     echo 'a change on the host' >"$clone/pazz/change.txt"
 
@@ -36,7 +30,7 @@ stage_spread() {
     done
     sleep 10
     say "cutting the power of pazz2"
-    as_user virsh -c qemu:///session destroy pazz_pazz2
+    as_user virsh -c qemu:///system destroy pazz_pazz2
     if wait $run; then fail "the run did not report the lost trial"; fi
     before=$(stat -c '%n %y' "$results"/jobs/*.json)
     (($(wc -l <<<"$before") == 2)) || fail "the dead VM should have cost one trial of three"
@@ -50,14 +44,13 @@ stage_spread() {
     rm "$clone/pazz/change.txt"
 }
 
-stage_stop() {
-    stop_libvirt
-}
-
-if (($# == 0)); then
-    trap stop_libvirt EXIT
-    set -- smoke spread
+if (($$ != 1)); then
+    prepare_host
+    in_own_namespaces "$0" "$work" "$@"
+    exit
 fi
+start_services
+(($#)) || set -- smoke spread
 for stage; do
     say "$stage"
     time "stage_$stage"
