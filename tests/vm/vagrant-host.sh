@@ -46,19 +46,21 @@ in_own_namespaces() {
 }
 
 start_services() {
-    local folder
+    local file folder
     until ip route | grep -q ^default; do sleep 0.1; done
     mount -t sysfs sysfs /sys
     echo 'nameserver 10.0.2.3' >"$work/resolv.conf" # That of slirp4netns.
-    mount --bind "$work/resolv.conf" /etc/resolv.conf
+    { cat /etc/passwd; echo 'libvirt-qemu:x:64055:64055::/var/lib/libvirt:/bin/false'; } >"$work/passwd"
+    { cat /etc/group; echo 'libvirt-qemu:x:64055:'; } >"$work/group"
+    for file in resolv.conf passwd group; do mount --bind "$work/$file" "/etc/$file"; done
     mount -t tmpfs -o mode=755 tmpfs /run
     for folder in /etc /var/{lib,log,cache}; do
         mkdir -p $folder/libvirt
         mount --bind "$work/libvirt/${folder##*/}" $folder/libvirt
     done
     printf '%s\n' 'unix_sock_rw_perms = "0777"' 'auth_unix_rw = "none"' >/etc/libvirt/libvirtd.conf
-    printf '%s\n' 'user = "root"' 'group = "root"' 'security_driver = "none"' \
-        'cgroup_controllers = []' 'namespaces = []' >/etc/libvirt/qemu.conf
+    printf '%s\n' 'security_driver = "none"' 'cgroup_controllers = []' 'namespaces = []' \
+        >/etc/libvirt/qemu.conf
     virtlogd --daemon
     libvirtd --daemon
     /usr/bin/python3 -m http.server --bind 127.0.0.1 --directory "$work/published" "${image_url##*:}" &
