@@ -7,9 +7,9 @@ use_work_folder "${1:-}"
 clone=$work/container-clone
 owner=65534
 podman=(podman --root "$work/containers" --runroot "$work/containers-run"
-    --cgroup-manager cgroupfs --events-backend none)
+    --runtime runc --cgroup-manager cgroupfs --events-backend none)
 
-install_packages podman crun
+install_packages podman runc
 if ! "${podman[@]}" image exists localhost/base; then
     make_root_file_system bookworm "$work/base"
     printf '#!/bin/sh\nexit 101\n' | install /dev/stdin "$work/base/usr/sbin/policy-rc.d"
@@ -21,7 +21,7 @@ chown -R $owner:$owner "$clone"
 
 say "build"
 time "${podman[@]}" build --network host --build-arg BASE=localhost/base --tag pazz "$clone"
-run=("${podman[@]}" run --rm --privileged --network none --cgroups disabled)
+run=("${podman[@]}" run --rm --privileged --network none)
 if "${run[@]}" pazz smoke; then fail "it ran with no folder for the figures"; fi
 say "smoke"
 time "${run[@]}" -v "$clone:/work" -v "$stanford:/stanford:ro" -e PAZZ_STANFORD_DIR=/stanford pazz smoke
