@@ -37,6 +37,7 @@ from pazz.trial.outside_controller import CONTROLLER, OutsideController
 
 EXAMPLE = ROOT / "examples" / "faucet"
 FAUCET = os.environ.get("FAUCET", str(ROOT / ".venv" / "faucet" / "bin" / "faucet"))
+RYU = os.environ.get("RYU", str(ROOT / ".venv" / "ryu" / "bin" / "ryu-manager"))
 RELAY, SFLOW = Address("127.0.0.1", 6654), Address("127.0.0.1", 6343)
 _EXIT = re.compile(r"push\((port=\w+,rule=\w+)\)\),verify_sample\(port=(\d+)")
 FAULT_KINDS = ("neighbour", "shadow", "action", "missing", "drop")
@@ -54,8 +55,7 @@ def command(name):
     return {
         "os-ken": f"{os.path.dirname(FAUCET)}/osken-manager {listening}"
         f" {ROOT}/tests/data/learning_switch.py",
-        "ryu": f"{os.environ.get('RYU', 'ryu-manager')} {listening} --wsapi-host 127.0.0.1"
-        " ryu.app.rest_router",
+        "ryu": f"{RYU} {listening} --wsapi-host 127.0.0.1 ryu.app.rest_router",
         "testcontroller": f"OVS_RUNDIR={SCRATCH} {find_build()}/bin/ovs-testcontroller"
         " -O OpenFlow10 --max-idle=10 ptcp:6653:127.0.0.1",
     }[name]

@@ -30,6 +30,15 @@ def test_a_trial_under_faucet_finds_the_hole_in_its_access_list(capsys):
     assert (finding["switch"], finding["affected"]) == ("s1", "tcp,tp_dst=23")
 
 
+def test_a_trial_under_the_ryu_that_set_up_installed_finds_the_eavesdropper(capsys, monkeypatch):
+    monkeypatch.delenv("RYU", raising=False)
+    (command,) = (block for block in blocks("own-controller.md", "sh") if "examples/ryu" in block)
+    arguments = command.replace("\\", "").split()[1:]
+    assert main([*arguments, "--seconds=3", "--rate=2000", "--json"]) == 1
+    (finding,) = json.loads(capsys.readouterr().out)["findings"]
+    assert (finding["switch"], finding["affected"]) == ("s2", "tcp,tp_dst=23")
+
+
 def test_a_controller_that_fails_is_quoted(capsys):
     assert main([*TRIAL, "echo no such application; exit 3"]) == 2
     assert "status 3\n  no such application" in capsys.readouterr().err

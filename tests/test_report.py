@@ -8,7 +8,13 @@ import pytest
 from manual import ROOT
 
 from pazz.cli import main
-from pazz.evaluation.plot.estimates import Censored, Estimate, median_seconds, speed_up
+from pazz.evaluation.plot.estimates import (
+    Censored,
+    Estimate,
+    median_seconds,
+    speed_up,
+    speed_up_bound,
+)
 from pazz.evaluation.plot.numbers import cell_text, span_text
 from pazz.evaluation.plot.verdicts import MEANINGS, Claim, at_least, at_most
 
@@ -67,6 +73,32 @@ def test_faults_that_were_never_found_stay_in_the_estimates():
     assert cell_text(median_seconds(faults("pazz", 1, None, None)).value) == "over 7"
     both = pd.concat([faults("pazz", 1, 3), faults("exhaustive", 2, None)])
     assert speed_up(both, "exhaustive").value == 3
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "text"),
+    [
+        ((1, 3), (2, 6), "2"),
+        ((1, 3), (2, None), "at least 3"),
+        ((2, None), (1, 5), "at most 0.5"),
+        ((1, None), (None, None), "unknown: both missed faults"),
+    ],
+)
+def test_a_ratio_with_censored_times_is_called_a_bound(ours, theirs, text):
+    both = pd.concat([faults("pazz", *ours), faults("exhaustive", *theirs)])
+    ratio = Estimate(speed_up(both, "exhaustive").value)
+    claim = Claim("a speed-up", "", (2, 3), ratio, bound=speed_up_bound(both, "exhaustive"))
+    assert claim.ours_text == text
+    assert math.isnan(claim.row()["ours"]) == text.startswith("unknown")
+
+
+def test_no_claim_pools_classes_of_faults_or_rests_on_one_run():
+    claims = pd.read_csv(REFERENCE / "claims.csv").fillna("")
+    speed_ups = claims[claims["claim"].str.startswith("Speed-up")]
+    assert speed_ups["claim"].str.contains("sweep faults|residual faults").all()
+    assert speed_ups["reason"].str.contains("exhaustive generation 0 of 1,167").any()
+    of_hsa = claims[claims["claim"].str.startswith("HSA")]
+    assert set(of_hsa["verdict"]) == {"not comparable"}
 
 
 def test_the_reference_is_what_its_data_gives(tmp_path):

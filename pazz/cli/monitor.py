@@ -38,7 +38,8 @@ def register(commands: Commands) -> None:
         "--packet-outs",
         metavar="PPS",
         type=number,
-        help="with --upstream: probe and locate by packet-outs, at most this many a second",
+        help="with --upstream: probe and locate by packet-outs, at most this many a second;"
+        " for test networks only, as it can poison real hosts' ARP caches",
     )
     add("--sflow", metavar="[HOST:]PORT", default="6343", help="the collector (default: 6343)")
     add(

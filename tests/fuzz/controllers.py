@@ -1,8 +1,6 @@
 """Other people's controllers: no finding while all is well, and each fault pinned.
 
 usage: tests/fuzz/controllers.py SECONDS FAULTS faucet|os-ken|ryu|testcontroller...
-
-RYU names the `ryu-manager` of an environment with Python 3.9, ryu 4.34 and eventlet 0.30.2.
 """
 
 import sys

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from pazz.evaluation.plot import estimates
 from pazz.evaluation.plot.control_plane import PAPER_MEMORY, PAPER_TABLE_II
 from pazz.evaluation.plot.detection import PAPER_HALF_OF_TYPE_A, PAPER_SECONDS
-from pazz.evaluation.plot.estimates import Censored, Estimate, mean, median_ratio, median_seconds
+from pazz.evaluation.plot.estimates import Bound, Estimate, mean, median_ratio, median_seconds
 from pazz.evaluation.plot.overhead import PAPER_COST_PERCENT, cost_percent
 from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import Table
@@ -22,6 +21,11 @@ _OUR_FAULTS = Caveat(
     "It follows from where the faults lie and how wide they are, which the paper does not say.",
 )
 _OTHER_CODE = Caveat("not comparable", "Another implementation, on another machine.")
+_OTHER_HSA = Caveat(
+    "not comparable",
+    "Another HSA than Stanford's library, which the paper measured. Ours searches depth first and"
+    " never multiplies its differences out, so it stays small.",
+)
 _INPUT = Caveat("set by us", "The networks are generated to have this value.")
 _OUR_PATHS = Caveat(
     "not comparable",
@@ -101,7 +105,10 @@ def _table_ii(results: Results) -> Iterator[Claim]:
         yield Claim(f"{name}: paths", "", paths, Estimate(size.paths), _OUR_PATHS)
         yield Claim(f"{name}: path length", "", length, Estimate(size.path_length), _INPUT)
         ours = mean(runs["reachability_seconds"])
-        yield Claim(f"{name}: reachability graph", "s", reachability, ours, _OTHER_CODE)
+        note = (
+            f"Ours leaves out the paths; counting them took {size.path_count_seconds:.2f} s more."
+        )
+        yield Claim(f"{name}: reachability graph", "s", reachability, ours, _OTHER_CODE, note)
         ours = mean(runs["fuzzer_seconds"]).times(1e3)
         yield Claim(f"{name}: fuzzer", "ms", fuzzer, ours, _OTHER_CODE)
     runs = results.table("statistics")
@@ -147,10 +154,22 @@ def _baseline(results: Results) -> Iterator[Claim]:
         results.table("faults", experiment=experiment, strategy="pazz")
         results.table("faults", experiment=experiment, strategy="exhaustive")
         its = results.table("faults", experiment=experiment, category="Type-a")
-        text = f"Speed-up over exhaustive generation, {sources}"
-        text += " (unseen faults count at the time limit, so a longer limit would raise it)"
-        ours = estimates.speed_up(its, "exhaustive")
-        yield Claim(text, "", (2, 3), ours, _OUR_FAULTS, headline=headline)
+        yield from _speed_ups(its, sources, headline)
+
+
+def _speed_ups(faults: pd.DataFrame, sources: str, headline: Headline | None) -> Iterator[Claim]:
+    """One claim for each class of fault. Pooled, they would measure the mix and the time limit."""
+    for name, of_class in faults.groupby("name"):
+        note = (
+            f"PAZZ found {estimates.found_text(of_class, 'pazz')}, and exhaustive generation"
+            f" {estimates.found_text(of_class, 'exhaustive')}."
+        )
+        bound = estimates.speed_up_bound(of_class, "exhaustive")
+        if bound is not Bound.EXACT:
+            note += " An unseen fault counts at the time limit, so the ratio moves with that limit."
+        text = f"Speed-up over exhaustive generation, {name} faults, {sources}"
+        ours = estimates.speed_up(of_class, "exhaustive")
+        yield Claim(text, "", (2, 3), ours, _OUR_FAULTS, note, headline, bound)
 
 
 def _tester(results: Results) -> Iterator[Claim]:
@@ -178,19 +197,20 @@ def _largest_runs(results: Results, task: str) -> tuple[pd.Series, pd.Series]:
 
 
 def _bdds(results: Results) -> Iterator[Claim]:
-    """One run each, so the interval is the range over the two tasks."""
-    tasks = [_largest_runs(results, task) for task in ("reachability", "paths")]
-    if any(ours["outcome"] != "finished" for ours, _ in tasks):
+    """The paper's claim is about memory. Each engine ran once, so there is no interval."""
+    ours, hsa = _largest_runs(results, "paths")
+    if ours["outcome"] != "finished":
         return
-    ratio, outcome = min((hsa["seconds"] / ours["seconds"], hsa["outcome"]) for ours, hsa in tasks)
-    most = max(hsa["seconds"] / ours["seconds"] for ours, hsa in tasks)
-    is_capped = outcome != "finished"
-    ours = Estimate(Censored(ratio), ratio, math.inf) if is_capped else Estimate(ratio, ratio, most)
-    text = f"HSA's CPU time over ours, {tasks[0][0]['rules']:,} rules"
-    note = "The smaller lead, of reachability and of listing paths."
-    note += " HSA was stopped at its cap." * is_capped
-    headline = Headline("BDDs beat Header Space Analysis on a large network.", "engines-paths")
-    yield Claim(text, "times", at_least(1), ours, None, note, headline)
+    bound = Bound.EXACT if hsa["outcome"] == "finished" else Bound.AT_LEAST
+    task = f"to list all paths of {ours['rules']:,} rules"
+    ratio = Estimate(hsa["megabytes"] / ours["megabytes"])
+    note = f"One run: {hsa['megabytes']:.0f} MB for HSA, {ours['megabytes']:.0f} MB for the BDDs."
+    headline = Headline("BDDs need less memory than Header Space Analysis.", "engines-paths")
+    text = f"HSA's memory over ours, {task}"
+    yield Claim(text, "times", at_least(1), ratio, _OTHER_HSA, note, headline, bound)
+    ratio = Estimate(hsa["seconds"] / ours["seconds"])
+    text = f"HSA's CPU time over ours, {task}"
+    yield Claim(text, "times", at_least(1), ratio, _OTHER_HSA, "One run.", bound=bound)
 
 
 def _memory(results: Results) -> Iterator[Claim]:
@@ -207,8 +227,7 @@ def _memory(results: Results) -> Iterator[Claim]:
         note = f"Ours had {hsa['paths']:.0f} paths in {hsa['megabytes']:.0f} MB ({hsa['outcome']})."
         yield Claim(text, "MB", paper, None, note=note)
     else:
-        note = "Our HSA, written from its paper, subtracts lazily: it is slow, but small."
-        yield Claim(text, "MB", paper, Estimate(enough["megabytes"].iloc[0]), _OTHER_CODE, note)
+        yield Claim(text, "MB", paper, Estimate(enough["megabytes"].iloc[0]), _OTHER_HSA)
 
 
 def _overhead(results: Results) -> Iterator[Claim]:

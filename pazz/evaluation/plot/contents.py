@@ -70,6 +70,7 @@ _TITLES = {
     "scaling-check": "Scaled replay in numbers",
     "sensitivity": "How the speed-up depends on the faults' place and width",
     "sensitivity-counts": "The speed-up by place and width in numbers",
+    "sensitivity-found": "Faults found, by their place and width",
     "speed-up": "The speed-up in each topology",
     "table-2": "The topologies' sizes, and the time to compute reachability and fuzz areas",
     "tester": "The consistency tester's time and memory",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -109,7 +110,30 @@ def last_found_seconds(faults: pd.DataFrame) -> Estimate:
 
 
 def speed_up(faults: pd.DataFrame, baseline: str) -> Estimate:
-    """The ratio of mean times on the same faults. One that is never found counts at the time
-    limit, so the ratio understates the lead of the strategy that finds more."""
+    """The ratio of mean times on the same faults, where one that is never found counts at the
+    time limit. `speed_up_bound` says what that leaves of its meaning."""
     theirs, ours = (_seconds_or_limit(faults[faults["strategy"] == s]) for s in (baseline, "pazz"))
     return bootstrap(lambda slow, fast: slow.mean() / fast.mean(), theirs, ours)
+
+
+class Bound(StrEnum):
+    """How a ratio with censored times stands to the true one."""
+
+    EXACT = "exact"
+    AT_LEAST = "at least"
+    AT_MOST = "at most"
+    NONE = "no bound"
+
+
+def speed_up_bound(faults: pd.DataFrame, baseline: str) -> Bound:
+    """A longer limit would lengthen the times of each strategy that missed a fault."""
+    missed_by = set(faults.loc[faults["outcome"] != "detected", "strategy"])
+    if baseline in missed_by:
+        return Bound.NONE if "pazz" in missed_by else Bound.AT_LEAST
+    return Bound.AT_MOST if "pazz" in missed_by else Bound.EXACT
+
+
+def found_text(faults: pd.DataFrame, strategy: str) -> str:
+    """How many of the faults the strategy found, as in "0 of 1,167"."""
+    outcomes = faults.loc[faults["strategy"] == strategy, "outcome"]
+    return f"{(outcomes == 'detected').sum():,} of {len(outcomes):,}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from pazz.evaluation.plot.estimates import Censored
+from pazz.evaluation.plot.estimates import Bound, Censored
 
 
 def cell_text(value: Any) -> str:
@@ -29,3 +29,10 @@ def span_text(low: float, high: float) -> str:
 
 def with_unit(text: str, unit: str) -> str:
     return f"{text}{unit}" if unit in ("", "%") else f"{text} {unit}"
+
+
+def bounded_text(text: str, bound: Bound) -> str:
+    """A ratio's text with the kind of bound that it is. One that bounds nothing is withheld."""
+    if bound is Bound.NONE:
+        return "unknown: both missed faults"
+    return text if bound is Bound.EXACT else f"{bound} {text}"

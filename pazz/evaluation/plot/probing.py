@@ -39,7 +39,8 @@ def locating(results: Results) -> Iterator[Picture | Table]:
     caption = (
         "Faults of every kind, many at once. Shares are of the observable faults. The switch or"
         " link is named with flow dumps withheld, the rule with them. Algorithm 3 is given one"
-        " report of the same fault."
+        " report of the same fault. The time to locate starts at the first suspicion, and the time"
+        " to detect at the start of the traffic."
     )
     yield Table("locating", caption, pd.DataFrame([*kinds, {"fault": "all"} | _scores(faults)]))
     caption = "The same by topology, with the findings that no injected fault explains."
@@ -122,6 +123,9 @@ def _scores(faults: pd.DataFrame) -> Row:
         "pinned (%)": observable["pinned"].eq(True).mean() * 100,
         "right rule (%)": in_rules["right_rule"].eq(True).mean() * 100,
         "median time to locate (s)": observable["locating_seconds"].median(),
+        "median time to detect and locate (s)": (
+            observable["detection_seconds"] + observable["locating_seconds"]
+        ).median(),
         "Algorithm 3 right (%)": observable["algorithm3"].eq("right").mean() * 100,
         "Algorithm 3 wrong (%)": observable["algorithm3"].eq("wrong").mean() * 100,
     }

@@ -16,7 +16,7 @@ from pazz.evaluation.plot.contents import heading
 from pazz.evaluation.plot.numbers import cell_text
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import Picture, Table
-from pazz.evaluation.plot.verdicts import MEANINGS
+from pazz.evaluation.plot.verdicts import MEANINGS, Claim, Headline
 
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
@@ -55,6 +55,14 @@ def latex_table(table: Table, data: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _main_claims(results: Results) -> dict[Headline, list[Claim]]:
+    claims: dict[Headline, list[Claim]] = {}
+    for claim in all_claims(results):
+        if claim.headline:
+            claims.setdefault(claim.headline, []).append(claim)
+    return claims
+
+
 def render_report(
     results: Results, summary: str, sections: Mapping[str, Sequence[Picture | Table]], folder: Path
 ) -> str:
@@ -75,7 +83,7 @@ def render_report(
         summary=summary,
         sections=parts,
         config=results.table("config").to_numpy(),
-        main_claims=[claim for claim in all_claims(results) if claim.headline],
+        main_claims=_main_claims(results),
         headings={one["name"]: one["heading"] for made in parts.values() for one in made},
         meanings=MEANINGS,
     )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from pazz.evaluation.plan.jobs import Row
-from pazz.evaluation.plot.estimates import Estimate
-from pazz.evaluation.plot.numbers import cell_text, span_text, with_unit
+from pazz.evaluation.plot.estimates import Bound, Estimate
+from pazz.evaluation.plot.numbers import bounded_text, cell_text, span_text, with_unit
 
 MEANINGS = {
     "reproduced": "our whole interval agrees with the paper",
@@ -44,6 +44,7 @@ class Claim:
     caveat: Caveat | None = None
     note: str = ""
     headline: Headline | None = None
+    bound: Bound = Bound.EXACT
 
     @property
     def verdict(self) -> str:
@@ -70,7 +71,8 @@ class Claim:
     def ours_text(self) -> str:
         if self.ours is None:
             return ""
-        return f"{with_unit(cell_text(self.ours.value), self.unit)} {self._interval}".strip()
+        text = f"{with_unit(cell_text(self.ours.value), self.unit)} {self._interval}".strip()
+        return bounded_text(text, self.bound)
 
     @property
     def reason(self) -> str:
@@ -87,13 +89,13 @@ class Claim:
 
     @property
     def _interval(self) -> str:
-        if self.ours is None or math.isnan(self.ours.low):
+        if self.ours is None or math.isnan(self.ours.low) or self.bound is Bound.NONE:
             return ""
         _, low, high = self.ours
         return "" if low == high or math.isinf(self.ours.value) else f"({span_text(low, high)})"
 
     def row(self) -> Row:
-        ours = self.ours or Estimate(math.nan)
+        ours = self.ours if self.ours and self.bound is not Bound.NONE else Estimate(math.nan)
         value, low, high = (one if math.isfinite(one) else math.nan for one in ours)
         return {
             "claim": f"{self.text} ({self.unit})" if self.unit else self.text,
