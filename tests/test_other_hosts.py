@@ -15,6 +15,8 @@ from pazz.testbed import replay
 from pazz.testbed.seal import run_sealed
 from pazz.testbed.wiring import Wiring
 
+needs_vagrant = pytest.mark.skipif(not shutil.which("vagrant"), reason="Ubuntu has no Vagrant")
+
 
 def program(folder, name, script):
     (folder / name).write_text(f"#!/bin/sh\n{script}\n")
@@ -28,6 +30,7 @@ def shell(*command, path=None, **options):
     return subprocess.run(command, env=os.environ | settings, **output, **options)
 
 
+@needs_vagrant
 def test_a_host_with_virtualbox_gets_virtualbox(tmp_path):
     program(tmp_path, "VBoxManage", "echo 7.0.0r1")
     homes = {"VAGRANT_HOME": str(tmp_path / "home"), "VAGRANT_DOTFILE_PATH": str(tmp_path / "dot")}
@@ -42,6 +45,7 @@ def vagrant_up(path, **host):
     )
 
 
+@needs_vagrant
 def test_libvirt_on_arm64_gets_uefi_and_no_pc_devices(tmp_path):
     assert "machine_type" not in vagrant_up(tmp_path, host_cpu="x86_64").stdout
     settings = vagrant_up(tmp_path, host_cpu="aarch64").stdout
@@ -49,6 +53,7 @@ def test_libvirt_on_arm64_gets_uefi_and_no_pc_devices(tmp_path):
         assert wanted in settings
 
 
+@needs_vagrant
 @pytest.mark.parametrize(
     ("script", "is_advised"), [("echo 9.1.0", False), ("echo 7.32.4", True), ("exit 1", True)]
 )
@@ -57,6 +62,7 @@ def test_vagrant_says_if_snakemake_will_not_do(tmp_path, script, is_advised):
     assert ("'snakemake>=9'" in vagrant_up(tmp_path).stdout) == is_advised
 
 
+@needs_vagrant
 def test_on_windows_each_first_command_names_wsl(tmp_path):
     program(tmp_path, "uname", "echo MINGW64_NT-10.0")
     on_windows = "import platform, snakemake.cli; platform.system = lambda: 'Windows'"
@@ -87,34 +93,97 @@ def test_the_model_fits_in_two_gigabytes_of_address_space():
     assert done.returncode == 0, done.stdout
 
 
-def set_up_as_on(tmp_path, codename, is_limited):
-    """What ./reproduce asks of root, for a user whose system has none of the packages."""
-    (tmp_path / "os-release").write_text(f"VERSION_CODENAME=mint\nUBUNTU_CODENAME={codename}\n")
+def ubuntu(codename):
+    return f'ID=mint\nID_LIKE="ubuntu debian"\nVERSION_CODENAME=mint\nUBUNTU_CODENAME={codename}\n'
+
+
+def set_up_as_on(tmp_path, os_release, is_limited=False, installed=(), target="setup"):
+    """What ./reproduce asks of root, for a user whose system has only the installed packages."""
+    (tmp_path / "os-release").write_text(os_release)
     (limit := tmp_path / "kernel/apparmor_restrict_unprivileged_userns").parent.mkdir()
     limit.write_text(f"{is_limited:d}\n")
     shutil.copytree(ROOT / "ansible", tmp_path / "ansible")
-    (tmp_path / "requirements.txt").touch()
-    script = (ROOT / "reproduce").read_text().replace("EUID", "1000")
-    for real, made_up in (("/etc/os-", "os-"), ("/proc/sys/", ""), ("/usr/local/libexec/", "")):
-        script = script.replace(real, f"{tmp_path}/{made_up}")
-    (tmp_path / "reproduce").write_text(script)
-    program(tmp_path, "sudo", 'echo "sudo $*"')
-    program(tmp_path, "dpkg-query", "true")
-    program(tmp_path, "ansible-playbook", f"mkdir {tmp_path}/.venv")
-    done = shell("bash", tmp_path / "reproduce", "setup", path=tmp_path)
+    for name in ("requirements.txt", "pyproject.toml"):
+        (tmp_path / name).touch()
+    for name in ("reproduce", "ansible/roles/system_packages/files/packages"):
+        script = (
+            (ROOT / name).read_text().replace("EUID", "1000").replace("    run_checks ", "    : ")
+        )
+        for real, made_up in (("/etc/os-", "os-"), ("/proc/sys/", ""), ("/usr/local/libexec/", "")):
+            script = script.replace(real, f"{tmp_path}/{made_up}")
+        (tmp_path / name).write_text(script)
+    program(tmp_path, "sudo", 'echo "sudo $*" >&2')
+    program(tmp_path, "dpkg-query", "".join(f"echo installed {name}\n" for name in installed))
+    program(tmp_path, "apt-cache", '[ "$2" = libnuma-dev ] || echo "  Candidate: 1.0"')
+    program(tmp_path, "ansible-playbook", f"mkdir -p {tmp_path}/.venv")
+    done = shell("bash", tmp_path / "reproduce", target, path=tmp_path)
     assert done.returncode == 0, done.stdout
     return done.stdout
 
 
 def test_ubuntu_22_04_gets_a_newer_python_and_no_package_that_it_lacks(tmp_path):
-    said = set_up_as_on(tmp_path, "jammy", is_limited=False)
+    said = set_up_as_on(tmp_path, ubuntu("jammy"))
     assert "python3.11-venv" in said
+    assert "install --no-install-recommends --no-remove ansible-core" in said
     assert not any(word in said for word in ("libxdp-dev", "openvswitch-source", "AppArmor"))
 
 
+def test_ubuntu_22_04_keeps_the_ansible_that_it_has(tmp_path):
+    said = set_up_as_on(tmp_path, ubuntu("jammy"), installed=["ansible"])
+    assert "--tags system" in said
+    assert "ansible-core" not in said
+
+
+def test_the_tests_on_ubuntu_24_04_ask_for_no_vagrant(tmp_path):
+    asked = set_up_as_on(tmp_path, ubuntu("noble"), target="test").splitlines()[0].split()
+    assert "mininet" in asked
+    assert not {"vagrant", "chromium"} & set(asked)
+
+
+@pytest.mark.parametrize(
+    ("os_release", "nearest"),
+    [(ubuntu("resolute"), "noble"), ("ID=debian\nVERSION_CODENAME=forky\n", "trixie")],
+)
+def test_a_newer_release_gets_what_it_still_has_of_the_nearest_list(tmp_path, os_release, nearest):
+    said = set_up_as_on(tmp_path, os_release)
+    assert f"the nearest, that of {nearest}" in said
+    assert "libxdp-dev" in said
+    assert "libnuma-dev" not in said
+
+
+@pytest.mark.parametrize("os_release", [ubuntu("focal"), "ID=fedora\n"])
+def test_an_older_or_another_system_gets_no_package(tmp_path, os_release):
+    assert "apt-get" not in set_up_as_on(tmp_path, os_release)
+
+
 def test_the_limit_on_user_namespaces_is_lifted_only_after_saying_so(tmp_path):
-    said = set_up_as_on(tmp_path, "noble", is_limited=True)
+    said = set_up_as_on(tmp_path, ubuntu("noble"), is_limited=True)
     assert said.index("Deleting these two files undoes that") < said.index("--tags namespaces")
+
+
+def test_a_change_to_any_file_of_the_roles_repeats_set_up(tmp_path):
+    set_up_as_on(tmp_path, "ID=fedora\n")
+    stamps = {(tmp_path / ".venv/.set-up").read_text()}
+    for name in ("roles/ovs_fork/vars/main.yaml", "roles/ryu/files/requirements.txt", "site.yaml"):
+        (tmp_path / "ansible" / name).write_text("changed")
+        shell("bash", tmp_path / "reproduce", "setup", path=tmp_path, check=True)
+        stamps.add((tmp_path / ".venv/.set-up").read_text())
+    assert len(stamps) == 4
+
+
+def test_a_ryu_that_does_not_install_leaves_a_note_and_stops_nothing(tmp_path):
+    (tmp_path / ".venv/ryu/bin").mkdir(parents=True)
+    program(tmp_path / ".venv/ryu/bin", "pip", "")
+    program(tmp_path / ".venv/ryu/bin", "python", "echo no such release >&2; exit 1")
+    for folder in ("ansible", "examples/ryu"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (tmp_path / "ansible/site.yaml").write_text("[{hosts: all, gather_facts: no, roles: [ryu]}]")
+    options = {"cwd": tmp_path / "ansible", "stdin": subprocess.DEVNULL}
+    done = shell("ansible-playbook", "site.yaml", env={"LC_ALL": "C.UTF-8"}, **options)
+    assert done.returncode == 0, done.stdout
+    assert "Ryu did not install" in done.stdout
+    done = shell(tmp_path / "examples/ryu/start", env={"RYU": ""})
+    assert (done.returncode, done.stdout.splitlines()[0]) == (2, "no such release")
 
 
 def replay_in_parts():
