@@ -143,7 +143,9 @@ def read_yaml(path: Path) -> YamlValue:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         shown = text.split("\n")[:line][-1][:60]
-        hint = f" in {shown!r}" * bool(shown) + "; indent with spaces" * ("\t" in shown)
+        hint = f" in {shown!r}" if shown else ""
+        if "\t" in shown:
+            hint += "; indent with spaces"
         raise InputError(f"not valid YAML: {error.problem}{hint}", path, line) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1

@@ -61,7 +61,7 @@ def check(
             evidence.add(tester.check(batch))
             progress(f"judged {tester.counts.samples:,} samples")
     counts, gaps = tester.counts, list(_gaps(reader.counts, tester.counts))
-    doubts = [str(one.message) for one in caught if one.category is PazzWarning]
+    doubts = [str(warning.message) for warning in caught if warning.category is PazzWarning]
     if not (judged := counts.samples - counts.unjudged):
         gaps = gaps or [f"none of its {reader.counts.packets:,} packets is an sFlow flow sample"]
         raise InputError(f"nothing to judge: {'; '.join(gaps + doubts)}", path)

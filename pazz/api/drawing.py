@@ -99,19 +99,23 @@ def _arranged(switches: Sequence[str], links: Sequence[Link], ends: list[str]) -
     graph.add_edges_from((_switch(link.near), _switch(link.far)) for link in links)
     hops = dict(nx.shortest_path_length(graph))
     apart = 1 + max(max(row.values()) for row in hops.values())  # Of unconnected switches.
-    distances = {one: {other: hops[one].get(other, apart) for other in graph} for one in graph}
+    distances = {
+        switch: {other: hops[switch].get(other, apart) for other in graph} for switch in graph
+    }
     start = nx.spring_layout(graph, seed=1) if len(graph) < 500 else None
     found = nx.kamada_kawai_layout(graph, distances, start)
     points = {name: complex(*found[name]) for name in switches}
     first = points[(ends or switches)[0]]
-    across = max((points[name] - first for name in (ends if ends[1:] else switches)), key=abs) or 1
+    across = (
+        max((points[name] - first for name in (ends if len(ends) > 1 else switches)), key=abs) or 1
+    )
     return {name: ((p / across).real, (p / across).imag) for name, p in points.items()}
 
 
 def _gaps(positions: Mapping[str, Point]) -> list[float]:
     """From each switch to the nearest other."""
     points = [complex(*point) for point in positions.values()]
-    return [min(sorted(abs(one - other) for other in points)[1:], default=1) for one in points]
+    return [min(sorted(abs(point - other) for other in points)[1:], default=1) for point in points]
 
 
 def _is_spread(positions: Mapping[str, Point]) -> bool:
@@ -140,11 +144,13 @@ def _draw_switch(axes: Axes, name: str, at: Point, note: str, findings: list[str
     style: dict[str, Any] = {"fc": "white", "ec": "black", "lw": 1}
     if findings:
         style = {"fc": "#FBE0CC", "ec": _FAULT, "lw": 2.5}
-        numbers = ", ".join(findings[:4]) + ", ..." * (len(findings) > 4)
+        numbers = ", ".join(findings[:4])
+        if len(findings) > 4:
+            numbers += ", ..."
         _label(axes, (x, y + height / 2 + 0.1), numbers, size=8, c=_FAULT, weight="bold")
     corner, shape = (x - width / 2, y - height / 2), "round,pad=0,rounding_size=0.07"
     axes.add_artist(patch := FancyBboxPatch(corner, width, height, shape, zorder=3, **style))
-    _label(axes, (x, y + 0.07 * bool(note)), name, size=_font_size(name), c="black")
+    _label(axes, (x, y + 0.07 if note else y), name, size=_font_size(name), c="black")
     _label(axes, (x, y - 0.1), note, size=6.5, c=_EDGE)
     return _Box(complex(x, y), width, height, patch)
 
@@ -159,13 +165,13 @@ def _draw_links(
         )
         drawn[pair := tuple(map(_switch, ends))] += 1
         first, second = (boxes[switch] for switch in pair)
-        one, other = first.centre, second.centre
+        near_end, other = first.centre, second.centre
         bend = 0.25 * (drawn[pair] // 2) * (-1) ** drawn[pair]  # Parallel links bow apart.
-        if one == other:  # A cable between two ports of one switch.
-            one, other, bend = one - 0.1, other + 0.1, -5.0 - drawn[pair]
+        if near_end == other:  # A cable between two ports of one switch.
+            near_end, other, bend = near_end - 0.1, other + 0.1, -5.0 - drawn[pair]
         is_faulty = any(mark.link == set(ends) for mark in marks)
         arrow = FancyArrowPatch(
-            (one.real, one.imag),
+            (near_end.real, near_end.imag),
             (other.real, other.imag),
             arrowstyle="<|" * heads[0] + "-" + "|>" * heads[1],
             connectionstyle=f"arc3,rad={bend}",
@@ -177,10 +183,10 @@ def _draw_links(
             zorder=1 + any(heads),
         )
         axes.add_artist(arrow)
-        control = (one + other) / 2 - 1j * bend * (other - one)
-        shares = first.past(other - one), 1 - second.past(other - one)
+        control = (near_end + other) / 2 - 1j * bend * (other - near_end)
+        shares = first.past(other - near_end), 1 - second.past(other - near_end)
         for end, t in zip(ends, shares, strict=True):
-            at = (1 - t) ** 2 * one + 2 * t * (1 - t) * control + t**2 * other
+            at = (1 - t) ** 2 * near_end + 2 * t * (1 - t) * control + t**2 * other
             box = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none"}
             _label(axes, (at.real, at.imag), end.partition(":")[2], size=6, c="#555", bbox=box)
 
@@ -191,7 +197,8 @@ def _label(axes: Axes, at: Point, text: str, **style: Any) -> None:
 
 def _draw_legend(axes: Axes, at: Point, has_findings: bool) -> None:
     keys = [("expected path", _PATH, 1.6), ("other link", _IDLE, 0.8)]
-    keys += [("finding", _FAULT, 3)] * has_findings
+    if has_findings:
+        keys.append(("finding", _FAULT, 3))
     axes.legend(
         handles=[
             Line2D([], [], color=colour, lw=width, label=text) for text, colour, width in keys

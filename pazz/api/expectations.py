@@ -44,7 +44,9 @@ class ExpectedPath:
         lines = [f"leaves by {self.exit} with {tags}"]
         headers = [*(hop.header for hop in self.hops), self.header]
         for hop, after in zip(self.hops, headers[1:], strict=True):
-            lines += [str(hop), *[f"  becomes {after}"] * (after != hop.header)]
+            lines.append(str(hop))
+            if after != hop.header:
+                lines.append(f"  becomes {after}")
         return "\n  ".join(lines)
 
 
@@ -58,7 +60,7 @@ class Expectation:
 
     def __str__(self) -> str:
         lines = [*map(str, self.paths), *(f"loop: {loop}" for loop in self.loops)]
-        lines += [f"not judged: {one}" for one in self.unjudged]
+        lines += [f"not judged: {place}" for place in self.unjudged]
         return "\n".join(lines) or "dropped: the packet leaves by no edge port"
 
 
@@ -73,7 +75,7 @@ class Reachability:
     def __str__(self) -> str:
         lines = [f"paths: {self.paths:,}", f"IPv4 destinations: {self.destinations:,}"]
         lines += [f"loop: {loop}" for loop in self.loops]
-        lines += [f"not judged: {one}" for one in self.unjudged]
+        lines += [f"not judged: {place}" for place in self.unjudged]
         lines += [_indented(f"path {number}", hops) for number, hops in enumerate(self.listed, 1)]
         return "\n".join(lines)
 
@@ -119,7 +121,9 @@ def read_header(text: str) -> int:
 
 def _path(report: ExpectedReport) -> ExpectedPath:
     hops = tuple(_hop(hop.port, hop.rule, format_header(hop.header)) for hop in report.hops)
-    return ExpectedPath(str(report.exit), *report[1:3], hops, format_header(report.header))
+    return ExpectedPath(
+        str(report.exit), report.verify_port, report.verify_rule, hops, format_header(report.header)
+    )
 
 
 def _hop(port: Port, rule: Rule, header: str | None = None) -> Hop:
@@ -130,7 +134,8 @@ def _loops(paths: HeaderPaths, header: int) -> tuple[Loop, ...]:
     """The loops inside switches that one header meets, and one loop between switches."""
     reentries = (visit for here in paths.treatments.values() for visit in here.reentries)
     rounds = [running_tables(visit.lookup) for visit in reentries]
-    rounds += [tuple(map(str, paths.cycle))] * bool(paths.cycle)
+    if paths.cycle:
+        rounds.append(tuple(map(str, paths.cycle)))
     return tuple(Loop(format_header(header), through) for through in dict.fromkeys(rounds))
 
 

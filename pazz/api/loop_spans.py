@@ -40,9 +40,9 @@ def replay_changes(
     spans: list[LoopSpan] = []
     line, doubts = None, list[tuple[str, int | None]]()
 
-    def span(one: Standing, headers: HeaderSet, ends: int | None) -> LoopSpan:
-        loop = Loop.of(plane.space, one.way, headers)
-        return LoopSpan(loop.header, loop.through, loop.destinations, began[one], ends)
+    def span(standing: Standing, headers: HeaderSet, ends: int | None) -> LoopSpan:
+        loop = Loop.of(plane.space, standing.way, headers)
+        return LoopSpan(loop.header, loop.through, loop.destinations, began[standing], ends)
 
     maker = RuleChanges(plane, lambda cause: doubts.append((cause, line)))
     for change in changes:
@@ -53,11 +53,11 @@ def replay_changes(
             raise InputError(error.cause, path, line) from None
         begun, ended = plane.loop_news()
         if begun or ended:
-            spans += (span(*one, line) for one in ended)
+            spans += (span(*loop, line) for loop in ended)
             began |= dict.fromkeys(begun, line)
-    spans += (span(one, one.headers, None) for one in began if one.headers.satisfiable())
+    spans += (span(loop, loop.headers, None) for loop in began if loop.headers.satisfiable())
     for cause, line in doubts[:_MAX_DOUBTS]:
         warn(locate(cause, path, line))
     if doubts[_MAX_DOUBTS:]:
         warn(locate(f"{len(doubts) - _MAX_DOUBTS:,} more lines have warnings", path, None))
-    return len(changes), tuple(sorted(spans, key=lambda one: one.begins or 0))
+    return len(changes), tuple(sorted(spans, key=lambda span: span.begins or 0))

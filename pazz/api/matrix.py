@@ -34,7 +34,7 @@ class Matrix:
             f" {OTHER_HEADERS} is for other headers alone."
         )
         lines += [f"loop: {loop}" for loop in self.loops]
-        return "\n".join([*lines, *(f"not judged: {one}" for one in self.unjudged)])
+        return "\n".join([*lines, *(f"not judged: {place}" for place in self.unjudged)])
 
     def rows(self, nothing: str, number: str) -> list[list[str]]:
         return [

@@ -49,7 +49,7 @@ def edge_notes(topology: Topology, sources: Collection[Port], end: Port | None) 
     for port in dict.fromkeys((*roles, *topology.edges)):
         words.setdefault(port.switch, []).append(f"{roles.get(port, 'edge')} {port.number}")
     return {
-        switch: ", ".join(some[:_EDGES_LISTED]) + ", ..." * (len(some) > _EDGES_LISTED)
+        switch: ", ".join(some[:_EDGES_LISTED]) + (", ..." if len(some) > _EDGES_LISTED else "")
         for switch, some in words.items()
     }
 

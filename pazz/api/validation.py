@@ -52,13 +52,13 @@ class Validation:
     def __str__(self) -> str:
         lines = [f"warning: {warning}" for warning in self.warnings]
         lines += [f"loop: {loop}" for loop in self.loops]
-        lines += [*map(str, self.inexact), *(f"not judged: {one}" for one in self.unjudged)]
+        lines += [*map(str, self.inexact), *(f"not judged: {place}" for place in self.unjudged)]
         if self.inexact:
             share = math.floor(1000 * self.exact_rules / max(self.rules, 1)) / 10
             lines.append(f"exact: {self.exact_rules:,} of {self.rules:,} rules ({share:g}%)")
         verdict = "it has loops" if self.loops else "no loops"
         if self.changes is not None:
-            left = sum(isinstance(one, LoopSpan) and not one.ends for one in self.loops)
+            left = sum(isinstance(loop, LoopSpan) and not loop.ends for loop in self.loops)
             verdict = f"changes: {self.changes:,}, loops: {len(self.loops):,}, at the end: {left:,}"
         lines.append(
             f"switches: {self.switches:,}, links: {self.links:,}, edge ports: {self.edges:,},"
@@ -85,8 +85,10 @@ def validate_with_progress(
             made, loops = replay_changes(plane, Path(changes), doubts.append, progress)
             network = plane.network()
     # The changes may fill an empty switch.
-    loading = (str(one.message) for one in caught if one.category is PazzWarning)
-    doubts[:0] = (one for one in loading if not (made and one.endswith("drops everything")))
+    loading = (str(warning.message) for warning in caught if warning.category is PazzWarning)
+    doubts[:0] = (
+        warning for warning in loading if not (made and warning.endswith("drops everything"))
+    )
     for number, switch in enumerate(topology.dpids, 1):
         progress(f"checking switch {number:,} of {len(topology.dpids):,}")
         doubts += _doubts(network, switch)
@@ -121,7 +123,9 @@ def _doubts(network: Network, switch: str) -> Iterator[str]:
     if strays := [rule for rule in rules if MAX_PORT >= IN_PORT.of(rule.value) not in ports]:
         yield f"{switch}: {_some(strays)}: the in_port is not in topology.yaml"
     owners: dict[int, Rule] = {}
-    if alike := [r for r in rules if owners.setdefault(rule_digest(dpid, r), r) is not r]:
+    if alike := [
+        rule for rule in rules if owners.setdefault(rule_digest(dpid, rule), rule) is not rule
+    ]:
         yield (
             f"{switch}: {_some(alike)}: Verify_Rule cannot tell it from another rule;"
             " change its cookie, or leave the cookie out"
@@ -129,4 +133,4 @@ def _doubts(network: Network, switch: str) -> Iterator[str]:
 
 
 def _some(rules: list[Rule]) -> str:
-    return format_rule_key(rules[0]) + (f" and {len(rules) - 1:,} more" if rules[1:] else "")
+    return format_rule_key(rules[0]) + (f" and {len(rules) - 1:,} more" if len(rules) > 1 else "")

@@ -32,12 +32,13 @@ def run(args: argparse.Namespace) -> int:
     if args.build:
         build_fork()
     prerequisites = examine()
-    ready = all(each.met for each in prerequisites)
+    ready = all(need.met for need in prerequisites)
     if args.json:
-        print_json({"ready": ready, "prerequisites": [asdict(each) for each in prerequisites]})
+        print_json({"ready": ready, "prerequisites": [asdict(need) for need in prerequisites]})
     else:
-        width = max(len(each.name) for each in prerequisites)
-        for each in prerequisites:
-            print(f"{'ok' if each.met else 'MISSING':7}  {each.name:{width}}  {each.detail}")
+        width = max(len(need.name) for need in prerequisites)
+        for prerequisite in prerequisites:
+            state = "ok" if prerequisite.met else "MISSING"
+            print(f"{state:7}  {prerequisite.name:{width}}  {prerequisite.detail}")
         print("This machine can run trials." if ready else "This machine cannot run trials yet.")
     return 0 if ready else CANNOT_RUN

@@ -50,7 +50,8 @@ def run(args: argparse.Namespace) -> NoReturn:
     # The profile's name goes last: of two --config options, Snakemake keeps only the second.
     command = [sys.executable, "-P", "-m", "snakemake", *arguments]
     command += ["--snakefile", str(shipped("Snakefile")), "--config", f"profile={args.profile}"]
-    command += [f"part={options.part}"] * bool(options.part)
+    if options.part:
+        command.append(f"part={options.part}")
     os.execve(sys.executable, command, environment)
 
 
@@ -64,8 +65,12 @@ def _prepare_machine() -> None:
     from pazz.testbed.prerequisites import FORK, examine
 
     # Before the build, so that nobody waits for it only to hear of something else.
-    if unmet := [each for each in examine() if not each.met and each.name != FORK]:
-        causes = dict.fromkeys(each.detail for each in unmet)
+    if unmet := [
+        prerequisite
+        for prerequisite in examine()
+        if not prerequisite.met and prerequisite.name != FORK
+    ]:
+        causes = dict.fromkeys(prerequisite.detail for prerequisite in unmet)
         raise PazzError("this machine cannot run trials yet:\n  " + "\n  ".join(causes))
     build_fork()
 

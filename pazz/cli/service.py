@@ -149,7 +149,7 @@ def _test(args: argparse.Namespace) -> int:
         with contextlib.closing(Collector(sflow.host, sflow.port)) as collector:
             say(f"Collecting sFlow on {sflow._replace(port=collector.port)}")
             show = say if args.json else lambda line: print(line, flush=True)
-            found = watch(tester, collector, args.seconds, lambda one: show(str(one)))
+            found = watch(tester, collector, args.seconds, lambda finding: show(str(finding)))
     counts = asdict(tester.counts) | {"outages": remote.outages}
     if args.json:
         common.print_json(counts | {"findings": list(map(asdict, found))})

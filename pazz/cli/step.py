@@ -14,11 +14,11 @@ def register(commands: Commands) -> None:
     steps = parser.add_subparsers(dest="step", required=True)
 
     def step(name: str, summary: str, /, **positional: type) -> argparse.ArgumentParser:
-        one = steps.add_parser(name, help=summary)
+        step_parser = steps.add_parser(name, help=summary)
         for argument, kind in positional.items():
-            one.add_argument(argument, type=kind)
-        one.add_argument("--output", type=Path, required=True)
-        return one
+            step_parser.add_argument(argument, type=kind)
+        step_parser.add_argument("--output", type=Path, required=True)
+        return step_parser
 
     step("plan", "check a profile and list its jobs", profile=str)
     step("translate", "make a topology's network folder", plan=Path, topology=str)

@@ -44,11 +44,14 @@ class Answers:
 
     def answer(self, starts: Sequence[Lookup], query: Query) -> list[ExpectedReport]:
         if query.sample and len(starts) > _FEW_SOURCES:  # Verify_Port rules most of them out.
-            starts = [one for one in starts if not one.port_bits & ~query.sample[2]] or starts
+            starts = [
+                start for start in starts if not start.port_bits & ~query.sample.verify_port
+            ] or starts
         if not (query.sample and (hidden := self._forwarding.traits.hidden)):
             return self._reports(starts, query.header, query)
-        exit_port = self._forwarding.topology.by_dpid.get(query.sample[:2])
-        sample, keys = Sample(query.header, exit_port, *query.sample[2:]), (query.sample, exit_port)
+        exit_port = self._forwarding.topology.by_dpid.get((query.sample.dpid, query.sample.port))
+        sample = Sample(query.header, exit_port, query.sample.verify_port, query.sample.verify_rule)
+        keys = query.sample, exit_port
         guesses = [*filter(None, map(self._guesses.get, keys))] or [(0, 0, 0)]
         for bits, value, lowered in dict.fromkeys(guesses):
             guess = (sample.header & ~bits | value) + lowered
@@ -64,7 +67,7 @@ class Answers:
         self._spent_until += (
             max(allowed - max(search.steps_left, 0) - _FREE_STEPS, 0) / _STEPS_A_SECOND
         )
-        reports = [one for origin in origins for one in self._reports(starts, origin, query)]
+        reports = [report for origin in origins for report in self._reports(starts, origin, query)]
         if _gives(reports, sample):
             self._remember(keys, origins[0], sample.header)
         elif query.recent and (
@@ -84,7 +87,7 @@ class Answers:
     def _remember(self, keys: Sequence[Hashable], origin: int, header: int) -> None:
         if len(self._guesses) > _MAX_GUESSES:
             self._guesses.clear()
-        bits = sum(one.mask for one in f.HEADER_FIELDS if one.of(origin ^ header)) & ~_TTL
+        bits = sum(field.mask for field in f.HEADER_FIELDS if field.of(origin ^ header)) & ~_TTL
         guess = bits, origin & bits, max((origin & _TTL) - (header & _TTL), 0)
         self._guesses |= dict.fromkeys(keys, guess)
 
@@ -112,12 +115,12 @@ class Answers:
                 header, open_bits = header | _TAGGED, open_bits & ~_TAGGED
             opaque = header & (f.LINK_LAYER_BITS | ~f.FRAME_BITS) | f.DL_TYPE.at(f.VLAN_TYPES[0])
             readings = (header, opaque) if next(lookups) < _MAX_TWO_TAG_LOOKUPS else ()
-            each = (possible_winners(lookup, one, open_bits) for one in readings)
-            return list(dict.fromkeys(rule for rules in each for rule in rules))
+            by_reading = (possible_winners(lookup, reading, open_bits) for reading in readings)
+            return list(dict.fromkeys(rule for rules in by_reading for rule in rules))
 
         reports = walk(entering(starts, origin), Pipeline(winners), sample.verify_port, True)
         fits = any(
-            report[:3] == sample[1:]
+            _has_exit_and_tags(report, sample)
             and self._tags_removed(report.hops) + bool(f.VLAN_TCI.of(sample.header)) > 1
             for report in reports
         )
@@ -138,4 +141,14 @@ class Answers:
 
 
 def _gives(reports: list[ExpectedReport], sample: Sample) -> bool:
-    return any(one[:3] == sample[1:] and one.header == sample.header for one in reports)
+    return any(
+        _has_exit_and_tags(report, sample) and report.header == sample.header for report in reports
+    )
+
+
+def _has_exit_and_tags(report: ExpectedReport, sample: Sample) -> bool:
+    return (
+        report.verify_rule == sample.verify_rule
+        and report.verify_port == sample.verify_port
+        and report.exit == sample.exit
+    )

@@ -100,12 +100,12 @@ class RemoteControlPlane:
         ports, packed = list(map(wire.pack_port, sources)), list(map(wire.pack_query, queries))
         reply = self._call("expected_reports", ports, packed)
         self._note(reply.version)
-        reports = (list(map(wire.unpack_report, one)) for one in reply.reports)
+        reports = (list(map(wire.unpack_report, report)) for report in reply.reports)
         answers = dict(zip(queries, reports, strict=True))
         if len(self._answers) >= _CACHED_QUERIES:
             self._answers.clear()
         # An answer about recent updates lapses with the grace, while the version stays.
-        self._answers |= {(sources, q): one for q, one in answers.items() if not q.recent}
+        self._answers |= {(sources, q): answer for q, answer in answers.items() if not q.recent}
         return answers
 
     def _note(self, remote_version: Any) -> None:

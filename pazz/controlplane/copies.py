@@ -35,10 +35,10 @@ class Copies:
         untagged = {port for port in self._ends if not self._is_exit(port)}
         needless = self._whole(untagged, lambda *_: True)
 
-        def has_happened(arrival: Arrival, one: Departure) -> bool:
-            if one.port in untagged or _copy(arrival, one) in taken:
+        def has_happened(arrival: Arrival, departure: Departure) -> bool:
+            if departure.port in untagged or _copy(arrival, departure) in taken:
                 return True
-            return bool(one.onward and needless[one.onward.port, one.header])
+            return bool(departure.onward and needless[departure.onward.port, departure.header])
 
         return not self._whole(self._ends, has_happened)[self.paths.start]
 
@@ -50,18 +50,24 @@ class Copies:
         treatments, leading = self.paths.treatments, dict[Arrival, set[_Copy]]()
         for arrival in self.paths.last_first:
             leading[arrival] = {
-                _copy(arrival, one)
-                for one in treatments[arrival].departures
-                if (leading[one.onward.port, one.header] if one.onward else self._is_exit(one.port))
+                _copy(arrival, departure)
+                for departure in treatments[arrival].departures
+                if (
+                    leading[departure.onward.port, departure.header]
+                    if departure.onward
+                    else self._is_exit(departure.port)
+                )
             }
 
         def is_shown(arrival: Arrival, result: Result) -> bool:
             """A choice is settled only by an alternative that some report has shown."""
             for part in result:
-                due = {_copy(arrival, one) for one in departures([part])} & leading[arrival]
+                due = {_copy(arrival, departure) for departure in departures([part])} & leading[
+                    arrival
+                ]
                 options = [] if isinstance(part, Departure) else part.alternatives
                 if not due <= taken and not any(
-                    any(_copy(arrival, one) in taken for one in departures(option))
+                    any(_copy(arrival, departure) in taken for departure in departures(option))
                     and is_shown(arrival, option)
                     for option in options
                 ):
@@ -83,13 +89,13 @@ class Copies:
             trails: list[tuple[Arrival, tuple[Hop, ...], tuple[_Copy, ...]]]
             trails, fits = [(self.paths.start, way.hops, ())], False
             for arrival, hops, behind in trails:
-                for one in self.paths.treatments[arrival].departures:
-                    if _untagged(hops[: len(one.hops)]) != _untagged(one.hops):
+                for departure in self.paths.treatments[arrival].departures:
+                    if _untagged(hops[: len(departure.hops)]) != _untagged(departure.hops):
                         continue
-                    rest, trail = hops[len(one.hops) :], (*behind, _copy(arrival, one))
-                    if one.onward:
-                        trails.append(((one.onward.port, one.header), rest, trail))
-                    elif (one.port, one.header, rest) == (way.exit, way.header, ()):
+                    rest, trail = hops[len(departure.hops) :], (*behind, _copy(arrival, departure))
+                    if departure.onward:
+                        trails.append(((departure.onward.port, departure.header), rest, trail))
+                    elif (departure.port, departure.header, rest) == (way.exit, way.header, ()):
                         taken.update(trail)
                         fits = True
             if not fits:
@@ -101,9 +107,9 @@ class Copies:
     ) -> dict[Arrival, bool]:
         whole: dict[Arrival, bool] = {}
 
-        def is_known(arrival: Arrival, one: Departure) -> bool:
-            goes_on = one.onward and whole[one.onward.port, one.header]
-            return bool(one.port in ends or goes_on) and has_happened(arrival, one)
+        def is_known(arrival: Arrival, departure: Departure) -> bool:
+            goes_on = departure.onward and whole[departure.onward.port, departure.header]
+            return bool(departure.port in ends or goes_on) and has_happened(arrival, departure)
 
         for arrival in self.paths.last_first:
             result = self.paths.treatments[arrival].result
@@ -111,8 +117,8 @@ class Copies:
         return whole
 
 
-def _copy(arrival: Arrival, one: Departure) -> _Copy:
-    return arrival, one.port, one.header, one.verify_rule
+def _copy(arrival: Arrival, departure: Departure) -> _Copy:
+    return arrival, departure.port, departure.header, departure.verify_rule
 
 
 def _untagged(hops: Iterable[Hop]) -> list[tuple[object, ...]]:

@@ -20,7 +20,7 @@ Conjunctions = dict[tuple[int, int], dict[int, list[list[Match]]]]
 
 @lru_cache(1 << 10)
 def is_deriving(actions: Actions) -> bool:
-    return any(one.verb in _DERIVING for one in flattened(actions))
+    return any(action.verb in _DERIVING for action in flattened(actions))
 
 
 def action_lists(rules: Iterable[Rule]) -> Iterable[Actions]:
@@ -44,7 +44,9 @@ def conjunctions(rules: Iterable[Rule]) -> Conjunctions:
 
 def may_hold(clauses: Conjunctions, table: int, known: Match) -> bool:
     """Whether a packet of this match may meet every clause of one of the table's conjunctions."""
-    of_table = (its.values() for (number, _), its in clauses.items() if number == table)
+    of_table = (
+        its_clauses.values() for (number, _), its_clauses in clauses.items() if number == table
+    )
     return any(all(any(map(known.overlaps, p)) for p in parts) for parts in chain(*of_table))
 
 
@@ -53,8 +55,8 @@ def derived_rules(rules: Sequence[Rule]) -> list[Rule]:
     clauses, found = conjunctions(rules), dict[Rule, None]()
     whole, hiding = [], dict[tuple[int, Match], int]()
     for rule in rules:
-        learning = (one for one in flattened(rule.actions) if one.verb is Verb.LEARN)
-        found |= dict.fromkeys(one.operand[0] for one in learning)
+        learning = (action for action in flattened(rule.actions) if action.verb is Verb.LEARN)
+        found |= dict.fromkeys(action.operand[0] for action in learning)
         if any(action.verb is Verb.CONJUNCTION for action in rule.actions):
             place = rule.table, rule.match
             hiding[place] = max(hiding.get(place, 0), rule.priority)
@@ -102,5 +104,7 @@ def _combinations(
     )
     matches = [rule.match if is_outranked else rule.match.without(CONJ_ID.mask)]
     for part in parts:
-        matches = [one.both(other) for one in matches for other in part if one.overlaps(other)]
+        matches = [
+            match.both(other) for match in matches for other in part if match.overlaps(other)
+        ]
     yield from (rule._replace(value=value, mask=mask) for value, mask in matches)

@@ -82,7 +82,9 @@ class Lookup:
         """The ends of the steps, whatever the header."""
         if (moves := self._moves.get(actions)) is None:
             ends = list(leaves(self.steps(actions)))
-            outputs = sorted((end for end in ends if isinstance(end, Output)), key=lambda o: o.port)
+            outputs = sorted(
+                (end for end in ends if isinstance(end, Output)), key=lambda output: output.port
+            )
             lookups = (end for end in ends if isinstance(end, Lookup))
             moves = self._moves[actions] = Moves(
                 tuple(output.port.number for output in outputs),
@@ -148,8 +150,8 @@ class Forwarding:
             before = {rule for table in self.tables(switch).values() for rule in table}
             after = set(derived_rules(self.rules(switch)))
             changes = [
-                *((one, None) for one in before - after),
-                *((None, r) for r in after - before),
+                *((rule, None) for rule in before - after),
+                *((None, rule) for rule in after - before),
             ]
         for gone, come in changes:
             for rule, change in ((gone, FlowTable.remove), (come, FlowTable.add)):
@@ -168,7 +170,7 @@ class Forwarding:
             numbers = {rule.table for rule in rules}
             self._tables[switch] = {
                 number: FlowTable(
-                    rules if len(numbers) == 1 else (r for r in rules if r.table == number)
+                    rules if len(numbers) == 1 else (rule for rule in rules if rule.table == number)
                 )
                 for number in numbers
             }

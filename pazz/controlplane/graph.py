@@ -193,7 +193,7 @@ def leaving_from_each(
         ].items():
             for branch, sent in branching.at(node, headers):
                 _unite(leaving, branch.exits, sent)
-                _unite(onward, (one for one in branch.nodes if one.lookup.is_entry), sent)
+                _unite(onward, (node for node in branch.nodes if node.lookup.is_entry), sent)
         if (key := frozenset(onward.items())) not in beyond:
             beyond[key] = spread(branching, onward)[1]
         for port, headers in beyond[key].items():

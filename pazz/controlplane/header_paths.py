@@ -59,7 +59,11 @@ def _sure_winners(plane: ControlPlane, lookup: Lookup, header: int) -> Sequence[
     if not lookup.rules.bits & CONJ_ID.mask:
         return winners
     clauses = plane.forwarding.conjunctions.get(lookup.port.switch, {})
-    rivals = (r for r in winners if r and (CONJ_ID.of(r.value) or not r.mask & CONJ_ID.mask))
+    rivals = (
+        winner
+        for winner in winners
+        if winner and (CONJ_ID.of(winner.value) or not winner.mask & CONJ_ID.mask)
+    )
     if any(rivals) and may_hold(clauses, lookup.table, known_at(lookup, header)):
         return winners
     return possible_winners(lookup, header & ~CONJ_ID.mask, lookup.open_bits & ~CONJ_ID.mask)
@@ -84,14 +88,18 @@ class HeaderPaths:
             if arrival in following:
                 continue
             here = self.treatments[arrival] = treatment(plane, *arrival)
-            onward = [(one.onward.port, one.header) for one in here.departures if one.onward]
+            onward = [
+                (departure.onward.port, departure.header)
+                for departure in here.departures
+                if departure.onward
+            ]
             following[arrival] = onward
             if only_if_judged:
                 lap = arrival[0], arrival[1] & ~NW_TTL.mask
                 if here.reentries or here.unmodelled or lap in behind:
                     break
                 behind = (*behind, lap)
-            pending += ((one, behind) for one in reversed(onward))
+            pending += ((next_arrival, behind) for next_arrival in reversed(onward))
         self.cycle: list[Port] = []  # One loop between switches, from a port back to it.
         try:
             # A loop that the TTL ends is one too.
@@ -100,8 +108,10 @@ class HeaderPaths:
             self.last_first = list(graphlib.TopologicalSorter(following).static_order())
         except graphlib.CycleError as error:
             self.cycle = [port for port, _ in reversed(error.args[1])]
-        self.loops = bool(self.cycle) or any(one.reentries for one in self.treatments.values())
-        causes = (cause for one in self.treatments.values() for cause in one.unmodelled)
+        self.loops = bool(self.cycle) or any(
+            treatment.reentries for treatment in self.treatments.values()
+        )
+        causes = (cause for treatment in self.treatments.values() for cause in treatment.unmodelled)
         self.unmodelled = list(dict.fromkeys(causes))
 
     @property
@@ -116,8 +126,8 @@ class HeaderPaths:
     @property
     def ends(self) -> set[Port]:
         """The exits and the lines to the controller that some branch gets to."""
-        leaving = (one for here in self.treatments.values() for one in here.departures)
-        return {one.port for one in leaving if not one.onward}
+        leaving = (departure for here in self.treatments.values() for departure in here.departures)
+        return {departure.port for departure in leaving if not departure.onward}
 
     @property
     def is_judged(self) -> bool:
@@ -130,19 +140,22 @@ class HeaderPaths:
     def way_on(self, start: Arrival | None = None) -> list[Port]:
         """A shortest way to an end. If there is none, the way to the last switch."""
         for arrival, way in self._ways(start):
-            for one in self.treatments[arrival].departures:
-                if not one.onward:
-                    return [*way, one.port]
+            for departure in self.treatments[arrival].departures:
+                if not departure.onward:
+                    return [*way, departure.port]
         return way
 
     def _ways(self, start: Arrival | None = None) -> list[tuple[Arrival, list[Port]]]:
         start = start or self.start
         ways, seen = [(start, [start[0]])], {start}
         for arrival, way in ways:
-            for one in self.treatments[arrival].departures:
-                if one.onward and (following := (one.onward.port, one.header)) not in seen:
+            for departure in self.treatments[arrival].departures:
+                if (
+                    departure.onward
+                    and (following := (departure.onward.port, departure.header)) not in seen
+                ):
                     seen.add(following)
-                    ways.append((following, [*way, one.port, one.onward.port]))
+                    ways.append((following, [*way, departure.port, departure.onward.port]))
         return ways
 
     @property
@@ -151,7 +164,11 @@ class HeaderPaths:
         lengths: dict[Arrival, int] = {}
         for arrival in self.last_first:
             onward = self.treatments[arrival].departures
-            rest = (lengths[one.onward.port, one.header] for one in onward if one.onward)
+            rest = (
+                lengths[departure.onward.port, departure.header]
+                for departure in onward
+                if departure.onward
+            )
             lengths[arrival] = 1 + max(rest, default=0)
         return lengths[self.start]
 

@@ -130,13 +130,15 @@ class HeaderSpace:
 
     def example(self, headers: HeaderSet) -> int:
         """One header of a set that is not empty: IPv4 if possible, with few bits set."""
-        usual_ttl, usual_flags = (one.equal(one.usual) for one in (f.NW_TTL, f.TCP_FLAGS))
+        usual_ttl, usual_flags = (field.equal(field.usual) for field in (f.NW_TTL, f.TCP_FLAGS))
         for liked in (f.destination_match(0, 0), usual_ttl, usual_flags):
             if (narrower := headers & self.matching(*liked)).satisfiable():
                 headers = narrower
         assignment = headers.pick_cube()
         assert assignment is not None
-        header = sum(1 << bit for bit, one in zip(VARIABLE_BITS, assignment, strict=True) if one)
+        header = sum(
+            1 << bit for bit, is_set in zip(VARIABLE_BITS, assignment, strict=True) if is_set
+        )
         return header & (sum(field.mask for field in f.fields_of(header)) | f.TUNNEL_BITS)
 
     @cached_property

@@ -89,7 +89,7 @@ class LoopTracker:
             matches = {
                 n.rewrite.before(*match.without(n.lookup.open_bits | IN_PORT.mask)) for n in nodes
             }
-            moved = self._space.union(self._space.matching(*one) for one in matches if one)
+            moved = self._space.union(self._space.matching(*match) for match in matches if match)
             match = Match()
         self._pending.append(_Move(table, match, moved))
         if len(self._pending) > _MAX_PENDING:
@@ -103,7 +103,7 @@ class LoopTracker:
         if not any(map(self._bears_on_a_loop, pending)):
             return News([], [])
         moved = self._space.union(move.headers for move in pending)
-        return self._follow_from_sources(moved, Match() if pending[1:] else pending[0].match)
+        return self._follow_from_sources(moved, Match() if len(pending) > 1 else pending[0].match)
 
     def _bears_on_a_loop(self, move: _Move) -> bool:
         if (move.headers & self._looping).satisfiable():
@@ -154,18 +154,20 @@ class LoopTracker:
         graph = ReachabilityGraph(self._predicates, self._starts, region=(moved, match))
         survey, news, unexplained = Survey(graph), News([], []), moved
         self._note_visits(graph.arriving.keys())
-        for one in self.standing:
-            if (within := one.headers & moved).satisfiable():
-                way = Round(tuple(map(self._starts[0].twin, one.way.nodes)))
+        for loop in self.standing:
+            if (within := loop.headers & moved).satisfiable():
+                way = Round(tuple(map(self._starts[0].twin, loop.way.nodes)))
                 unexplained = minus(unexplained, staying := way.taken_by(survey, within))
                 if staying != within:
-                    news.ended.append((one, gone := minus(within, staying)))
-                    one.headers = minus(one.headers, gone)
+                    news.ended.append((loop, gone := minus(within, staying)))
+                    loop.headers = minus(loop.headers, gone)
         for way, headers in islice(find_rounds(graph, survey, unexplained), MAX_ROUNDS):
             if (headers := headers & unexplained).satisfiable():
                 news.begun.append(Standing(way, headers))
                 unexplained = minus(unexplained, headers)
         if news.begun or news.ended:
-            self.standing = [one for one in self.standing if one.headers.satisfiable()] + news.begun
-            self._looping = self._space.union(one.headers for one in self.standing)
+            self.standing = [
+                standing for standing in self.standing if standing.headers.satisfiable()
+            ] + news.begun
+            self._looping = self._space.union(standing.headers for standing in self.standing)
         return news

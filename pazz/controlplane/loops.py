@@ -28,7 +28,7 @@ class Loop:
     destinations: tuple[str, ...] = ()  # The IP prefixes of all those headers.
 
     def __str__(self) -> str:
-        others = f"; destinations: {', '.join(self.destinations)}" * bool(self.destinations)
+        others = f"; destinations: {', '.join(self.destinations)}" if self.destinations else ""
         return f"{self.header} loops through {' -> '.join(self.through)}{others}"
 
     @classmethod
@@ -139,4 +139,4 @@ def find_loops(graph: ReachabilityGraph, survey: Survey) -> tuple[Loop, ...]:
     for way, headers in islice(find_rounds(graph, survey, graph.space.everything), MAX_ROUNDS):
         first, earlier = found.get(key := frozenset(way.through), (way, headers))
         found[key] = first, earlier | headers
-    return tuple(Loop.of(graph.space, *one) for one in found.values())
+    return tuple(Loop.of(graph.space, *loop) for loop in found.values())

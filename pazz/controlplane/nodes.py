@@ -47,11 +47,14 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
                 continue
             seen.add((guard, step, rewrite))
             if isinstance(step, OneOf):
-                pending += ((guard, one, rewrite) for one in step.alternatives)
+                pending += ((guard, alternative, rewrite) for alternative in step.alternatives)
             elif isinstance(step, Edited):
                 pending.append((guard, step.steps, rewrite.then(step.rewrite)))
             elif isinstance(step, Cases):
-                pending += ((guard + more, one, rewrite) for more, one in _cases(step, rewrite))
+                pending += (
+                    (guard + more, case_steps, rewrite)
+                    for more, case_steps in _cases(step, rewrite)
+                )
             elif not isinstance(step, PacketIn):
                 yield guard, step, rewrite.only(FRAME_BITS) if isinstance(step, Output) else rewrite
 

@@ -95,7 +95,12 @@ class OriginSearch:
                     if rule.cookie != UNTAGGED:
                         tags = tags[0] | lookup.port_bits, chain_rule(tags[1], lookup.dpid, rule)
                     narrowed = headers.both(match.without(f.OPAQUE.mask))
-                    yield rule, _Packet(*packet[:2], narrowed, excluded, *tags, packet.been)
+                    yield (
+                        rule,
+                        _Packet(
+                            packet.lookup, packet.rewrite, narrowed, excluded, *tags, packet.been
+                        ),
+                    )
                     if not (match.mask & f.OPAQUE.mask or rule in changed):
                         hiding.append(match)
             if any(not match.mask & ~headers.mask for match in hiding):
@@ -113,10 +118,11 @@ class OriginSearch:
                 if isinstance(onward, Lookup):
                     if onward.is_entry and onward.port_bits & ~sample.verify_port:
                         self._note("elsewhere", packet)
-                    elif (lap := (onward, rewrite[:2])) in packet.been:
+                    elif (lap := (onward, rewrite.apart_from_ttl)) in packet.been:
                         self._note("unjudged", packet)
                     else:
-                        pending.append(_Packet(onward, rewrite, *packet[2:6], packet.been | {lap}))
+                        been = packet.been | {lap}
+                        pending.append(packet._replace(lookup=onward, rewrite=rewrite, been=been))
                 elif not isinstance(end, Output):
                     self._note("unjudged", packet)
                 elif (
@@ -125,7 +131,8 @@ class OriginSearch:
                     and match.overlaps(packet.headers)
                 ):
                     packet = packet._replace(headers=packet.headers.both(match))
-                    if packet[4:6] != sample[2:]:
+                    tags = packet.verify_port, packet.verify_rule
+                    if tags != (sample.verify_port, sample.verify_rule):
                         self._note("tags", packet)
                     elif (origin := self._header(packet)) is not None:
                         return origin
@@ -149,7 +156,7 @@ class OriginSearch:
             self.steps_left -= 1
             value, mask = candidates.pop()
             header = self._sample.header & ~mask | value
-            if not (covering := next((one for one in excluded if one.covers(header)), None)):
+            if not (covering := next((other for other in excluded if other.covers(header)), None)):
                 return header
             # A header outside it differs from this one in a first of its open bits.
             while open_bits := covering.mask & ~mask:

@@ -60,7 +60,7 @@ class HeaderClasses:
 
     def _chains_with(self, mask: int, values: dict[int, int]) -> list[_Chain]:
         """New lists, as a tester's thread may be reading the old."""
-        fitting = (one for one in self._chains if all(m & mask in (m, mask) for m, _ in one))
+        fitting = (chain for chain in self._chains if all(m & mask in (m, mask) for m, _ in chain))
         chain = next(fitting, [])
         longer = sorted([*chain, (mask, values)], key=lambda link: -link[0].bit_count())
         return [longer, *(other for other in self._chains if other is not chain)]

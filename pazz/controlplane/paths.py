@@ -171,7 +171,7 @@ class Paths:
 
 def _lap(node: Node) -> Hashable:
     """All but the TTL."""
-    return node.lookup, node.rewrite[:2]
+    return node.lookup, node.rewrite.apart_from_ttl
 
 
 def _bits_ahead(edges: Edges, last_switch: str) -> dict[Node, int]:

@@ -131,7 +131,10 @@ class Pipeline:
                 look_up = self._look_up_edited if step.context.is_edited else self.look_up
                 result += look_up(step, header, *tags)
             elif isinstance(step, OneOf):
-                choices = [self.run(one, lookup, header, *tags) for one in step.alternatives]
+                choices = [
+                    self.run(alternative, lookup, header, *tags)
+                    for alternative in step.alternatives
+                ]
                 result.append(Choice(choices, step, header, hops[-1].rule if hops else None))
             elif isinstance(step, Edited):
                 result += self.run(step.steps, lookup, step.rewrite.apply(header), *tags)

@@ -302,8 +302,8 @@ class ControlPlane:
     def has_changed(self, visits: Iterable[Visit], since: float) -> bool:
         """Whether these lookups may have had other outcomes at some time since."""
         return self.disturbed_at > since or any(
-            self.history.changed(one.lookup.rules, known_at(one.lookup, one.header), since)
-            for one in visits
+            self.history.changed(visit.lookup.rules, known_at(visit.lookup, visit.header), since)
+            for visit in visits
         )
 
     def _change_steps(self) -> None:
@@ -326,7 +326,7 @@ class ControlPlane:
                     _tally(digests, rule_digest(self.topology.dpids[switch], rule), step)
                 if self._shapes is not None and _tally(self._shapes, _shape(rule), step):
                     self._looked_at = None
-                if any(one.verb is Verb.CONJUNCTION for one in rule.actions):
+                if any(action.verb is Verb.CONJUNCTION for action in rule.actions):
                     self.disturbed_at = time.monotonic()  # No table holds a clause.
         self._version += 1
         self._unjudgeable.clear()

@@ -41,7 +41,7 @@ class PortStates:
                 usable.append(bucket.actions)
             if is_live and group.kind == "ff":
                 return usable
-        return usable + [()] * (group.kind == "ff")
+        return [*usable, ()] if group.kind == "ff" else usable
 
     def foreseeable_weights(self, switch: str, group: Group) -> list[int]:
         """None unless flows spread by weight. A dead bucket's flows spread unevenly."""
@@ -60,5 +60,8 @@ class PortStates:
             states.append(self.is_up(Port(switch, port)) if is_known else None)
         if bucket.watch_group is not None:
             watched = self._groups[switch].get(bucket.watch_group, Group(0, "all", ()))
-            states += [False, *(self._is_live(switch, one, depth + 1) for one in watched.buckets)]
+            states += [
+                False,
+                *(self._is_live(switch, bucket, depth + 1) for bucket in watched.buckets),
+            ]
         return True if not states or True in states else None if None in states else False

@@ -133,7 +133,8 @@ class PredicateCache:
         views = self._views.setdefault(view.table, {})
         if view not in views:
             views[view] = self._compile(view, view.rules())
-            self._seen_rewritten.update([view.table] * bool(view.rewrite))
+            if view.rewrite:
+                self._seen_rewritten.add(view.table)
             self.space.tidy()
         return views[view]
 

@@ -20,9 +20,12 @@ def destination_prefixes(space: HeaderSpace, headers: HeaderSet) -> tuple[str, .
             addresses = space.ignoring(of_type, f.HEADER_BITS & ~field.mask)
             blocks = list(islice(_blocks(addresses, field), MAX_PREFIXES + 1))
             if sum(1 << _gaps(mask, field).bit_count() for _, mask in blocks) <= MAX_PREFIXES:
-                blocks = sorted(one for block in blocks for one in _as_prefixes(*block, field))
+                blocks = sorted(
+                    prefix for block in blocks for prefix in _as_prefixes(*block, field)
+                )
             found += (_text(*block, field) for block in blocks[:MAX_PREFIXES])
-            found += ["..."] * (len(blocks) > MAX_PREFIXES)
+            if len(blocks) > MAX_PREFIXES:
+                found.append("...")
     return tuple(found)
 
 

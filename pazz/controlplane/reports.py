@@ -38,7 +38,18 @@ class ExpectedReport(NamedTuple):
         return self.exit.number > LOOP
 
 
+class Signature(NamedTuple):
+    """A sample's exit and tags. Packets that took the same way have the same signature."""
+
+    dpid: int
+    port: int
+    verify_port: int
+    verify_rule: int
+
+
 class Query(NamedTuple):
+    """A request for the expected reports of one header."""
+
     header: int
     # Paths that would set a bit outside this Bloom filter are not followed.
     verify_port: int = EVERY_PORT_BIT
@@ -48,9 +59,9 @@ class Query(NamedTuple):
     with_loops: bool = False
     # How a switch with other settings reads the same frame. Each switch may take any reading.
     other_readings: tuple[int, ...] = ()
-    # The dpid, exit and tags of a sample. `header` is then as it left, and the answer is for the
-    # entering headers that could have become it.
-    sample: tuple[int, int, int, int] | None = None
+    # With a sample's signature, `header` is as it left, and the answer is for the entering headers
+    # that could have become it.
+    sample: Signature | None = None
 
 
 class Unavailable(PazzError):
@@ -74,7 +85,9 @@ class ReportSource(Protocol):
 def with_readings(winners: Winners, other_readings: Sequence[int]) -> Winners:
     def of_any_reading(lookup: Lookup, header: int) -> Sequence[Rule | None]:
         readings = (header, *other_readings)
-        return list(dict.fromkeys(rule for one in readings for rule in winners(lookup, one)))
+        return list(
+            dict.fromkeys(rule for reading in readings for rule in winners(lookup, reading))
+        )
 
     return of_any_reading
 
@@ -117,7 +130,9 @@ def walk(
             pending += reversed(departures(result))
             if not (pipeline.reentries or pipeline.unmodelled):
                 continue
-            ends = [LOOP] * bool(pipeline.reentries) + [UNMODELLED] * bool(pipeline.unmodelled)
+            ends = [LOOP] if pipeline.reentries else []
+            if pipeline.unmodelled:
+                ends.append(UNMODELLED)
             pipeline.reentries.clear()
             pipeline.unmodelled.clear()
         for end in ends if with_loops else ():

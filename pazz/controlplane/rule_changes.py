@@ -79,7 +79,7 @@ class RuleChanges:
         if not selection.is_strict:
             return forwarding.rules(switch)
         tables = list(forwarding.tables(switch)) if selection.in_any_table else [like.table]
-        return filter(None, (forwarding.find(switch, Rule(n, *like[1:])) for n in tables))
+        return filter(None, (forwarding.find(switch, like._replace(table=n)) for n in tables))
 
     def _groups_after(self, change: Injection) -> dict[int, Group]:
         switch, command = change.switch, change.command

@@ -95,7 +95,9 @@ class _Handler:
         ports, asked = tuple(map(self._edge, sources)), list(map(wire.unpack_query, queries))
         with self._plane.lock:
             version, answers = self.version(), self._plane.expected_reports(ports, asked)
-        return wire.idl.Answers(version, [list(map(wire.pack_report, one)) for one in answers])
+        return wire.idl.Answers(
+            version, [list(map(wire.pack_report, answer)) for answer in answers]
+        )
 
     def corpus(self, source: Any, destination: Any) -> Any:
         pair = self._edge(source), self._edge(destination)

@@ -115,7 +115,7 @@ def leaves(steps: Steps) -> Iterator[Output | PacketIn | Lookup | Reentry | Unmo
         if isinstance(step, OneOf):
             pending += reversed(list(chain(*step.alternatives)))
         elif isinstance(step, Cases):
-            pending += reversed([one for _, inner in step.cases for one in inner])
+            pending += reversed([inner_step for _, inner in step.cases for inner_step in inner])
         elif isinstance(step, Edited):
             pending += reversed(step.steps)
         else:
@@ -186,8 +186,8 @@ class Translator:
             return tuple(sent)
         # What the next switch reads behind two tags depends on its settings.
         untagged = Match(0, _PRESENT), (Edited(_UNTAG, tuple(sent)),)
-        is_last = all(isinstance(one, Output) and not one.onward for one in sent)
-        two_tags = _TWO_TAGS, (Unmodelled("a second VLAN tag", tuple(sent) * is_last),)
+        is_last = all(isinstance(step, Output) and not step.onward for step in sent)
+        two_tags = _TWO_TAGS, (Unmodelled("a second VLAN tag", tuple(sent) if is_last else ()),)
         return (Cases((two_tags, untagged, (_ANY, tuple(sent)))),)
 
     def _normal(self, _: Action, stack: Callers, context: Context) -> Steps:

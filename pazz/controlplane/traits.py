@@ -43,7 +43,7 @@ class Traits:
     @property
     def hidden(self) -> int:
         """The bits of an entering header that a sample does not show."""
-        return self.written | f.TUNNEL_BITS * bool(self.tunnel_readers)
+        return self.written | f.TUNNEL_BITS if self.tunnel_readers else self.written
 
     @property
     def acted_on(self) -> int:

@@ -12,7 +12,7 @@ import thriftpy2.transport
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.header_space import VARIABLE_BITS, HeaderSet, HeaderSpace
 from pazz.controlplane.pipeline import Hop
-from pazz.controlplane.reports import ExpectedReport, Query
+from pazz.controlplane.reports import ExpectedReport, Query, Signature
 from pazz.network.model import Action, Port, Rule, Verb
 
 idl: Any = thriftpy2.load(
@@ -40,15 +40,20 @@ def unpack_port(port: Any) -> Port:
 
 
 def pack_query(query: Query) -> Any:
-    sample = query.sample and idl.Sample(_binary(query.sample[0]), *query.sample[1:])
+    sample = None
+    if query.sample:
+        dpid, port, verify_port, verify_rule = query.sample
+        sample = idl.Sample(_binary(dpid), port, verify_port, verify_rule)
     others = list(map(_binary, query.other_readings))
-    return idl.Query(_binary(query.header), *query[1:4], others, sample)
+    return idl.Query(
+        _binary(query.header), query.verify_port, query.recent, query.with_loops, others, sample
+    )
 
 
 def unpack_query(query: Any) -> Query:
     header, *others = map(int.from_bytes, (query.header, *(query.other_readings or ())))
     if sample := query.sample:
-        sample = int.from_bytes(sample.dpid), sample.exit_port, *_tags(sample)
+        sample = Signature(int.from_bytes(sample.dpid), sample.exit_port, *_tags(sample))
     with_loops = bool(query.with_loops)
     return Query(header, query.verify_port, query.recent, with_loops, tuple(others), sample)
 
@@ -79,13 +84,17 @@ def _header(packed: Any) -> int:
 
 def _pack_rule(rule: Rule) -> Any:
     value, mask, cookie = map(_binary, (rule.value, rule.mask, max(rule.cookie, 0)))
-    actions = [idl.Action(one.verb, one.target, one.text or None) for one in rule.actions]
+    actions = [
+        idl.Action(action.verb, action.target, action.text or None) for action in rule.actions
+    ]
     return idl.Rule(rule.table, rule.priority, value, mask, actions, cookie)
 
 
 def _unpack_rule(rule: Any) -> Rule:
     value, mask, cookie = map(int.from_bytes, (rule.value, rule.mask, rule.cookie))
-    actions = tuple(Action(Verb(one.verb), one.target, (), one.text or "") for one in rule.actions)
+    actions = tuple(
+        Action(Verb(action.verb), action.target, (), action.text or "") for action in rule.actions
+    )
     return Rule(rule.table, rule.priority, value, mask, actions, cookie)
 
 
@@ -112,6 +121,6 @@ def unpack_corpus(corpus: Any, space: HeaderSpace, version: int) -> Corpus:
     sets = [space.nothing, space.everything]
     for node in corpus.nodes:
         sets.append(variables[node.bit].ite(sets[node.high], sets[node.low]))
-    protocols = frozenset((one.dl_type, one.nw_proto) for one in corpus.protocols)
+    protocols = frozenset((protocol.dl_type, protocol.nw_proto) for protocol in corpus.protocols)
     entry, exit_set = sets[corpus.entry_node], sets[corpus.exit_node]
     return Corpus(space, entry, exit_set, int.from_bytes(corpus.bits), protocols, version)

@@ -95,6 +95,8 @@ def _blaming(filename: str) -> Iterator[None]:
         if isinstance(error, InputError) and error.path:
             raise
         frames = traceback.extract_tb(error.__traceback__)
-        line = next((one.lineno for one in reversed(frames) if one.filename == filename), None)
+        line = next(
+            (frame.lineno for frame in reversed(frames) if frame.filename == filename), None
+        )
         cause = str(error) if isinstance(error, PazzError) else f"{type(error).__name__}: {error}"
         raise InputError(cause, filename, line) from None

@@ -81,8 +81,8 @@ class Crossing:
     @property
     def rewrites(self) -> dict[str, str]:
         """Each of the rule's actions that changes one field, by the name of that field."""
-        fields = {one: fields_written(one) for one in self._rule.actions}
-        return {its[0]: one.text for one, its in fields.items() if len(its) == 1}
+        fields = {action: fields_written(action) for action in self._rule.actions}
+        return {values[0]: field.text for field, values in fields.items() if len(values) == 1}
 
     @property
     def table(self) -> int:
@@ -127,8 +127,14 @@ class Site:
         """The crossing by the wider rule that would match if this one's were gone."""
         rule = crossing._rule
         rivals = self._table(crossing).contenders(rule.value, rule.mask, floor=0)
-        wider = [r for r in rivals if r.priority < rule.priority and r.mask & rule.mask == r.mask]
-        return replace(crossing, _rule=max(wider, key=lambda r: r.priority)) if wider else None
+        wider = [
+            rival
+            for rival in rivals
+            if rival.priority < rule.priority and rival.mask & rule.mask == rival.mask
+        ]
+        return (
+            replace(crossing, _rule=max(wider, key=lambda rule: rule.priority)) if wider else None
+        )
 
     def flipped_match(self, crossing: Crossing) -> str | None:
         """The rule's match with a random bit of its destination flipped, unless a rule has that."""
@@ -151,7 +157,7 @@ class Site:
     def bucket_ports(self, crossing: Crossing) -> list[int]:
         """The ports that this group's buckets send to, in their order."""
         buckets = group.buckets if (group := self._group(crossing)) else ()
-        return [a.target for one in buckets for a in one.actions if a.verb is Verb.OUTPUT]
+        return [a.target for bucket in buckets for a in bucket.actions if a.verb is Verb.OUTPUT]
 
     def path_from(self, crossing: Crossing, port: int) -> list[Crossing]:
         """The flow's path onward, were it to leave this switch by `port`."""
@@ -193,7 +199,12 @@ class Site:
         for rule, permitting in self.random.sample(rivals, len(rivals)):
             header = as_read(self._header & ~rule.mask | rule.value & f.HEADER_BITS)
             paths = HeaderPaths(plane, self._source, header)
-            met = (r for (at, _), one in paths.treatments.items() if at == port for r in one.rules)
+            met = (
+                rule
+                for (at, _), here in paths.treatments.items()
+                if at == port
+                for rule in here.rules
+            )
             if paths.is_judged and rule in met:
                 denying = replace(crossing, _rule=rule)
                 return Denial(denying, format_header(header), format_actions(permitting.actions))
@@ -244,7 +255,9 @@ class Site:
             here = treatment(target.plane, port, header)
             routes = [rule for rule in here.rules if rule.table == target.route_table]
             path += [Crossing(*port, out.number, rule) for rule in routes[:1]]
-            header = next((one.header for one in here.departures if one.port == out), header)
+            header = next(
+                (departure.header for departure in here.departures if departure.port == out), header
+            )
         return path
 
     def _traced_way(self, start: Port, header: int) -> list[Port]:

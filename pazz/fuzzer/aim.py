@@ -155,7 +155,7 @@ class Aim:
             why = coverage.UNJUDGED
         else:
             return None
-        widest = self._reaches[-1] if self._reaches[1:] else plane.graph(*self.sources)
+        widest = self._reaches[-1] if len(self._reaches) > 1 else plane.graph(*self.sources)
         can_meet = any(
             (headers_matched(plane, node, rule) & headers & plane.space.well_formed).satisfiable()
             for node, headers in widest.arriving.items()
@@ -179,7 +179,7 @@ class Aim:
 
     def may_send(self, probe: Probe) -> bool:
         """One that cannot be judged is put aside."""
-        is_judged = judged_paths(self.plane, *probe[:2]) is not None
+        is_judged = judged_paths(self.plane, probe.port, probe.header) is not None
         if not is_judged and len(self.put_aside) < _MAX_PUT_ASIDE:
             self.put_aside.append(probe)
         return is_judged
@@ -202,7 +202,7 @@ class Aim:
                 )
             else:
                 probe = Probe(self._source_of(node, header), self.spread(header))
-            if is_safe or judged_paths(self.plane, *probe[:2]):
+            if is_safe or judged_paths(self.plane, probe.port, probe.header):
                 return probe
         return None
 
@@ -245,7 +245,9 @@ class Aim:
         """The headers one bit away from a delivered one. Without the rule, they should show."""
         space, entering = self.plane.space, node.view.entering(dropping)
         bits = entering.mask & f.FRAME_BITS if entering else 0
-        fields = [one.mask & bits for one in f.HEADER_FIELDS if one.mask & bits & ~f.PROTOCOL_BITS]
+        fields = [
+            field.mask & bits for field in f.HEADER_FIELDS if field.mask & bits & ~f.PROTOCOL_BITS
+        ]
         if not (entering and fields):
             return space.everything
         bit = (chosen := self.rng.choice(fields)) & -chosen
@@ -267,10 +269,10 @@ class Aim:
         if not self._aimed_at.forwarding.traits.written:
             return header
         entries = [node] if node.lookup.is_entry else reach.at_ports[node.port]
-        possible = (one for one in entries if one.rewrite.decrements <= f.NW_TTL.of(header))
-        headers = [one.rewrite.apply(header) & f.FRAME_BITS for one in possible] or [header]
+        possible = (entry for entry in entries if entry.rewrite.decrements <= f.NW_TTL.of(header))
+        headers = [entry.rewrite.apply(header) & f.FRAME_BITS for entry in possible] or [header]
         meeting = (h for h in headers if rule in treatment(self._aimed_at, node.port, h).rules)
-        return next(meeting, headers[0]) if headers[1:] else headers[0]
+        return next(meeting, headers[0]) if len(headers) > 1 else headers[0]
 
     def _source_of(self, node: Node, header: int) -> Port:
         plane = self._aimed_at
@@ -283,7 +285,7 @@ class Aim:
 
 def _with_backups(plane: ControlPlane) -> ControlPlane:
     """The network in which each fast-failover group may take any of its buckets."""
-    groups = (group for its in plane.forwarding.groups.values() for group in its.values())
+    groups = (group for by_id in plane.forwarding.groups.values() for group in by_id.values())
     if all(group.kind != "ff" for group in groups):
         return plane
     wider = ControlPlane(plane.network(), plane.space)

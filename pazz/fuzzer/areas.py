@@ -35,4 +35,6 @@ def nearby_area(plane: ControlPlane) -> HeaderSet:
     """The /16 around every prefix of that length or more that any switch knows."""
     _, mask = destination_match(0, AGGREGATE_LENGTH)
     rules = (rule for switch in plane.topology.dpids for rule in plane.rules(switch))
-    return plane.space.matching_any({r.value & mask for r in rules if r.mask & mask == mask}, mask)
+    return plane.space.matching_any(
+        {rule.value & mask for rule in rules if rule.mask & mask == mask}, mask
+    )

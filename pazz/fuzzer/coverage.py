@@ -22,10 +22,12 @@ class Gap:
 
     @property
     def things(self) -> str:
-        return f"{self.count:,} {self.what}{'s' * (self.count != 1)}"
+        return f"{self.count:,} {self.what}{'' if self.count == 1 else 's'}"
 
     def __str__(self) -> str:
-        examples = "; ".join(self.examples) + "; ..." * (self.count > len(self.examples))
+        examples = "; ".join(self.examples)
+        if self.count > len(self.examples):
+            examples += "; ..."
         return f"{self.things}: {self.why} ({examples})"
 
 
@@ -61,10 +63,14 @@ class Coverage:
             ("link directions", self.links_exercised, self.links),
             ("entry ports", self.edge_ports_exercised, self.edge_ports),
         ):
-            counts += [f"{exercised:,} of {total:,} {name}"] * bool(total)
+            if total:
+                counts.append(f"{exercised:,} of {total:,} {name}")
         lengths = (("IPv4", self.ipv4_prefix), ("IPv6", self.ipv6_prefix))
         probed = " and ".join(f"{name} /{n}" for name, n in lengths if n is not None)
         varied = ", ".join(f"{count:,} {name}s" for name, count in self.varied.items() if count)
         parts = [f"{', '.join(counts)} exercised"]
-        parts += [f"every uncovered {probed} probed"] * bool(probed)
-        return "; ".join(parts + [f"each switch sent {varied}"] * bool(varied))
+        if probed:
+            parts.append(f"every uncovered {probed} probed")
+        if varied:
+            parts.append(f"each switch sent {varied}")
+        return "; ".join(parts)

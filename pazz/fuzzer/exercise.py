@@ -77,13 +77,13 @@ class Exercise:
         for place in self._without_probe:
             if place not in self.met_at and (why := self._aim.why_no_probe(*place)):
                 left[place] = why
-        named = ((f"{switch} {format_rule_key(r)}", why) for (switch, r), why in left.items())
+        named = ((f"{switch} {format_rule_key(rule)}", why) for (switch, rule), why in left.items())
         return coverage.gaps_of("rule", named)
 
     def _why(self, place: Place, probe: Probe | None) -> str:
         if not probe:
             return coverage.NO_TIME
-        if not (paths := HeaderPaths(self._aim.plane, *probe[:2])).ends:
+        if not (paths := HeaderPaths(self._aim.plane, probe.port, probe.header)).ends:
             return coverage.DROPPED
         return coverage.UNANSWERED if Copies(paths).is_one_missing else _STATE_DECIDES
 

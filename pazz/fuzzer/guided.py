@@ -49,8 +49,8 @@ class GuidedFuzzer:
         self.mixing = Mixing(self.aim)
         self._variation, self._unjudgeable = Variation(self.aim), plane.unjudgeable(*sources)
         areas = [fuzz_areas(corpus) for corpus in self._corpora.values()]
-        self._sweep = self._levels(one.sweep for one in areas)
-        self._residual = self._levels(one.residual for one in areas)
+        self._sweep = self._levels(area.sweep for area in areas)
+        self._residual = self._levels(area.residual for area in areas)
         self._covered = self._levels(corpus.entry for corpus in self._corpora.values())
         for _, levels in self._sweep[:_AREAS_MADE_AT_ONCE] + self._residual[:_AREAS_MADE_AT_ONCE]:
             _ = levels.root
@@ -93,8 +93,10 @@ class GuidedFuzzer:
 
     def coverage(self, with_gaps: bool = False) -> Coverage:
         def length(field: f.Field) -> int | None:
-            levels = (one for _, one in self._sweep + self._residual if one.field is field)
-            reached = min((one.length for one in levels), default=-1)
+            levels = (
+                ordering for _, ordering in self._sweep + self._residual if ordering.field is field
+            )
+            reached = min((level.length for level in levels), default=-1)
             return reached if reached >= 0 else None
 
         rules = self.exercise.rules, self.exercise.exercised
@@ -113,12 +115,12 @@ class GuidedFuzzer:
         def of(source: Port, headers: CoarseToFine) -> Iterator[Probe]:
             return (Probe(source, self.aim.spread(header)) for header in headers)
 
-        return in_turns(of(*one) for one in area)
+        return in_turns(of(*part) for part in area)
 
     def _edges(self, exits: Sequence[Port]) -> Iterator[int]:
         table = self.aim.plane.forwarding.table
         tables = [*self.aim.tables.values(), *(table(end.switch, 0) for end in exits)]
-        matches = dict.fromkeys(rule[2:4] for one in tables for rule in one)
+        matches = dict.fromkeys((rule.value, rule.mask) for table in tables for rule in table)
         headers = dict.fromkeys(edge_headers(map(f.Match._make, matches), self._fillers))
         return filter(self._is_judged, headers)
 

@@ -81,7 +81,7 @@ def _special_kinds(plain: PacketKind, bits: int) -> Iterator[PacketKind]:
         later = f.NW_FRAG.at(f.FRAGMENT | f.LATER_FRAGMENT)
         yield PacketKind(plain.fixed & ~absent | later, plain.free & ~absent)
     if (dl_type, nw_proto) == (f.IPV6, f.ICMPV6) and bits & f.ND_BITS:
-        free = plain.free & ~_PORTS | sum(one.mask for one in _ND_FIELDS if one.mask & bits)
+        free = plain.free & ~_PORTS | sum(field.mask for field in _ND_FIELDS if field.mask & bits)
         yield from (PacketKind(plain.fixed | f.TP_SRC.at(kind), free) for kind in f.ND_TYPES)
 
 
@@ -92,7 +92,8 @@ def other_fragments(kinds: Iterable[PacketKind], with_first: bool) -> list[Packe
     for fixed, free in kinds:
         if (dl_type := f.DL_TYPE.of(fixed)) in (f.IPV4, f.IPV6) and not f.NW_FRAG.of(fixed):
             kept = ~(_PORTS | f.ND_BITS)
-            found += [PacketKind(fixed & kept | f.NW_FRAG.at(f.FRAGMENT), free & kept)] * with_first
+            if with_first:
+                found.append(PacketKind(fixed & kept | f.NW_FRAG.at(f.FRAGMENT), free & kept))
             if dl_type == f.IPV6:
                 protocol = f.protocol_match(f.IPV6, _FRAGMENT_HEADER).value
                 found.append(
@@ -122,11 +123,17 @@ def as_protocol(header: int, dl_type: int, nw_proto: int = 0) -> int:
 def as_carried(header: int) -> int:
     """Without the bits that no frame of its protocol can have."""
     dl_type, nw_proto = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
-    header &= ~(_NO_ROOM | _WIDER_THAN_ICMP * f.is_icmp(dl_type, nw_proto))
-    header &= ~(_PORTS * bool(f.NW_FRAG.of(header)))
-    header &= ~(f.TCP_FLAGS.mask * bool(f.NW_FRAG.of(header) & f.LATER_FRAGMENT))
-    header &= ~(f.ND_BITS * bool(dl_type == f.IPV6 and f.TP_DST.of(header)))
-    header |= f.VLAN_TCI.at(f.VLAN_PRESENT) * bool(f.VLAN_TCI.of(header))
+    header &= ~_NO_ROOM
+    if f.is_icmp(dl_type, nw_proto):
+        header &= ~_WIDER_THAN_ICMP
+    if f.NW_FRAG.of(header):
+        header &= ~_PORTS
+    if f.NW_FRAG.of(header) & f.LATER_FRAGMENT:
+        header &= ~f.TCP_FLAGS.mask
+    if dl_type == f.IPV6 and f.TP_DST.of(header):
+        header &= ~f.ND_BITS
+    if f.VLAN_TCI.of(header):
+        header |= f.VLAN_TCI.at(f.VLAN_PRESENT)
     return header & sum(field.mask for field in f.fields_of(header))
 
 

@@ -20,7 +20,7 @@ class CoarseToFine:
     """
 
     def __init__(self, space: HeaderSpace, headers: HeaderSet, kind: PacketKind, seed: int) -> None:
-        self.field = next((one for one in (NW_DST, IPV6_DST) if kind.free & one.mask), None)
+        self.field = next((field for field in (NW_DST, IPV6_DST) if kind.free & field.mask), None)
         self._space, self._headers, self._kind, self._seed = space, headers, kind, seed
         self._levels_done = -1
 

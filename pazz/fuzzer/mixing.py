@@ -20,8 +20,8 @@ from pazz.network.model import Rule
 
 _MIXES = 8  # Of one probe, which takes longer to aim.
 _VALUES_OF_A_FIELD = (0, 1, 1, 2)  # Two may name different bits of it.
-_COMMON_PROTOCOLS = [(f.IPV4, one) for one in (f.TCP, f.UDP, f.ICMP, f.SCTP)]
-_COMMON_PROTOCOLS += [(f.IPV6, one) for one in (f.TCP, f.UDP, f.ICMPV6)] + [(f.ARP, 1)]
+_COMMON_PROTOCOLS = [(f.IPV4, protocol) for protocol in (f.TCP, f.UDP, f.ICMP, f.SCTP)]
+_COMMON_PROTOCOLS += [(f.IPV6, protocol) for protocol in (f.TCP, f.UDP, f.ICMPV6)] + [(f.ARP, 1)]
 _MIXED_BITS = f.FRAME_BITS & ~(f.PROTOCOL_BITS | f.NW_FRAG.mask)
 _TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 
@@ -29,7 +29,9 @@ _TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 class Mixing:
     def __init__(self, aim: Aim) -> None:
         self._aim, self.in_use = aim, DestinationsInUse()
-        self._named_fields = sum(bool(one.mask & aim.bits & _MIXED_BITS) for one in f.HEADER_FIELDS)
+        self._named_fields = sum(
+            bool(field.mask & aim.bits & _MIXED_BITS) for field in f.HEADER_FIELDS
+        )
 
     def beside(self, rule: Rule, probe: Probe) -> Iterator[Probe]:
         """Some that are safe to send. None for plain routes, which leave nothing to combine."""
@@ -45,7 +47,11 @@ class Mixing:
         other = rng.choice(overlapping).match if overlapping else Match()
         both = own.both(other.without(~f.FRAME_BITS))
         if not both.without(~f.PROTOCOL_BITS).covers(header) or rng.random() < 0.5:
-            fitting = [one for one in self._protocols if both.overlaps(f.protocol_match(*one))]
+            fitting = [
+                protocol
+                for protocol in self._protocols
+                if both.overlaps(f.protocol_match(*protocol))
+            ]
             header = as_protocol(header, *rng.choice(fitting)) if fitting else header
         mixed_bits = _MIXED_BITS & ~_senders_bits(header)
         for field in f.fields_of(header):
@@ -61,8 +67,12 @@ class Mixing:
 
     @cached_property
     def _protocols(self) -> list[tuple[int, int]]:
-        named = ((f.DL_TYPE.of(one.fixed), f.NW_PROTO.of(one.fixed)) for one in self._aim.kinds)
-        whole = (one for one in named if one[0] != f.IPV6 or one[1] not in IPV6_EXTENSIONS)
+        named = ((f.DL_TYPE.of(kind.fixed), f.NW_PROTO.of(kind.fixed)) for kind in self._aim.kinds)
+        whole = (
+            rule_match
+            for rule_match in named
+            if rule_match[0] != f.IPV6 or rule_match[1] not in IPV6_EXTENSIONS
+        )
         return [*dict.fromkeys(whole), *_COMMON_PROTOCOLS]
 
     @cached_property
@@ -73,8 +83,10 @@ class Mixing:
             by_mask.setdefault(rule.mask & _MIXED_BITS, set()).add(rule.value)
         found = {}
         for field in f.HEADER_FIELDS:
-            masks = ((mask & field.mask, its) for mask, its in by_mask.items() if mask & field.mask)
-            if named := {Match(value & mask, mask) for mask, its in masks for value in its}:
+            masks = (
+                (mask & field.mask, values) for mask, values in by_mask.items() if mask & field.mask
+            )
+            if named := {Match(value & mask, mask) for mask, values in masks for value in values}:
                 found[field] = [*sorted(named), field.equal(field.of(USUAL_HEADER))]
         return found
 
@@ -82,7 +94,7 @@ class Mixing:
 def _senders_bits(header: int) -> int:
     """Switches and hosts learn from these, so no probe borrows a host's."""
     is_arp = f.DL_TYPE.of(header) in (f.ARP, f.RARP)
-    return f.DL_SRC.mask | f.ND_BITS | f.NW_SRC.mask * is_arp
+    return f.DL_SRC.mask | f.ND_BITS | (f.NW_SRC.mask if is_arp else 0)
 
 
 def _within(match: Match, header: int) -> int:

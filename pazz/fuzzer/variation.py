@@ -43,9 +43,9 @@ def _with_protocol(probe: Probe, protocol: int) -> list[Probe]:
 def _with_port(probe: Probe, port: int) -> list[Probe]:
     """To that port, and from it, by TCP and by UDP."""
     return [
-        _with_field(one._replace(header=one.header & ~f.NW_FRAG.mask), field, port)
+        _with_field(variant._replace(header=variant.header & ~f.NW_FRAG.mask), field, port)
         for protocol in (f.TCP, f.UDP)
-        for one in _with_protocol(probe, protocol)
+        for variant in _with_protocol(probe, protocol)
         for field in (f.TP_DST, f.TP_SRC)
     ]
 
@@ -115,7 +115,7 @@ class Variation:
 
     def __init__(self, aim: Aim) -> None:
         self._aim = aim
-        self.met = Counter(dict.fromkeys((one.name for one in DIMENSIONS), 0))
+        self.met = Counter(dict.fromkeys((dimension.name for dimension in DIMENSIONS), 0))
 
     def at_each_switch(self) -> Iterator[Probe]:
         ports: dict[str, list[Port]] = {}
@@ -126,14 +126,16 @@ class Variation:
         def of(dimension: Dimension, values: Iterable[int]) -> Iterator[tuple[Dimension, int]]:
             return ((dimension, value) for value in values)
 
-        common = in_turns(of(one, one.common) for one in DIMENSIONS)
-        for dimension, value in chain(common, in_turns(of(one, one.rare()) for one in DIMENSIONS)):
+        common = in_turns(of(dimension, dimension.common) for dimension in DIMENSIONS)
+        for dimension, value in chain(
+            common, in_turns(of(dimension, dimension.rare()) for dimension in DIMENSIONS)
+        ):
             is_sent = False
             for switch, its_ports in ports.items():
                 if switch not in bases:
                     bases[switch] = self._bases(its_ports)
                 for probe in (
-                    one for base in bases[switch] for one in dimension.apply(base, value)
+                    varied for base in bases[switch] for varied in dimension.apply(base, value)
                 ):
                     if self._aim.may_send(probe):
                         is_sent = True
@@ -153,8 +155,8 @@ class Variation:
             for rule, probe in rules():
                 is_empty = False
                 if number % 2:
-                    for one in (probe, *mixing.beside(rule, probe)):
-                        yield over_link(plane, one) if anywhere else one
+                    for candidate in (probe, *mixing.beside(rule, probe)):
+                        yield over_link(plane, candidate) if anywhere else candidate
                 else:
                     yield self._varied(rule, probe, number // 2)
             if is_empty:
@@ -163,14 +165,14 @@ class Variation:
     def _varied(self, rule: Rule, probe: Probe, number: int) -> Probe:
         """In all the dimensions at once that leave the packet with its rule and its fate."""
         plane = self._aim.plane
-        if not (plain := judged_paths(plane, *probe[:2])):
+        if not (plain := judged_paths(plane, probe.port, probe.header)):
             return probe
         for dimension in _of_round(number):
             varied = dimension.apply(probe, dimension.common[number % len(dimension.common)])[0]
             if (varied.header ^ probe.header) & (self._aim.bits | plane.forwarding.traits.read) or (
                 varied.header != probe.header and plane.forwarding.traits.written
             ):
-                paths = judged_paths(plane, *varied[:2])
+                paths = judged_paths(plane, varied.port, varied.header)
                 if not (paths and paths.ends == plain.ends):
                     continue
                 if all(rule not in here.rules for here in paths.treatments.values()):
@@ -181,7 +183,7 @@ class Variation:
     def _bases(self, ports: list[Port]) -> list[Probe]:
         delivered, dropped = list[Probe](), list[Probe]()
         for probe in islice(in_turns(map(self._aim.at_port, ports)), _TRIES_AT_A_SWITCH):
-            if paths := judged_paths(self._aim.plane, *probe[:2]):
+            if paths := judged_paths(self._aim.plane, probe.port, probe.header):
                 (delivered if paths.ends else dropped).append(probe)
         return delivered[:_DELIVERED_BASES] + dropped[:_DROPPED_BASES]
 

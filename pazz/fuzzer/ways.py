@@ -77,7 +77,8 @@ class Ways:
             if probe := self._over_cable(port):
                 is_up = probe.outward or port not in self._peers
                 self._untaken[port] = coverage.UNANSWERED if is_up else _DOWN
-                yield from [probe] * is_up
+                if is_up:
+                    yield probe
 
     def over_each_link(self) -> Iterator[Probe]:
         """Round after round, as a link that few rules use would hide its losses."""
@@ -87,7 +88,7 @@ class Ways:
 
     def _over_cable(self, port: Port) -> Probe | None:
         plane, probes = self._aim.plane, islice(self._aim.at_port(port), _TRIES_AT_A_PORT)
-        reported = (probe for probe in probes if HeaderPaths(plane, *probe[:2]).ends)
+        reported = (probe for probe in probes if HeaderPaths(plane, probe.port, probe.header).ends)
         return next((over_link(plane, probe) for probe in reported), None)
 
     def gaps(self) -> Iterator[coverage.Gap]:

@@ -29,10 +29,10 @@ class LoopWatch:
     def _look(self) -> None:
         with self._plane.lock:
             space, (begun, ended) = self._plane.space, self._plane.loop_news()
-            for one, headers in ended[:MAX_LOOPS_SHOWN]:
+            for found, headers in ended[:MAX_LOOPS_SHOWN]:
                 self._standing.clear()
-                self._new.append(f"this loop has ended: {Loop.of(space, one.way, headers)}")
-            for one in begun[:MAX_LOOPS_SHOWN]:
-                if (loop := str(Loop.of(space, one.way, one.headers))) not in self._standing:
+                self._new.append(f"this loop has ended: {Loop.of(space, found.way, headers)}")
+            for found in begun[:MAX_LOOPS_SHOWN]:
+                if (loop := str(Loop.of(space, found.way, found.headers))) not in self._standing:
                     self._standing.append(loop)
                     self._new.append(f"the controller's rules make a loop: {loop}")

@@ -174,7 +174,7 @@ class Monitor:
         if self._sources and (age > settings.every or (is_stale and age > _REPLAN_SECONDS)):
             self._planned_version = self.plane.version()
             pairs, anywhere = (
-                [(one, self._destination) for one in self._sources],
+                [(source, self._destination) for source in self._sources],
                 settings.packet_out_rate,
             )
             with self.plane.lock:

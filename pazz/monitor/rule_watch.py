@@ -29,9 +29,9 @@ class RuleWatch:
         network = load_network(self._folder)
         if self._stamp() != stamp:
             return
-        groups = {switch: its for switch, its in plane.forwarding.groups.items() if its}
+        groups = {switch: by_id for switch, by_id in plane.forwarding.groups.items() if by_id}
         if network.topology != plane.topology or groups != {
-            switch: its for switch, its in network.groups.items() if its
+            switch: by_id for switch, by_id in network.groups.items() if by_id
         }:
             raise InputError("the topology or a group changed, which needs a restart", self._folder)
         for switch, rules in network.rules.items():

@@ -49,7 +49,7 @@ class Settling:
 
     @property
     def is_settled(self) -> bool:
-        return all(one.trusted_since < math.inf for one in self._switches.values())
+        return all(switch.trusted_since < math.inf for switch in self._switches.values())
 
     def step(self, investigation: Investigation, seconds: float) -> bool:
         """Where the other switches carry a packet, its tags are judged; silence is not."""
@@ -98,7 +98,7 @@ class Settling:
                 )
                 if switch.quiet_rounds >= _QUIET_ROUNDS:
                     switch.trusted_since, switch.round_ends = now, math.inf
-        due = min((one.round_ends for one in self._switches.values()), default=math.inf)
+        due = min((switch.round_ends for switch in self._switches.values()), default=math.inf)
         if self._held:
             due = max(min(self._held[-1].since + self._wait, now), self._held[0].since + self._wait)
         self._controller.ask(due)
@@ -106,7 +106,7 @@ class Settling:
     def _doubted(self, suspicion: Suspicion) -> list[_Switch]:
         """The switches that were not yet trusted, and that the packet may have met."""
         start, header, mismatch, since = suspicion[:4]
-        names = [name for name, one in self._switches.items() if since <= one.trusted_since]
+        names = [name for name, switch in self._switches.items() if since <= switch.trusted_since]
         if names and mismatch and self._has_tagged(mismatch.report.verify_port, [start]):
             expected = HeaderPaths(self._plane, start, header).switches
             tags = mismatch.report.verify_port

@@ -16,12 +16,12 @@ _FINAL_RANKS = {Verb.CONNTRACK: 1, Verb.TABLE: 2, **dict.fromkeys(_OUTPUTS, 3), 
 def in_set_order(actions: Actions) -> Actions:
     """Of the actions that send the packet on, only one runs. Without any, nothing does."""
     if not (finals := final_actions(actions)):
-        return tuple(one for one in actions if one.verb is Verb.UNMODELLED)
-    once = {one.verb: one for one in actions}
+        return tuple(action for action in actions if action.verb is Verb.UNMODELLED)
+    once = {action.verb: action for action in actions}
     return (
         *(once[verb] for verb in _ONCE if verb in once),
-        *(one for one in actions if one.verb in _EACH),
-        max(reversed(finals), key=lambda one: _FINAL_RANKS[one.verb]),
+        *(action for action in actions if action.verb in _EACH),
+        max(reversed(finals), key=lambda final: _FINAL_RANKS[final.verb]),
     )
 
 
@@ -39,4 +39,8 @@ def without_repeats(actions: Actions) -> Actions:
 
 
 def final_actions(actions: Actions) -> list[Action]:
-    return [one for one in actions if one.verb in _FINAL_RANKS and one.text[:7] != "enqueue"]
+    return [
+        action
+        for action in actions
+        if action.verb in _FINAL_RANKS and not action.text.startswith("enqueue")
+    ]

@@ -28,7 +28,7 @@ UNTAGGED = -1  # The cookie of a learned rule, which has no verify actions.
 _TOKEN = re.compile(r'"[^"]*"|[(),\s]|[^"(),\s]+|"')
 _MAX_NESTING = 50
 _NAT_BITS = sum(
-    one.mask for one in (f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST, f.TP_SRC, f.TP_DST)
+    field.mask for field in (f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST, f.TP_SRC, f.TP_DST)
 )
 _ABOVE_LINK_LAYER = f.FRAME_BITS & ~f.LINK_LAYER_BITS
 _PORT_VERBS = {
@@ -84,13 +84,16 @@ def parse_actions(action_terms: Iterable[str], scope: Scope) -> Actions:
             if actions[index].target <= scope.table:
                 raise InputError(f"goto_table must go to a table after {scope.table}")
             # It is printed as a resubmit, except where none may stand.
-            if any(one.text.startswith(("write_", "clear_")) for one in actions):
+            if any(action.text.startswith(("write_", "clear_")) for action in actions):
                 actions[index] = actions[index]._replace(text=f"goto_table:{actions[index].target}")
     return tuple(actions)
 
 
 def format_actions(actions: Actions) -> str:
-    return ",".join(_format(one) for one in actions if one.verb is not Verb.OPAQUE_MATCH) or "drop"
+    return (
+        ",".join(_format(action) for action in actions if action.verb is not Verb.OPAQUE_MATCH)
+        or "drop"
+    )
 
 
 def to_port(number: int) -> Action:
@@ -138,7 +141,7 @@ def _controller(argument: str, _: Scope) -> Action:
     if "pause" in argument:
         return Action(Verb.UNMODELLED, 0, (0,))
     is_special = re.search(r"id=|reason=(?!action\b|no_match)", argument)
-    return Action(Verb.CONTROLLER, text=f"controller({argument})" * bool(is_special))
+    return Action(Verb.CONTROLLER, text=f"controller({argument})" if is_special else "")
 
 
 def _resubmit(argument: str, scope: Scope) -> Action:

@@ -20,18 +20,21 @@ class Change:
         what = (
             f"stays {self.sent}" if self.seen == self.sent else f"from {self.sent} to {self.seen}"
         )
-        return f"{self.field} {what}" + f" (should be {self.expected})" * (
-            self.expected != self.sent
-        )
+        if self.expected != self.sent:
+            what += f" (should be {self.expected})"
+        return f"{self.field} {what}"
 
 
 def changes(sent: int, seen: int, expected: int | None = None) -> tuple[Change, ...]:
     before, after, due = map(header_values, (sent, seen, sent if expected is None else expected))
     differing = [name for name in due if name in after and due[name] != after[name]]
-    return tuple(Change(one, before.get(one, "none"), after[one], due[one]) for one in differing)
+    return tuple(
+        Change(field, before.get(field, "none"), after[field], due[field]) for field in differing
+    )
 
 
 def fields_written(action: Action) -> list[str]:
     bits = action.operand[0].written if action.verb is Verb.EDIT else 0
-    bits |= NW_TTL.mask * (action.verb is Verb.DEC_TTL)
+    if action.verb is Verb.DEC_TTL:
+        bits |= NW_TTL.mask
     return [field.name for field in HEADER_FIELDS if field.mask & bits]

@@ -69,7 +69,8 @@ def raise_all(errors: list[InputError]) -> None:
     if errors:
         first, *others = errors
         lines = [first.cause, *map(str, others[:_ERRORS_SHOWN])]
-        lines += [f"and {len(others) - _ERRORS_SHOWN:,} more lines"] * (len(others) > _ERRORS_SHOWN)
+        if len(others) > _ERRORS_SHOWN:
+            lines.append(f"and {len(others) - _ERRORS_SHOWN:,} more lines")
         raise InputError("\n".join(lines), first.path, first.line)
 
 
@@ -88,7 +89,9 @@ class _OneDump:
     def begin(self, number: int, arguments: list[str], is_dump: bool) -> None:
         """A mere command may be followed by nothing, and then does no harm."""
         is_other_bridge = any(earlier[0] != arguments[0] for earlier in self._commands)
-        is_new_part = arguments[1:] and all(one[1:] and one != arguments for one in self._commands)
+        is_new_part = arguments[1:] and all(
+            command[1:] and command != arguments for command in self._commands
+        )
         if is_other_bridge and is_dump:
             raise InputError(_SECOND_DUMP, self._path, number)
         if is_other_bridge or (self._has_entries and not (self._commands and is_new_part)):

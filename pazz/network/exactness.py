@@ -11,9 +11,9 @@ _BY_STATE = (Verb.NORMAL, Verb.CONNTRACK, Verb.LEARN, Verb.OPEN, Verb.OPAQUE_MAT
 def inexact_causes(actions: Actions) -> dict[str, bool]:
     """Each cause, and whether all its outcomes are modelled."""
     return {
-        cause_of(one): one.verb is not Verb.UNMODELLED
-        for one in flattened(actions)
-        if one.verb in _BY_STATE or one.verb is Verb.UNMODELLED
+        cause_of(action): action.verb is not Verb.UNMODELLED
+        for action in flattened(actions)
+        if action.verb in _BY_STATE or action.verb is Verb.UNMODELLED
     }
 
 

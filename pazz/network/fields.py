@@ -140,8 +140,12 @@ def fields_of(header: int) -> tuple[Field, ...]:
 
 def with_usual(match: Match) -> int:
     """The header of a match whose open fields have their usual values."""
-    usual = sum(one.at(one.usual) for one in fields_of(match.value) if not one.mask & match.mask)
-    return match.value | usual & ~(TCP_FLAGS.mask * bool(NW_FRAG.of(match.value) & LATER_FRAGMENT))
+    usual = sum(
+        field.at(field.usual) for field in fields_of(match.value) if not field.mask & match.mask
+    )
+    if NW_FRAG.of(match.value) & LATER_FRAGMENT:
+        usual &= ~TCP_FLAGS.mask
+    return match.value | usual
 
 
 def protocol_match(dl_type: int, nw_proto: int | None = None) -> Match:

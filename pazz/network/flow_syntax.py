@@ -82,7 +82,16 @@ class FlowParser:
         table = settings.get("table", 0)
         if (actions := self._parsed.get((parts[1], table))) is None:
             actions = parse_actions(split_terms(parts[1]), Scope(self.port_names, table))
-            if len({one.verb is Verb.CONJUNCTION for one in actions if one.text[:4] != "note"}) > 1:
+            if (
+                len(
+                    {
+                        action.verb is Verb.CONJUNCTION
+                        for action in actions
+                        if not action.text.startswith("note")
+                    }
+                )
+                > 1
+            ):
                 raise InputError("conjunction cannot stand beside other actions")
             self._parsed[parts[1], table] = actions
         value, mask = parse_match(match_terms, self.port_names, self.doubt)
@@ -137,7 +146,7 @@ class FlowParser:
 def format_rule_key(rule: Rule) -> str:
     """What `ovs-ofctl --strict` needs to pick the rule out."""
     table = f"table={rule.table}" if rule.table else ""
-    opaque = (one.text for one in rule.actions[:1] if one.verb is Verb.OPAQUE_MATCH)
+    opaque = (action.text for action in rule.actions[:1] if action.verb is Verb.OPAQUE_MATCH)
     parts = table, f"priority={rule.priority}", format_match(rule.match), *opaque
     return ",".join(filter(None, parts))
 
@@ -150,7 +159,7 @@ def format_rule(rule: Rule) -> str:
 def format_group(group: Group) -> str:
     parts = [f"group_id={group.id},type={group.kind}"]
     for bucket in group.buckets:
-        settings = [f"weight:{bucket.weight},"] * (bucket.weight != 1)
+        settings = [] if bucket.weight == 1 else [f"weight:{bucket.weight},"]
         if bucket.watch_port is not None:
             settings.append(f"watch_port:{format_port(bucket.watch_port)},")
         if bucket.watch_group is not None:

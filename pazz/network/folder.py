@@ -80,7 +80,7 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
 def save_network(network: Network, folder: Path) -> None:
     contents = {"topology.yaml": format_topology(network.topology)}
     for switch, rules in network.rules.items():
-        contents[f"flows/{switch}.flows"] = "".join(f"{format_rule(one)}\n" for one in rules)
+        contents[f"flows/{switch}.flows"] = "".join(f"{format_rule(rule)}\n" for rule in rules)
         if groups := network.groups.get(switch):
             lines = (f"{format_group(group)}\n" for group in groups.values())
             contents[f"groups/{switch}.groups"] = "".join(lines)
@@ -156,7 +156,9 @@ class _SwitchReader:
         for group in self._groups.values():
             actions = tuple(action for bucket in group.buckets for action in bucket.actions)
             self._note(self._check(actions, path, lines[group.id]), path, lines[group.id])
-            chained[group.id] = [one.target for one in flattened(actions) if one.verb is Verb.GROUP]
+            chained[group.id] = [
+                action.target for action in flattened(actions) if action.verb is Verb.GROUP
+            ]
         self._report(path)
         try:  # A switch must learn a group before those that use it.
             order = list(graphlib.TopologicalSorter(dict(sorted(chained.items()))).static_order())
@@ -179,9 +181,9 @@ class _SwitchReader:
             found[key] = line, rule
         if not (rules := [rule for _, rule in found.values()]):
             _warn("holds no rule, so the switch drops everything", path)
-        clauses = {one for one in checked if any(a.verb is Verb.CONJUNCTION for a in one)}
+        clauses = {rule for rule in checked if any(a.verb is Verb.CONJUNCTION for a in rule)}
         whole = (
-            [r for r in rules if r.actions not in clauses and not CONJ_ID.of(r.mask)]
+            [rule for rule in rules if rule.actions not in clauses and not CONJ_ID.of(rule.mask)]
             if clauses
             else rules
         )
@@ -230,7 +232,7 @@ def _ties(rules: list[Rule]) -> Iterator[tuple[Rule, Rule]]:
     """For each rule that overlaps an earlier one of its table and priority, one such pair."""
     levels: dict[tuple[int, int], dict[int, list[Rule]]] = {}
     for rule in rules:
-        levels.setdefault(rule[:2], {}).setdefault(rule.mask, []).append(rule)
+        levels.setdefault((rule.table, rule.priority), {}).setdefault(rule.mask, []).append(rule)
     for by_mask in levels.values():
         if len(by_mask) == 1:  # Different values under one mask cannot overlap.
             continue

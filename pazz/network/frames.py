@@ -183,7 +183,12 @@ def _arp_fields(frame: bytes, at: int) -> int:
     if kind != [1, f.IPV4, 6, 4]:
         return 0
     macs = f.ARP_SHA.at(int.from_bytes(sender_mac)) | f.ARP_THA.at(int.from_bytes(target_mac))
-    return int(target) | f.NW_SRC.at(source) | f.NW_PROTO.at(operation * (operation < 256)) | macs
+    return (
+        int(target)
+        | f.NW_SRC.at(source)
+        | f.NW_PROTO.at(operation if operation < 256 else 0)
+        | macs
+    )
 
 
 def _nd_fields(frame: bytes, at: int, end: int) -> int:

@@ -31,7 +31,7 @@ class Injection(NamedTuple):
     percent: int = 0
 
     def __str__(self) -> str:
-        return f"{self.switch} {self.command} {'--strict ' * self.strict}{self.flow}"
+        return f"{self.switch} {self.command} {'--strict ' if self.strict else ''}{self.flow}"
 
 
 def read_injections(path: Path, topology: Topology) -> list[Injection]:

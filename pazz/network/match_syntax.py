@@ -48,7 +48,7 @@ def parse_match(match_terms: Iterable[str], port_names: PortNames, doubt: Doubt 
     """`doubt` hears of what Open vSwitch accepts, and reads otherwise than a person would."""
     value = mask = 0
     for term in match_terms:
-        is_port = term[:7] == "in_port"
+        is_port = term.startswith("in_port")
         part, bits = _parse_in_port(term, port_names) if is_port else _parse_term(term)
         if mask & bits and (mask & bits != part.mask or value & bits != part.value):
             if bits == f.OPAQUE.mask:
@@ -60,7 +60,7 @@ def parse_match(match_terms: Iterable[str], port_names: PortNames, doubt: Doubt 
         value |= part.value
         mask |= part.mask
     if stray := _stray_bits(
-        value & (f.PROTOCOL_BITS | f.TP_SRC.mask * bool(mask & f.ND_BITS)), mask
+        value & (f.PROTOCOL_BITS | (f.TP_SRC.mask if mask & f.ND_BITS else 0)), mask
     ):
         name = next(field.name for field in f.HEADER_FIELDS if field.mask & stray)
         doubt(f"{name} needs a protocol in the same match; without, Open vSwitch ignores it")
@@ -76,7 +76,7 @@ def parse_match(match_terms: Iterable[str], port_names: PortNames, doubt: Doubt 
 
 def is_opaque(term: str) -> bool:
     """Whether the term is about a field outside the model."""
-    return term[:7] != "in_port" and _parse_term(term)[1] == f.OPAQUE.mask
+    return not term.startswith("in_port") and _parse_term(term)[1] == f.OPAQUE.mask
 
 
 def _parse_in_port(term: str, port_names: PortNames) -> tuple[Match, int]:
@@ -144,14 +144,16 @@ def _parse_term(term: str) -> tuple[Match, int]:
     name, text = split_setting(term)
     if name in _VLAN_NAMES:
         value, mask = map(f.VLAN_TCI.at, _parse_vlan(name, text))
-        return Match(value & mask, mask), mask & ~f.VLAN_TCI.at(f.VLAN_PRESENT * ("pcp" in name))
+        return Match(value & mask, mask), mask & ~f.VLAN_TCI.at(
+            f.VLAN_PRESENT if "pcp" in name else 0
+        )
     field, bits = parse_subfield(name)
     if not field:
         return f.OPAQUE.equal(zlib.crc32(term.encode(errors="replace"))), bits.mask
     bits = bits if "[" in name else field.bits
     if text == "*":
         return Match(), bits.mask
-    value, mask = field.codec.parse(name, text or "1" * ("[" in name), bits.width)
+    value, mask = field.codec.parse(name, text or ("1" if "[" in name else ""), bits.width)
     if "/" in text and (bits.mask & _UNMASKABLE or name.startswith("icmp")):
         raise InputError(f"{name} takes no mask")
     return Match(bits.at(value & mask), bits.at(mask)), bits.mask
@@ -183,7 +185,7 @@ def _printed(protocols: int, mask: int) -> tuple[str, list[NamedField]]:
             name = _PROTOCOL_NAMES[dl_type or 0, numbers[1]]
             mask &= ~f.NW_PROTO.mask if numbers[1] is not None else mask
             break
-    return name, [one for one in fields_for(match) if one.bits.mask & mask & ~f.DL_TYPE.mask]
+    return name, [field for field in fields_for(match) if field.bits.mask & mask & ~f.DL_TYPE.mask]
 
 
 def format_match(match: Match) -> str:
@@ -218,5 +220,5 @@ def format_header(header: int) -> str:
     """The destination, and each field whose value is not the usual. `parse_header` reads it."""
     always = (f.DL_TYPE, f.NW_DST, f.IPV6_DST)
     fields = (*f.fields_of(header), f.TUN_ID, f.TUN_SRC, f.TUN_DST)
-    mask = sum(one.mask for one in fields if one in always or one.of(header) != one.usual)
+    mask = sum(field.mask for field in fields if field in always or field.of(header) != field.usual)
     return format_match(Match(header & mask, mask))

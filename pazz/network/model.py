@@ -97,7 +97,7 @@ class Rule(NamedTuple):
 
     @property
     def key(self) -> tuple[int, int, int, int]:
-        return self[:4]
+        return self.table, self.priority, self.value, self.mask
 
 
 class Bucket(NamedTuple):

@@ -36,16 +36,22 @@ class Rewrite(NamedTuple):
         return cls(0, tuple(sorted(copies.items())))
 
     @property
+    def apart_from_ttl(self) -> tuple[int, tuple[tuple[int, int], ...]]:
+        """What it does, without the decrements, which differ on each lap of a loop."""
+        return self.constant, self.copies
+
+    @property
     def written(self) -> int:
         kept = next((mask for offset, mask in self.copies if not offset), 0)
-        return ALL_BITS & ~kept | _TTL * bool(self.decrements)
+        return ALL_BITS & ~kept | (_TTL if self.decrements else 0)
 
     @property
     def moved(self) -> int:
         """The bits that it copies to another place."""
         bits = 0
         for offset, mask in self.copies:
-            bits |= _shifted(mask, -offset) * bool(offset)
+            if offset:
+                bits |= _shifted(mask, -offset)
         return bits
 
     def apply(self, packet: int) -> int:

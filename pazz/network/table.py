@@ -68,7 +68,7 @@ class _Subtable:
         if first == len(values) or values[first] >= high:
             return []
         last = bisect_left(values, high, first)
-        return [r for v in values[first:last] if v & shared == wanted for r in self.rules[v]]
+        return [rule for v in values[first:last] if v & shared == wanted for rule in self.rules[v]]
 
 
 class FlowTable:
@@ -132,7 +132,9 @@ class FlowTable:
                 if floor is None and rivals[0].priority > lowest:
                     lowest = rivals[0].priority
         return (
-            found if len(found) == 1 and not floor else [r for r in found if r.priority >= lowest]
+            found
+            if len(found) == 1 and not floor
+            else [rule for rule in found if rule.priority >= lowest]
         )
 
     def _new_subtable(self, mask: int) -> _Subtable:

@@ -18,7 +18,7 @@ EVERY_PORT_BIT = 0xFFFFFFFF
 _pack_rule = struct.Struct(">QQHB").pack
 _NO_RULE = bytes(19)
 _WITH_MASKS, _WITHOUT_MASKS = (
-    tuple((one.shift, (1 << one.width) - 1, one.width // 8) for one in fields)
+    tuple((field.shift, (1 << field.width) - 1, field.width // 8) for field in fields)
     for fields in (
         (
             f.IN_PORT, f.DL_SRC, f.DL_DST, f.DL_TYPE, f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST,
@@ -64,7 +64,7 @@ def with_match_in_cookie(rule: Rule) -> Rule:
     """The rule as a bridge with `verify-auto` hashes it."""
     cookie = _CookieWithMatch(rule.cookie ^ match_crc(rule.match))
     cookie.plain = rule.cookie
-    return Rule(*rule[:5], cookie)
+    return Rule(rule.table, rule.priority, rule.value, rule.mask, rule.actions, cookie)
 
 
 def match_crc(match: f.Match) -> int:

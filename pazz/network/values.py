@@ -144,7 +144,9 @@ def _family(width: int) -> int:
 
 
 def format_port(number: int, mask: int = 0, width: int = 0) -> str:
-    return next((name for name, its in RESERVED_PORTS.items() if its == number), str(number))
+    return next(
+        (name for name, reserved in RESERVED_PORTS.items() if reserved == number), str(number)
+    )
 
 
 def _format_hex(value: int, mask: int, width: int) -> str:

@@ -31,10 +31,10 @@ def actual_behaviour(
 ) -> Behaviour | None:
     """Find the port, and the header and tags on it, from which the same report comes."""
     switch, bits = check.port.switch, plane.forwarding.entry(check.port).port_bits
-    due = [one.header for one in check.treatment.departures]
+    due = [departure.header for departure in check.treatment.departures]
     guesses = [guess]
     if guess in due:  # Then the packet took another way. One wrong field may have sent it there.
-        guesses = [guess & ~one.mask | report.header & one.mask for one in HEADER_FIELDS]
+        guesses = [guess & ~field.mask | report.header & field.mask for field in HEADER_FIELDS]
     ways = [
         [
             Probe(Port(switch, n), header, True, start, check.size)
@@ -46,10 +46,10 @@ def actual_behaviour(
     seen = prober.observe((probe for way in ways for probe in way), _COPIES)
     known = _known_tags(plane, check)
     found = []
-    for untagged, zero, one in ways:
+    for untagged, zero, from_one in ways:
         if report in seen[untagged]:
             return Behaviour(untagged.port, None, untagged.header, None)
-        for pair in product(seen[zero], seen[one]):
+        for pair in product(seen[zero], seen[from_one]):
             found += [
                 Behaviour(zero.port, tag, zero.header, known.get(tag))
                 for tag in _solve(report, *pair)
@@ -91,13 +91,13 @@ def likely_header(check: SwitchCheck, report: ActualReport, seen: Sightings) -> 
         (probe.header, other)
         for probe in check.behind
         for other in seen[probe]
-        if other[:2] == report[:2] and other.verify_port == report.verify_port
+        if other.exit_id == report.exit_id and other.verify_port == report.verify_port
     ]
     if not pairs or check.treatment.unmodelled:
-        due = next((one.header for one in check.treatment.departures), check.header)
+        due = next((departure.header for departure in check.treatment.departures), check.header)
         return due, due
     due, other = min(pairs, key=lambda pair: (pair[1].header ^ report.header).bit_count())
-    fields = (one for one in HEADER_FIELDS if one.of(other.header ^ report.header))
-    bits = sum(one.mask for one in fields)
+    fields = (field for field in HEADER_FIELDS if field.of(other.header ^ report.header))
+    bits = sum(field.mask for field in fields)
     ttl = NW_TTL.of(due) + NW_TTL.of(report.header) - NW_TTL.of(other.header)
     return due, (due & ~bits | report.header & bits) & ~NW_TTL.mask | NW_TTL.at(ttl % 256)

@@ -31,12 +31,14 @@ _OTHER_RULES = 4
 def carries_others(plane: ControlPlane, prober: Prober, failed: LinkCheck) -> bool:
     """Whether other frames of the same VLAN and size cross the cable while this one does not."""
     headers = {as_read(header) for header in _other_headers(plane, failed)} - {failed.header}
-    others = [failed.of(plane, one) for one in headers if judged_paths(plane, failed.peer, one)]
+    others = [
+        failed.of(plane, header) for header in headers if judged_paths(plane, failed.peer, header)
+    ]
     seen = prober.observe(probes_of([failed, *others]), CONFIRMING_COPIES[0], CONFIRMING_PATIENCE)
     return not failed.holds(seen, CONVINCING) and any(
-        count >= CONVINCING and report in _at_exits(seen, *one.behind) and report.verify_port
-        for one in others
-        for report, count in seen[one.before].items()
+        count >= CONVINCING and report in _at_exits(seen, *other.behind) and report.verify_port
+        for other in others
+        for report, count in seen[other.before].items()
     )
 
 
@@ -58,7 +60,9 @@ def real_far_end(
     arrived = _at_exits(seen, failed.before)
     probes = [Probe(port, failed.header) for port in plane.topology.peers]
     alike = prober.observe(probes, _MISWIRE_COPIES)
-    return next((one.port for one in probes if arrived and _at_exits(alike, one) == arrived), None)
+    return next(
+        (probe.port for probe in probes if arrived and _at_exits(alike, probe) == arrived), None
+    )
 
 
 def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:

@@ -54,7 +54,11 @@ class SwitchCheck(NamedTuple):
         """The commonest first, and loops last. A switch has many reasons for a packet-in."""
         behind = {report for probe in self.behind for report in self._known(seen[probe])}
         actual = (report for report, count in seen[self.before].most_common() if count >= least)
-        strange = (r for r in actual if not (is_packet_in(r) or self._known_of(r) in behind))
+        strange = (
+            report
+            for report in actual
+            if not (is_packet_in(report) or self._known_of(report) in behind)
+        )
         return sorted(strange, key=seen.is_loop)
 
     def extra_copies(self, seen: Sightings, least: int = 1) -> int:
@@ -62,7 +66,7 @@ class SwitchCheck(NamedTuple):
         is_uncounted = self.treatment.may_repeat or self.treatment.unmodelled
         if not seen.repeats[self.before] or is_uncounted or seen.loops(self.before):
             return 0
-        behind = [seen.most_times(self._behind(one)) for one in copies(self.treatment.result)]
+        behind = [seen.most_times(self._behind(copy)) for copy in copies(self.treatment.result)]
         extra = (
             times - sum(most_times[report] for most_times in behind)
             for (report, times), count in seen.repeats[self.before].items()
@@ -72,7 +76,11 @@ class SwitchCheck(NamedTuple):
 
     def missing(self, seen: Sightings, least: int = 1) -> list[Departure]:
         actual, due = self._known(seen[self.before]), self.treatment.departures
-        return [one for one in due if _lacks(actual, self._known(seen[self._behind(one)]), least)]
+        return [
+            departure
+            for departure in due
+            if _lacks(actual, self._known(seen[self._behind(departure)]), least)
+        ]
 
     def holds(self, seen: Sightings, least: int = 1) -> bool:
         """A report counts against the switch once it has come `least` times."""
@@ -91,15 +99,23 @@ class SwitchCheck(NamedTuple):
 
     def may_have_done(self, part: Result, seen: Sightings, least: int = 1) -> bool:
         """Whether some choices within this part of the treatment leave no copy missing."""
-        missing = {self._behind(one) for one in self.missing(seen, least)}
-        return is_met(part, lambda one: self._behind(one) not in missing)
+        missing = {self._behind(departure) for departure in self.missing(seen, least)}
+        return is_met(part, lambda departure: self._behind(departure) not in missing)
 
     def _is_cut_off(self, seen: Sightings) -> bool:
         """The probes behind each have the links to themselves, but the one before does not."""
         if not (seen.are_crowded(self.before) and seen.are_crowded(*self.behind)):
             return False
-        onward = (seen[self._behind(one)] for one in self.treatment.departures if one.onward)
-        return any(not is_packet_in(r) and r in seen[self.before] for due in onward for r in due)
+        onward = (
+            seen[self._behind(departure)]
+            for departure in self.treatment.departures
+            if departure.onward
+        )
+        return any(
+            not is_packet_in(report) and report in seen[self.before]
+            for due in onward
+            for report in due
+        )
 
     def _known_of(self, report: ActualReport) -> ActualReport:
         """Only the exit and tags, if a frame may leave with two VLAN tags."""
@@ -174,7 +190,7 @@ C = TypeVar("C", bound=Comparison)
 
 
 def probes_of(checks: Sequence[Comparison]) -> list[Probe]:
-    return [probe for one in checks for probe in (one.before, *one.behind)]
+    return [probe for check in checks for probe in (check.before, *check.behind)]
 
 
 def run_checks(
@@ -186,9 +202,11 @@ def run_checks(
     silent = [probe for probe in seen if not seen[probe]]
     seen.add(prober.observe(silent, min(rounds[0], _COPIES_FOR_SILENCE)))
     least = CONVINCING if rounds[0] >= CONVINCING else 1
-    doubtful = [one for one in checks if not one.holds(seen)]
+    doubtful = [check for check in checks if not check.holds(seen)]
     unsettled = doubtful
     for count in rounds:
         seen.add(prober.observe(probes_of(unsettled), count, CONFIRMING_PATIENCE))
-        unsettled = [one for one in unsettled if one.holds(seen, least) and not one.holds(seen)]
-    return [one for one in doubtful if not one.holds(seen, least)], seen
+        unsettled = [
+            check for check in unsettled if check.holds(seen, least) and not check.holds(seen)
+        ]
+    return [check for check in doubtful if not check.holds(seen, least)], seen

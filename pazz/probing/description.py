@@ -42,8 +42,8 @@ def what_was_seen(check: SwitchCheck, seen: Sightings) -> str:
         return "is reported unlike one sent in behind the switch"
     if extra := check.extra_copies(seen):
         return f"arrives {extra} more time{'s' * (extra > 1)} than one sent in behind the switch"
-    missing = dict.fromkeys(str(one.port) for one in check.missing(seen))
-    if len(missing) < len({one.port for one in check.treatment.departures}):
+    missing = dict.fromkeys(str(departure.port) for departure in check.missing(seen))
+    if len(missing) < len({departure.port for departure in check.treatment.departures}):
         return f"no copy leaves by {' or '.join(missing)}; one sent in behind the switch arrives"
     return "is lost; one sent in behind the switch arrives"
 
@@ -58,7 +58,7 @@ def what_was_done(behaviour: Behaviour) -> str:
 def evidence(check: SwitchCheck, what_it_does: str) -> str:
     result = check.treatment.result
     joint = " and " if len(result) >= len(check.treatment.departures) else " or "
-    due = joint.join(dict.fromkeys(str(one.port) for one in check.treatment.departures))
+    due = joint.join(dict.fromkeys(str(departure.port) for departure in check.treatment.departures))
     should = f"should leave by {due}" if due else "should be dropped"
     if check.way_in:
         fresh = "a packet-out, which skips the flow cache, fares rightly"

@@ -50,8 +50,8 @@ class Doubts:
         waiting = map(self._waiting.pop, list(islice(self._waiting, _CHECKS_AT_ONCE)))
         aside = self._fuzzer.aim.put_aside if self._prober.loops_end else deque()
         unsent = (aside.popleft() for _ in range(min(len(aside), _CHECKS_AT_ONCE)))
-        packets = chain(waiting, ((one.port, as_read(one.header)) for one in unsent))
-        checks = (self._check(*one) for one in packets)
+        packets = chain(waiting, ((probe.port, as_read(probe.header)) for probe in unsent))
+        checks = (self._check(*packet) for packet in packets)
         return self._test(list(filter(self._is_telling, checks)))
 
     def test_rules(self) -> list[Located]:
@@ -61,7 +61,9 @@ class Doubts:
         if not (rules := list(islice(self._rules, _CHECKS_AT_ONCE))):
             self._rules = self._fuzzer.exercise.rules_in_doubt()
             rules = list(islice(self._rules, _CHECKS_AT_ONCE))
-        return self._test([one for place in rules for one in islice(self._checks_of(*place), 1)])
+        return self._test(
+            [check for place in rules for check in islice(self._checks_of(*place), 1)]
+        )
 
     def _test(self, checks: list[SwitchCheck]) -> list[Located]:
         if not checks:
@@ -72,7 +74,9 @@ class Doubts:
             if check not in failing and not seen[check.before] and check.missing(seen):
                 self._shares.suspect(check)  # Only the switch's own choice can explain that.
         for check in failing:
-            if not locator.is_known(*check[:2]) and not locator.pin(*check[:2]):
+            if not locator.is_known(check.port, check.header) and not locator.pin(
+                check.port, check.header
+            ):
                 break  # Probes that are lost by chance must not take all the time.
         return locator.located[known:]
 
@@ -96,6 +100,6 @@ class Doubts:
         is_odd = locator.plane.forwarding.traits.may_be_misread(check.header)
         if is_odd and not NW_FRAG.of(check.header) & LATER_FRAGMENT:
             return False
-        if locator.is_known(*check[:2]):
+        if locator.is_known(check.port, check.header):
             return False
-        return self._prober.loops_end or bool(judged_paths(locator.plane, *check[:2]))
+        return self._prober.loops_end or bool(judged_paths(locator.plane, check.port, check.header))

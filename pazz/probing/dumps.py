@@ -88,11 +88,11 @@ class DumpReader:
 
     def _learn_spellings(self, rules: Iterable[Rule]) -> None:
         """A switch prints actions in its own way."""
-        new = {r.actions: r for r in rules if r.actions not in self._as_dumped}
+        new = {rule.actions: rule for rule in rules if rule.actions not in self._as_dumped}
         self._as_dumped |= {actions: actions for actions in new}
         if self._tags_itself:  # Its rules were read from the same printer.
             return
-        spelt = [rule for actions, rule in new.items() if any(one.text for one in actions)]
+        spelt = [rule for actions, rule in new.items() if any(action.text for action in actions)]
         for rule, text in zip(spelt, by_ofctl.as_dumped(spelt), strict=True):
             line = f"{format_rule_key(rule)},{text}"
             self._as_dumped[rule.actions] = self._parser.rule(line).actions
@@ -113,8 +113,8 @@ class _Comparison:
             for rules in (texts, ours)
         )
         self._as_dumped = as_dumped
-        learning = (one for rule in ours for one in rule.actions if one.verb is Verb.LEARN)
-        self._learned = {one.operand[0][:2] for one in learning}
+        learning = (action for rule in ours for action in rule.actions if action.verb is Verb.LEARN)
+        self._learned = {action.operand[0][:2] for action in learning}
 
     def differences(self) -> tuple[list[Rule], list[Rule]]:
         """The dump's rules that the belief lacks, and the other way round."""
@@ -140,9 +140,13 @@ class _Comparison:
         missing = [self._spelt(rule) for key, rule in expected.items() if key not in dumped]
         known = Match(packet & ~lookup.open_bits, ~lookup.open_bits)
         fitting = (
-            r for r in dumped.values() if r.table == lookup.table and known.overlaps(r.match)
+            rule
+            for rule in dumped.values()
+            if rule.table == lookup.table and known.overlaps(rule.match)
         )
-        actual = FlowTable(r for r in fitting if r[:2] not in self._learned).contenders(*known)
+        actual = FlowTable(rule for rule in fitting if rule[:2] not in self._learned).contenders(
+            *known
+        )
         for rule in actual:
             text, ours = self._text(rule), expected.get(rule.key)
             if not ours:
@@ -174,12 +178,12 @@ def _changed(plane: ControlPlane, check: SwitchCheck, dumped: Iterable[Rule]) ->
     network = Network(plane.topology, {switch: tuple(dumped)}, plane.forwarding.groups)
     as_dumped = ControlPlane(network, plane.space)
     as_dumped.set_port_states(plane.forwarding.ports.reported)
-    for one in treatment(as_dumped, check.port, check.header).departures:
-        headers = [other.header for other in due if other.port == one.port] or [
-            o.header for o in due
+    for departure in treatment(as_dumped, check.port, check.header).departures:
+        headers = [other.header for other in due if other.port == departure.port] or [
+            expected.header for expected in due
         ]
-        if one.header not in (headers := headers or [check.header]):
-            return changes(check.header, one.header, headers[0])
+        if departure.header not in (headers := headers or [check.header]):
+            return changes(check.header, departure.header, headers[0])
     return ()
 
 

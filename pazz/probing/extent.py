@@ -38,7 +38,12 @@ class Effect(NamedTuple):
         """By the exit alone, as a wrong field may have had a `select` group take another way."""
         if not (report := next(iter(check.unexpected(seen)), None)):
             return cls(False)
-        due = [one.header for probe in check.behind for one in seen[probe] if one[:2] == report[:2]]
+        due = [
+            other.header
+            for probe in check.behind
+            for other in seen[probe]
+            if other.exit_id == report.exit_id
+        ]
         fields = f.HEADER_FIELDS if due else ()
         wrong = (field for field in fields if field.of(report.header) not in map(field.of, due))
         return cls(True, frozenset(wrong))
@@ -55,13 +60,16 @@ def affected_match(
     """Prefixes for the addresses; the other fields either matter or do not."""
     header = failed.header
     fields = [field for field in f.fields_of(header) if field in _CHANGES]
-    others = {bits: [header ^ one for one in its] for bits, its in _other_kinds(header).items()}
-    flips = [flip for its in (*map(_changes, fields), *others.values()) for flip in its]
+    others = {
+        bits: [header ^ other for other in headers]
+        for bits, headers in _other_kinds(header).items()
+    }
+    flips = [flip for alike in (*map(_changes, fields), *others.values()) for flip in alike]
     verdicts = _affected(plane, prober, failed, effect, flips)
     mattering = [field for field in fields if not all(map(verdicts.get, _changes(field)))]
     mask = 0
-    for bits, its in others.items():
-        found = set(map(verdicts.get, its))
+    for bits, kind_flips in others.items():
+        found = set(map(verdicts.get, kind_flips))
         mask |= bits * (False in found or True not in found)
     addresses = [field for field in mattering if field in _ADDRESSES]
     flips = [flip for field in addresses for bit in range(field.width) for flip in _at(field, bit)]
@@ -81,10 +89,10 @@ def _other_kinds(header: int) -> dict[int, list[int]]:
     dl_type, protocol = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
     types = [as_protocol(header, f.IPV4, f.TCP), as_protocol(header, EXPERIMENTAL_ETHERTYPE)]
     types += [as_protocol(header, EXPERIMENTAL_ETHERTYPE + 1)]
-    kinds = {f.DL_TYPE.mask: [one for one in types if f.DL_TYPE.of(one) != dl_type]}
+    kinds = {f.DL_TYPE.mask: [other for other in types if f.DL_TYPE.of(other) != dl_type]}
     if dl_type in (f.IPV4, f.IPV6):
-        protocols = [one for one in (f.TCP, f.UDP, EXPERIMENTAL_PROTOCOL) if one != protocol]
-        kinds[f.NW_PROTO.mask] = [as_protocol(header, dl_type, one) for one in protocols]
+        protocols = [other for other in (f.TCP, f.UDP, EXPERIMENTAL_PROTOCOL) if other != protocol]
+        kinds[f.NW_PROTO.mask] = [as_protocol(header, dl_type, protocol) for protocol in protocols]
         if protocol in (f.TCP, f.UDP):
             kinds[f.NW_PROTO.mask] = [header ^ f.NW_PROTO.at(f.TCP ^ f.UDP)]
     elif dl_type in (f.ARP, f.RARP):
@@ -103,7 +111,9 @@ def largest_unaffected(prober: Prober, failed: Check) -> int:
     while failing - passing > 1:
         sizes = range(passing + 1, failing, -((passing + 1 - failing) // _SIZES_AT_ONCE))
         checks = [failed._replace(size=size) for size in sizes]
-        failing = min([failing, *(one.size for one in run_checks(prober, checks, FEW_COPIES)[0])])
+        failing = min(
+            [failing, *(check.size for check in run_checks(prober, checks, FEW_COPIES)[0])]
+        )
         passing = max([passing, *(size for size in sizes if size < failing)])
     return passing
 
@@ -143,7 +153,9 @@ def _affected(
     verdicts: dict[int, bool | None] = dict.fromkeys(flips)
     checks = {flip: failed.of(plane, as_read(failed.header ^ flip)) for flip in verdicts}
     if judged_paths(plane, failed.port, failed.header):  # Then no loop is entered needlessly.
-        checks = {k: one for k, one in checks.items() if judged_paths(plane, one.port, one.header)}
+        checks = {
+            k: check for k, check in checks.items() if judged_paths(plane, check.port, check.header)
+        }
     failing, seen = run_checks(prober, list(checks.values()), FEW_COPIES)
     failing_headers = {check.header for check in failing}
     beaten = failed.treatment.rules[0].priority if failed.treatment.rules else None

@@ -67,11 +67,11 @@ class FlowCounter:
         """No flow at all, if the rules changed meanwhile. `copies` is for the flows that vanish."""
         plane = self._locator.plane
         version = plane.version()
-        flows = [self._flows(*one) for one in zip(splits, numbers, strict=True)]
+        flows = [self._flows(*request) for request in zip(splits, numbers, strict=True)]
         seen = self._prober.observe(chain(*flows))
-        silent = [flow for its in flows for probe, flow in its.items() if not seen[probe]]
+        silent = [flow for of_split in flows for probe, flow in of_split.items() if not seen[probe]]
         possible = self._silent_alternatives(silent, copies) if copies and silent else {}
-        self._prober.catch_up({one.probe.port.switch for one in splits}, with_expiries=False)
+        self._prober.catch_up({split.probe.port.switch for split in splits}, with_expiries=False)
         tallies = []
         for split, its_flows in zip(splits, flows, strict=True):
             places = range(len(split.step.alternatives))
@@ -93,10 +93,12 @@ class FlowCounter:
     def _silent_alternatives(self, flows: list[_Flow], copies: int) -> dict[Probe, list[int]]:
         """Where the rules may drop a flow, it has not taken a bucket behind which it arrives."""
         locator, first = self._locator, flows[0].check
-        may_be_dropped = not Copies(HeaderPaths(locator.plane, *first[:2])).is_one_missing
+        may_be_dropped = not Copies(
+            HeaderPaths(locator.plane, first.port, first.header)
+        ).is_one_missing
         if locator.may_treat_sides_apart(first) or not may_be_dropped:
             return {}
-        flows = [flow for flow in flows if not locator.is_known(*flow.check[:2])]
+        flows = [flow for flow in flows if not locator.is_known(flow.check.port, flow.check.header)]
         seen = self._prober.observe(probes_of([flow.check for flow in flows]), copies)
         return {
             check.before: [
@@ -113,9 +115,9 @@ class FlowCounter:
         # The method that PAZZ's own controller asks for hashes the MAC addresses too.
         of_any_frame = () if self._prober.is_relayed else (f.DL_DST,)
         addresses = _HASHED.get(f.DL_TYPE.of(split.probe.header), of_any_frame)
-        free = {one: one.at(0xFFFF) & ~split.rule.mask for one in addresses}
+        free = {address: address.at(0xFFFF) & ~split.rule.mask for address in addresses}
         most: dict[Probe, _Flow] = {}
-        for field in sorted(free, key=lambda one: -free[one].bit_count()):
+        for field in sorted(free, key=lambda address: -free[address].bit_count()):
             if len(most) < number / 2:
                 most = max(most, self._varying(split, number, field, free[field]), key=len)
         return most
@@ -131,7 +133,9 @@ class FlowCounter:
             if len(flows) < number and varied not in seen:
                 seen.add(varied)
                 probe = split.probe._replace(header=as_read(self._aim.spread(varied)))
-                is_safe = not bits & self._aim.bits or judged_paths(self._locator.plane, *probe[:2])
+                is_safe = not bits & self._aim.bits or judged_paths(
+                    self._locator.plane, probe.port, probe.header
+                )
                 if is_safe and (flow := self.flow(split, probe.header)):
                     hashed = source.of(flow.choice.header) ^ destination.of(flow.choice.header)
                     flows[hashed] = probe, flow
@@ -139,9 +143,13 @@ class FlowCounter:
 
     def flow(self, split: Split, header: int) -> _Flow | None:
         here = treatment(self._locator.plane, split.probe.port, header)
-        choices = (one for one in here.result if isinstance(one, Choice) and one.step)
-        alike = (one for one in choices if one.step and one.step.group == split.step.group)
-        found = [one for one in alike if one.step and one.step.weights == split.step.weights]
+        choices = (part for part in here.result if isinstance(part, Choice) and part.step)
+        alike = (
+            choice for choice in choices if choice.step and choice.step.group == split.step.group
+        )
+        found = [
+            choice for choice in alike if choice.step and choice.step.weights == split.step.weights
+        ]
         if len(found) != 1 or split.rule not in here.rules:
             return None
         beside = [part for part in here.result if part is not found[0]]
@@ -150,12 +158,12 @@ class FlowCounter:
     def _alternative(self, flow: _Flow, report: ActualReport) -> int | None:
         """The one that gives this report, if nothing else does."""
         plane, giving = self._locator.plane, dict[int, ExpectedReport]()
-        exit_port = plane.topology.by_dpid.get(report[:2])
+        exit_port = plane.topology.by_dpid.get(report.exit_id)
         with plane.lock:
             for place, result in enumerate((flow.beside, *flow.choice.alternatives), -1):
                 expected = walk(departures(result), Pipeline(), report.verify_port)
-                for one in equal_reports(report, exit_port, expected):
-                    giving[place] = one
+                for way in equal_reports(report, exit_port, expected):
+                    giving[place] = way
         if len(giving) != 1 or -1 in giving:
             return None
         ((place, passage),) = giving.items()

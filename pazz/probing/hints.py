@@ -18,7 +18,7 @@ _PROBES_OF_A_KIND = 4
 def hinted_probes(aim: Aim, differences: dict[str, Differences]) -> Iterator[Probe]:
     """For a rule of either side: headers that the belief delivers, and that the dumps do."""
     plane, network, sources = aim.plane, aim.plane.network(), aim.sources
-    dumped = {switch: its.dumped for switch, its in differences.items()}
+    dumped = {switch: difference.dumped for switch, difference in differences.items()}
     as_dumped = ControlPlane(replace(network, rules={**network.rules, **dumped}), plane.space)
     as_dumped.set_port_states(plane.forwarding.ports.reported)
     corpus = as_dumped.corpus(sources[0], sources[0])

@@ -93,7 +93,9 @@ class Investigation:
         self._locator = Locator(plane, self.prober, dumps)
         self.routine = Routine(self._locator, self.prober, dumps, self._announce)
         self._suspects = Suspects(plane, self._tester)
-        self._triage = Triage(self._locator, self._suspects, lambda one: self.on_diagnosis(one))
+        self._triage = Triage(
+            self._locator, self._suspects, lambda diagnosis: self.on_diagnosis(diagnosis)
+        )
         self._triage.sources = sources
         self._outstanding = OutstandingProbes(plane, self.prober, self._note_passage)
         self._outstanding.dead_ends = self._locator.dead_ends
@@ -120,26 +122,34 @@ class Investigation:
 
     def findings(self) -> list[Finding]:
         found = list(map(self._current, self._locator.located))
-        located = [one for one in found if one.kind != "lossy-link"]
-        links = [set(one.link) for one in located if one.link]
-        lossy = [o for o in found if o.kind == "lossy-link" and set(o.link or ()) not in links]
+        located = [finding for finding in found if finding.kind != "lossy-link"]
+        links = [set(finding.link) for finding in located if finding.link]
+        lossy = [
+            finding
+            for finding in found
+            if finding.kind == "lossy-link" and set(finding.link or ()) not in links
+        ]
         suspected = self._suspects.mismatches(exact_only=self.prober.reaches_anywhere)
         if self.prober.reaches_anywhere:
             # A sample of unknown origin may have come from a fault that changes headers or loops.
-            blamed = {one.switch for one in located}
+            blamed = {finding.switch for finding in located}
             rewrites = self.plane.forwarding.traits.hidden
-            is_misleading = any(one.changed or one.loops or rewrites for one in located)
+            is_misleading = any(finding.changed or finding.loops or rewrites for finding in located)
             suspected = [
-                replace(one, evidence=one.evidence + _NOT_REPEATED, transient=bool(one.cleared))
-                for one in suspected
-                if not is_misleading and (one.switch is None or one.switch not in blamed)
+                replace(
+                    finding,
+                    evidence=finding.evidence + _NOT_REPEATED,
+                    transient=bool(finding.cleared),
+                )
+                for finding in suspected
+                if not is_misleading and (finding.switch is None or finding.switch not in blamed)
             ]
         # A located blackhole is the better account of a critical flow's alarm.
-        holes = [one for one in self._locator.located if one.finding.kind == "blackhole"]
+        holes = [fault for fault in self._locator.located if fault.finding.kind == "blackhole"]
         alarms = [
             finding
             for flow, finding in self.watchdog.alarms.items()
-            if not any(one.covers(flow.match.value) or one.finding.link for one in holes)
+            if not any(hole.covers(flow.match.value) or hole.finding.link for hole in holes)
         ]
         return [*located, *lossy, *suspected, *self._suspects.silences(), *alarms]
 
@@ -179,7 +189,7 @@ class Investigation:
         self.routine.retest_all(min(deadline, time.monotonic() + _LAST_TEST_SECONDS))
         if self._triage.waiting:
             self._listen(0)  # Late reports may have come while a suspicion was being probed.
-        left = [one for one in self._triage.waiting if not one.has_turned_up()]
+        left = [suspicion for suspicion in self._triage.waiting if not suspicion.has_turned_up()]
         self.unexamined = len(left)
         if not self.findings():  # Beside a known fault, they are most likely more of it.
             for suspicion in left:
@@ -198,16 +208,20 @@ class Investigation:
     def _current(self, located: Located) -> Finding:
         finding, schedule = located.current(), self.routine.schedule
         met_at = schedule.main.exercise.met_at if schedule else {}
-        last = min((met_at.get((located.port.switch, r), 0) for r in located.rules), default=0)
+        last = min(
+            (met_at.get((located.port.switch, rule), 0) for rule in located.rules), default=0
+        )
         has_stopped = 0 < last < min(located.lifetime.first + _CACHED_SECONDS, located.pinned_at)
         is_of_rule = has_stopped and finding.kind != "stale-cache" and not located.needs_size
         return replace(finding, last_worked=unix_time(last)) if is_of_rule else finding
 
     def _is_in_known_blackhole(self, start: Port, header: int) -> bool:
         covering = self._locator.covering(start, header)
-        holes = [one for one in covering if not (one.lifetime.is_over or one.needs_size)]
+        holes = [fault for fault in covering if not (fault.lifetime.is_over or fault.needs_size)]
         switches = HeaderPaths(self.plane, start, header).switches if holes else ()
-        return any(one.finding.kind == "blackhole" and one.port.switch in switches for one in holes)
+        return any(
+            hole.finding.kind == "blackhole" and hole.port.switch in switches for hole in holes
+        )
 
     def _announce(self, located: Located) -> None:
         """A fault that no one suspicion stands for."""
@@ -239,9 +253,11 @@ class Investigation:
         self._quiet_flows.observe(reports, now)
         self._note(reports - self._noted)
         if self.routine.schedule:
-            self.routine.schedule.note_traffic([one.header for one in islice(reports, _MAX_BURST)])
+            self.routine.schedule.note_traffic(
+                [report.header for report in islice(reports, _MAX_BURST)]
+            )
         if self._suspects.examples and not self.plane.forwarding.traits.may_copy:
-            for report in reports.difference(one.report for one in mismatches):
+            for report in reports.difference(mismatch.report for mismatch in mismatches):
                 if self._tester.is_consistent(report):
                     self._suspects.note_success(report.header, now)
         for suspicion in (
@@ -261,7 +277,7 @@ class Investigation:
         due = int((now - self._paced_until) * self.rate)
         self._paced_until += due / self.rate
         probes = islice(self.routine.probes(), due)
-        self._outstanding.send([one._replace(header=as_read(one.header)) for one in probes])
+        self._outstanding.send([probe._replace(header=as_read(probe.header)) for probe in probes])
 
     def _probe_soon(self, probes: Iterable[Probe]) -> None:
         prober = self.prober
@@ -295,8 +311,8 @@ class Investigation:
     def _passages(self, reports: list[ActualReport]) -> Iterator[ExpectedReport]:
         answers = self.plane.expected_reports(self._tester.sources, [*map(narrow_query, reports)])
         for report, expected in zip(reports, answers, strict=True):
-            actual = self.plane.topology.by_dpid.get(report[:2]), *report.tags
-            yield from (one for one in expected if one[:3] == actual)
+            actual = self.plane.topology.by_dpid.get(report.exit_id), *report.tags
+            yield from (way for way in expected if way[:3] == actual)
 
     def _note_passage(self, passage: ExpectedReport, came_by_cable: bool) -> None:
         self._suspects.note(passage.hops)

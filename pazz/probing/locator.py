@@ -115,7 +115,11 @@ class Locator:
             located.finding = with_cause(finding, check, None, naming)
             return
         if not (finding.changed and naming and naming.changed):
-            by_port = (o.header for o in check.treatment.departures if o.port == behaviour.port)
+            by_port = (
+                departure.header
+                for departure in check.treatment.departures
+                if departure.port == behaviour.port
+            )
             dues = [*by_port, due]
             due = behaviour.header if behaviour.header in dues else dues[0]
             finding = replace(finding, changed=changes(check.header, behaviour.header, due))
@@ -133,18 +137,20 @@ class Locator:
     def covering(self, start: Port, header: int) -> list[Located]:
         """The known faults whose extent holds the header, as it comes in at their switches."""
         if not self.plane.forwarding.traits.written:
-            return [one for one in self.located if one.covers(header)]
+            return [fault for fault in self.located if fault.covers(header)]
         arrivals = HeaderPaths(self.plane, start, header).treatments if self.located else ()
         return [
-            one
-            for one in self.located
-            if any(at.switch == one.port.switch and one.covers(there) for at, there in arrivals)
+            fault
+            for fault in self.located
+            if any(at.switch == fault.port.switch and fault.covers(there) for at, there in arrivals)
         ]
 
     def is_known(self, port: Port, header: int) -> bool:
         """Whether a fault that has not cleared affects the header at this switch."""
-        standing = (one for one in self.located if not one.lifetime.is_over)
-        return any(one.finding.switch == port.switch and one.covers(header) for one in standing)
+        standing = (fault for fault in self.located if not fault.lifetime.is_over)
+        return any(
+            fault.finding.switch == port.switch and fault.covers(header) for fault in standing
+        )
 
     def may_treat_sides_apart(self, check: Check) -> bool:
         """State can. So can another controller's select group, if the header is rewritten: the
@@ -187,15 +193,15 @@ class Locator:
     def _failing_again(self, failing: list[Check]) -> list[Check]:
         """A later switch's size limit may fall between a check's two sides, but not twice."""
         sized = {
-            one._replace(growth=SHIM_BYTES): one
-            for one in failing
-            if one.size and isinstance(one, SwitchCheck)
+            check._replace(growth=SHIM_BYTES): check
+            for check in failing
+            if check.size and isinstance(check, SwitchCheck)
         }
         cleared = sized.keys() - run_checks(self._prober, list(sized))[0] if sized else set()
-        return [one for one in failing if one not in [sized[other] for other in cleared]]
+        return [check for check in failing if check not in [sized[other] for other in cleared]]
 
     def _has_changed(self, paths: HeaderPaths, since: float) -> bool:
-        visits = (visit for one in paths.treatments.values() for visit in one.visits)
+        visits = (visit for treatment in paths.treatments.values() for visit in treatment.visits)
         self.disturbances += (has_changed := self.plane.has_changed(visits, since))
         return has_changed
 
@@ -213,16 +219,18 @@ class Locator:
             and check.extra_copies(seen)
         ):
             return any(
-                isinstance(part, Choice) for one in paths.treatments.values() for part in one.result
+                isinstance(part, Choice)
+                for treatment in paths.treatments.values()
+                for part in treatment.result
             )
-        ends = {exits[one[:2]] for one in seen[check.before] if one[:2] in exits}
+        ends = {exits[report.exit_id] for report in seen[check.before] if report.exit_id in exits}
         return self._gives(start, check, seen) and not Copies(paths, ends).is_one_missing
 
     def _gives(self, start: Port, check: Check, seen: Sightings) -> bool:
         (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
         exits = self.plane.topology.by_dpid
-        actual = (one for one in seen[check.before] if not is_packet_in(one))
-        return all(equal_reports(one, exits.get(one[:2]), expected) for one in actual)
+        actual = (report for report in seen[check.before] if not is_packet_in(report))
+        return all(equal_reports(report, exits.get(report.exit_id), expected) for report in actual)
 
     def _blame_cache(
         self, failed: LinkCheck, paths: HeaderPaths, checked: set[Arrival]
@@ -260,7 +268,7 @@ class Locator:
             kind,
             switch,
             format_header(header),
-            self._exit_name(*report[:2]) if report and not seen.is_loop(report) else None,
+            self._exit_name(*report.exit_id) if report and not seen.is_loop(report) else None,
             confirmed=True,
             expected_rule="; ".join(map(format_rule, check.treatment.rules)) or None,
             evidence=evidence(check, what_was_seen(check, seen)),
@@ -284,15 +292,15 @@ class Locator:
     def _known(self, check: SwitchCheck) -> Located | None:
         """The switch's known fault for this header, which only its extent can tell."""
         header, variants = check.header, []
-        for one in [one for one in self.located if one.finding.switch == check.port.switch]:
-            if one.finding.link or (one.needs_size and not check.size):
+        for fault in [one for one in self.located if one.finding.switch == check.port.switch]:
+            if fault.finding.link or (fault.needs_size and not check.size):
                 continue
-            if one in self.undescribed and one.lacks_extent and not one.covers(header):
-                self.describe(one)
-            if one.covers(header):
-                return one
-            is_variant = any(match.without(~_UNVARIED).covers(header) for match in one.affected)
-            variants += [one] * (is_variant and one.rules == check.treatment.rules)
+            if fault in self.undescribed and fault.lacks_extent and not fault.covers(header):
+                self.describe(fault)
+            if fault.covers(header):
+                return fault
+            is_variant = any(match.without(~_UNVARIED).covers(header) for match in fault.affected)
+            variants += [fault] * (is_variant and fault.rules == check.treatment.rules)
         return variants[-1] if len(variants) >= _MAX_VARIANTS else None
 
     def _still_fails(self, check: Check, was_reported: bool) -> bool | None:
@@ -353,7 +361,9 @@ class Locator:
         return is_there
 
     def _exit_name(self, dpid: int, number: int) -> str:
-        switch = next((s for s, its in self.plane.topology.dpids.items() if its == dpid), dpid)
+        switch = next(
+            (s for s, its_dpid in self.plane.topology.dpids.items() if its_dpid == dpid), dpid
+        )
         return str(Port(str(switch), number & 0xFFFF))
 
 
@@ -374,8 +384,8 @@ def _kind(
     return "blackhole" if all(map(seen.is_loop, seen[check.before])) else "type-p-match"
 
 
-def _with_swapped_cables(plane: ControlPlane, one: Port, other: Port) -> ControlPlane:
-    swap, network = {one: other, other: one}, plane.network()
+def _with_swapped_cables(plane: ControlPlane, port: Port, other: Port) -> ControlPlane:
+    swap, network = {port: other, other: port}, plane.network()
     links = tuple((swap.get(a, a), swap.get(b, b)) for a, b in network.topology.links)
     topology = replace(network.topology, links=links)
     return ControlPlane(replace(network, topology=topology), plane.space)

@@ -123,7 +123,7 @@ class Losses:
 
     def _arrivals(self, check: LinkCheck) -> tuple[int, int]:
         seen = self._prober.observe([check.before, *check.behind], _COPIES, patience=3)
-        over, behind = (max(one.values(), default=0) for one in seen.values())
+        over, behind = (max(reports.values(), default=0) for reports in seen.values())
         return over, behind
 
     def _is_lossy(self, check: LinkCheck) -> bool | None:

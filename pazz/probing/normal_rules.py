@@ -61,7 +61,7 @@ class NormalRules:
         self._aim, self._locator, self._prober, self._dumps = aim, locator, prober, dumps
         tables = aim.tables.items()
         places = [
-            (at[0], rule) for at, its in tables for rule in its if _verbs(rule) == [Verb.NORMAL]
+            (at[0], rule) for at, table in tables for rule in table if _verbs(rule) == [Verb.NORMAL]
         ]
         self._places, self._at_once = cycle(places), min(len(places), _RULES_AT_ONCE)
 
@@ -71,7 +71,11 @@ class NormalRules:
             return []
         probes = (self._aim.at_rule(*place) for place in islice(self._places, self._at_once))
         plane, began = self._locator.plane, time.monotonic()
-        checks = [one for probe in probes if probe and (one := _check(plane, *probe[:2]))]
+        checks = [
+            check
+            for probe in probes
+            if probe and (check := _check(plane, probe.port, probe.header))
+        ]
         failing = run_checks(self._prober, checks)[0]
         failing = [one for one in failing if not self._locator.is_known(*one[:2])]
         failing, seen = run_checks(self._prober, failing)
@@ -79,9 +83,9 @@ class NormalRules:
 
     def _has_stood(self, check: NormalCheck, since: float) -> bool:
         """Whether the controller's rules on the way are as they were."""
-        paths = HeaderPaths(plane := self._locator.plane, *check[:2])
+        paths = HeaderPaths(plane := self._locator.plane, check.port, check.header)
         self._prober.catch_up(paths.switches, with_expiries=True)
-        visits = (visit for one in paths.treatments.values() for visit in one.visits)
+        visits = (visit for treatment in paths.treatments.values() for visit in treatment.visits)
         return not plane.has_changed(visits, since)
 
     def _blame(self, check: NormalCheck, seen: Sightings) -> Located:
@@ -95,7 +99,7 @@ class NormalRules:
             port.switch,
             format_header(header),
             confirmed=True,
-            affected=" or ".join(format_match(one) or "any" for one in dict.fromkeys(affected)),
+            affected=" or ".join(format_match(match) or "any" for match in dict.fromkeys(affected)),
             expected_rule=format_rule(rule),
             evidence=f"a probe sent in at {port} fares otherwise than one handed to NORMAL there",
         )
@@ -104,7 +108,7 @@ class NormalRules:
         return self._locator.add(Located(finding, port, test, affected, (rule,)), identity)
 
     def _fails(self, failed: NormalCheck) -> bool | None:
-        check = _check(self._locator.plane, *failed[:2])
+        check = _check(self._locator.plane, failed.port, failed.header)
         return bool(run_checks(self._prober, [check])[0]) if check else None
 
 
@@ -118,10 +122,10 @@ def _check(plane: ControlPlane, port: Port, header: int) -> NormalCheck | None:
     verbs = [verb for rule in rules for verb in _verbs(rule)]
     if list(here.rules) != rules or verbs != [Verb.TABLE] * (len(rules) - 1) + [Verb.NORMAL]:
         return None
-    if any(one.lookup.rules.bits & one.lookup.open_bits for one in here.visits):
+    if any(visit.lookup.rules.bits & visit.lookup.open_bits for visit in here.visits):
         return None
     return NormalCheck(port, header, (first.verify_port, first.verify_rule), rules[-1])
 
 
 def _verbs(rule: Rule) -> list[Verb]:
-    return [one.verb for one in rule.actions if one.verb is not Verb.NOTHING]
+    return [action.verb for action in rule.actions if action.verb is not Verb.NOTHING]

@@ -53,7 +53,7 @@ class Suspicion(NamedTuple):
     @property
     def symptom(self) -> Hashable:
         if report := self.mismatch.report if self.mismatch else self.repeated:
-            return report.symptom, bool(self.size), bool(self.repeated)
+            return report.signature, bool(self.size), bool(self.repeated)
         return self.start, bool(self.size)
 
     def is_expected(self, plane: ControlPlane, sources: tuple[Port, ...]) -> bool:
@@ -120,9 +120,9 @@ class OutstandingProbes:
     def send(self, probes: Iterable[Probe]) -> None:
         topology, version, now = self.plane.topology, self.plane.version(), time.monotonic()
         new = [
-            _Outstanding(one, one.start(topology), version, next(self._places), now)
-            for one in probes
-            if not (one.outward and one.port in self.dead_ends)
+            _Outstanding(probe, probe.start(topology), version, next(self._places), now)
+            for probe in probes
+            if not (probe.outward and probe.port in self.dead_ends)
         ]
         self._send(new, 1)
 
@@ -135,7 +135,7 @@ class OutstandingProbes:
         topology = self.plane.topology
         for answer in answers:
             number, report = answer
-            sent, exit_port = self._by_number.get(number), topology.by_dpid.get(report[:2])
+            sent, exit_port = self._by_number.get(number), topology.by_dpid.get(report.exit_id)
             if not sent or not exit_port or sent.is_settled:
                 continue
             if exit_port in topology.peers and not self._prober.reaches_anywhere:
@@ -213,8 +213,8 @@ class OutstandingProbes:
                     sent.ways = (
                         (*sent.ways, *(o for o in same if o not in sent.ways)) if same else None
                     )
-                for one in same[:1]:
-                    self._note(one, self._came_by_cable(sent))
+                for way in same[:1]:
+                    self._note(way, self._came_by_cable(sent))
                 return None
         sent.is_settled = True
         if lost_track(report, expected):
@@ -229,17 +229,17 @@ class OutstandingProbes:
             with self.plane.lock:
                 packets = entering([self.plane.forwarding.entry(sent.start)], sent.probe.header)
                 ends = walk(packets, Pipeline(with_every_end=True))
-                ways = [one for one in islice(ends, _MAX_WAYS_TO_CONTROLLER) if one.exit == line]
-            if len({one.hops for one in ways}) == 1:
+                ways = [end for end in islice(ends, _MAX_WAYS_TO_CONTROLLER) if end.exit == line]
+            if len({way.hops for way in ways}) == 1:
                 self._note(ways[0], self._came_by_cable(sent))
 
     def _came_by_cable(self, sent: _Outstanding) -> bool:
         return sent.probe.outward or sent.start in self._prober.senders
 
     def _is_worth_a_look(self, repeated: ActualReport) -> bool:
-        now, last = time.monotonic(), self._repeated_at.get(repeated.symptom, -math.inf)
+        now, last = time.monotonic(), self._repeated_at.get(repeated.signature, -math.inf)
         if now > last + _REPEAT_SECONDS:
-            self._repeated_at[repeated.symptom] = now
+            self._repeated_at[repeated.signature] = now
         return now > last + _REPEAT_SECONDS
 
     def _is_lacking(self, sent: _Outstanding) -> bool:

@@ -68,14 +68,16 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
 
     def is_loop(self, report: ActualReport) -> bool:
         """A testbed's patch link reports the packet that comes round to it again."""
-        return self._topology.by_dpid.get(report[:2]) in self._topology.peers
+        return self._topology.by_dpid.get(report.exit_id) in self._topology.peers
 
     def at_exits(self, probe: Probe) -> set[ActualReport]:
-        return {one for one in self[probe] if not (self.is_loop(one) or is_packet_in(one))}
+        return {
+            report for report in self[probe] if not (self.is_loop(report) or is_packet_in(report))
+        }
 
     def laps(self, probe: Probe) -> bool:
         """On a wire, a loop shows as a copy on each lap: by the same ports, with other rules."""
-        ways = Counter((*report[:2], report.verify_port) for report in self[probe])
+        ways = Counter((*report.exit_id, report.verify_port) for report in self[probe])
         return max(ways.values(), default=0) >= _LAPS
 
     def loops(self, probe: Probe) -> bool:
@@ -115,7 +117,10 @@ class Prober:
     def send(self, probes: Sequence[Probe], copies: int = 1) -> list[list[int]]:
         """For each probe, the numbers that the reports of its copies will carry."""
         numbers = [self._number(copies) for _ in probes]
-        probes = [one._replace(by_host=True) if one.port in self.senders else one for one in probes]
+        probes = [
+            probe._replace(by_host=True) if probe.port in self.senders else probe
+            for probe in probes
+        ]
         self._dispatch(zip(probes, numbers, strict=True))
         return numbers
 
@@ -162,7 +167,7 @@ class Prober:
             seen[owners[number]][report] += 1
             if times > 1:
                 seen.repeats[owners[number]][report, times] += 1
-        self.was_crowded |= any(seen.are_crowded(one) and not seen.loops(one) for one in seen)
+        self.was_crowded |= any(seen.are_crowded(probe) and not seen.loops(probe) for probe in seen)
         return seen
 
     def wait(self, seconds: float) -> None:

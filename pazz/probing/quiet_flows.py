@@ -32,7 +32,7 @@ class QuietFlows:
         self._flows: dict[Hashable, _Flow] = {}
 
     def observe(self, reports: Iterable[ActualReport], now: float) -> None:
-        for symptom, report in {one.symptom: one for one in reports}.items():
+        for symptom, report in {report.signature: report for report in reports}.items():
             if flow := self._flows.pop(symptom, None):
                 flow.report, flow.last, flow.moments = report, now, flow.moments + 1
             elif len(self._flows) >= _MAX_FLOWS:

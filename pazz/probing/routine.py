@@ -104,7 +104,7 @@ class Routine:
             self._reading.run_if_due()
 
     def retest_all(self, deadline: float) -> None:
-        for located in sorted(self._locator.located, key=lambda one: one.tested_at):
+        for located in sorted(self._locator.located, key=lambda fault: fault.tested_at):
             if self._prober.reaches_anywhere and time.monotonic() < deadline:
                 located.test_again()
 
@@ -114,14 +114,14 @@ class Routine:
         covered = self.schedule.main.coverage(with_gaps)
         if not with_gaps:
             return covered
-        blamed = {one.finding.switch for one in self._locator.located if not one.finding.link}
+        blamed = {fault.finding.switch for fault in self._locator.located if not fault.finding.link}
         unconfirmed = ((name, _UNCONFIRMED) for name in self._differences.keys() - blamed)
         more = chain(self._shares.gaps() if self._shares else (), gaps_of("dump", unconfirmed))
         return replace(covered, gaps=(*covered.gaps, *more))
 
     def _retest_oldest(self) -> None:
-        standing = (one for one in self._locator.located if not one.lifetime.is_over)
-        oldest = min(standing, key=lambda one: one.tested_at, default=None)
+        standing = (fault for fault in self._locator.located if not fault.lifetime.is_over)
+        oldest = min(standing, key=lambda fault: fault.tested_at, default=None)
         if oldest and time.monotonic() > oldest.tested_at + _RETEST_SECONDS:
             oldest.test_again()
 
@@ -131,6 +131,6 @@ class Routine:
         aims = [fuzzer.aim for fuzzer in self.schedule.fuzzers]
         switches = dict.fromkeys(switch for aim in aims for switch, _ in aim.tables)
         found = {name: self._dumps.differences(aims[0].plane, name) for name in switches}
-        self._differences = {name: its for name, its in found.items() if its}
+        self._differences = {name: difference for name, difference in found.items() if difference}
         if self._differences:
             self._hinted = iter([p for aim in aims for p in hinted_probes(aim, self._differences)])

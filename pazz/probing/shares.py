@@ -51,7 +51,7 @@ class Shares:
             if not named:
                 del self._rules[switch, actions]
             for group in filter(None, named):
-                if group.kind == "select" and len({one.actions for one in group.buckets}) > 1:
+                if group.kind == "select" and len({bucket.actions for bucket in group.buckets}) > 1:
                     self._untested[switch, group.id] = coverage.NO_TIME
         self._skewed: set[tuple[str, int | None]] = set()
         self._pending: Iterator[tuple[str, Rule]] = iter(())
@@ -68,20 +68,24 @@ class Shares:
         keys = list(islice(self._suspected, _RULES_AT_ONCE))
         suspected = list(map(self._suspected.pop, keys))
         tallies = self._counter.tally(suspected, [_FLOWS_OF_A_SUSPECT] * len(keys)) if keys else []
-        silent = (one for one, its in zip(suspected, tallies, strict=True) if not its.reported)
+        silent = (
+            split for split, tally in zip(suspected, tallies, strict=True) if not tally.reported
+        )
         if found := list(filter(None, map(self._test, islice(silent, 1)))):
             return found
         if not (batch := list(islice(self._pending, _RULES_AT_ONCE))):
-            self._pending = in_turns(self._shuffled(*one) for one in self._rules.items())
+            self._pending = in_turns(self._shuffled(*alike) for alike in self._rules.items())
             batch = list(islice(self._pending, _RULES_AT_ONCE))
         splits = [split for place in batch for split in self._splits(*place)]
-        new = {_group(one): one for one in splits if _group(one) in self._untested}
-        splits = [one for one in splits if one not in new.values()]
+        new = {_group(split): split for split in splits if _group(split) in self._untested}
+        splits = [split for split in splits if split not in new.values()]
         for flows in _GLANCES:
             tallies = self._counter.tally(
-                splits, [flows * len(one.step.alternatives) for one in splits]
+                splits, [flows * len(split.step.alternatives) for split in splits]
             )
-            splits = [one for one, tally in zip(splits, tallies, strict=True) if 0 in tally.counts]
+            splits = [
+                split for split, tally in zip(splits, tallies, strict=True) if 0 in tally.counts
+            ]
         return list(filter(None, map(self._test, chain(new.values(), splits))))
 
     def gaps(self) -> Iterator[coverage.Gap]:
@@ -97,10 +101,10 @@ class Shares:
                 self._untested[key] = _TOO_FEW_FLOWS
         if not (probe := self._aim.at_rule(switch, rule)):
             return []
-        result = treatment(self._locator.plane, *probe[:2]).result
+        result = treatment(self._locator.plane, probe.port, probe.header).result
         steps = (part.step for part in result if isinstance(part, Choice))
         splits = (Split(rule, probe, step) for step in steps if step and step.weights)
-        return [one for one in splits if _group(one) not in self._skewed]
+        return [split for split in splits if _group(split) not in self._skewed]
 
     def _test(self, split: Split) -> Located | None:
         if _group(split) in self._skewed or not self._is_skewed(split):
@@ -111,14 +115,16 @@ class Shares:
             return None
         others = self._rules.get((switch, split.rule.actions), [])
         some = self._aim.rng.sample(others, min(len(others), _OTHER_RULES + 1))
-        alike = [one for rule in some if rule != split.rule for one in self._splits(switch, rule)]
+        alike = [
+            other for rule in some if rule != split.rule for other in self._splits(switch, rule)
+        ]
         is_of_group = bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
         self._skewed.update([_group(split)] * is_of_group)
-        paths = judged_paths(plane, *split.probe[:2])
+        paths = judged_paths(plane, split.probe.port, split.probe.header)
         flow = self._counter.flow(split, split.probe.header)
         ways = [
-            "+".join(names(o.port for o in departures(one))) or "none"
-            for one in (flow.choice.alternatives if flow else ())
+            "+".join(names(departure.port for departure in departures(alternative))) or "none"
+            for alternative in (flow.choice.alternatives if flow else ())
         ]
         taken = ", ".join(
             f"{count} left by {way}" for way, count in zip(ways, tally.counts, strict=False)

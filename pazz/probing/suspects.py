@@ -67,13 +67,16 @@ class Suspects:
 
     def probes(self) -> list[Probe]:
         open_ones = (probe for probe, lifetime in self.examples.values() if not lifetime.is_over)
-        return [probe for probe in open_ones if judged_paths(self._plane, *probe[:2])]
+        return [probe for probe in open_ones if judged_paths(self._plane, probe.port, probe.header)]
 
     def mismatches(self, exact_only: bool) -> list[Finding]:
         return list(map(self._with_path, self._grouping.findings(exact_only)))
 
     def silences(self) -> list[Finding]:
-        return [self._with_path(one.lifetime.stamp(_blackhole(one))) for one in self._silences]
+        return [
+            self._with_path(silence.lifetime.stamp(_blackhole(silence)))
+            for silence in self._silences
+        ]
 
     def _is_expected_by_now(self, suspicion: Suspicion) -> bool:
         """A switch tells of an expiry late, after the samples that went without the rule."""
@@ -87,7 +90,7 @@ class Suspects:
         start, header = suspicion[:2]
         paths = HeaderPaths(self._plane, start, header)
         treatments = paths.treatments.items()
-        rules = {(port.switch, rule) for (port, _), one in treatments for rule in one.rules}
+        rules = {(port.switch, rule) for (port, _), here in treatments for rule in here.rules}
         links = {port for port, _ in paths.treatments} - {start}
         for silence in self._silences:
             if silence.rules & rules or silence.links & links:

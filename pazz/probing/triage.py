@@ -101,14 +101,14 @@ class Triage:
         if not (suspicion.mismatch or suspicion.repeated) and self._is_lost_on_dead_link(suspicion):
             return True
         covering = [
-            one
-            for one in self._locator.covering(start, header)
-            if not (one.lifetime.is_over and suspicion.began > one.lifetime.well)
-            and (suspicion.size or not one.needs_size)
+            fault
+            for fault in self._locator.covering(start, header)
+            if not (fault.lifetime.is_over and suspicion.began > fault.lifetime.well)
+            and (suspicion.size or not fault.needs_size)
         ]
         if covering and suspicion.sent_at:  # A fault off a probe's way cannot have been its first.
             switches = HeaderPaths(self._locator.plane, start, header).switches
-            covering = [one for one in covering if one.port.switch in switches]
+            covering = [fault for fault in covering if fault.port.switch in switches]
         for located in covering:
             if known := self._symptoms.get((located, symptom)):
                 self._close(suspicion, known)

@@ -58,7 +58,9 @@ class Belief:
         """A count can only end a doubt. No rule is ever taken from the switch."""
         if self._is_reconnected and held != len(self._entries):
             # It has restarted, or rules have expired unheard.
-            self._remove([key for key, one in self._entries.items() if one.timeouts or not held])
+            self._remove(
+                [key for key, entry in self._entries.items() if entry.timeouts or not held]
+            )
             self.doubt = "it holds rules from before PAZZ was listening"
         if self.doubt and held == len(self._entries) and not self._is_unreadable:
             self.doubt = None
@@ -70,7 +72,7 @@ class Belief:
                 self._change_group(*found.groups())
             elif found := _METER_DELETION.match(text):
                 meter = "meter:" + ("" if found[1] == "all" else f"{found[1]},")
-                self._remove_if(lambda one: f"{one.text},".startswith(meter))
+                self._remove_if(lambda action: f"{action.text},".startswith(meter))
             elif " meter=" not in text:
                 self._change_rules(flow_mod(text), sent_at, is_openflow_10)
         except (InputError, ValueError) as error:
@@ -103,7 +105,8 @@ class Belief:
             keys = self._selected(change, rule)
         if "DEL" in command:
             self._remove(keys)
-            if change[:2] == ("DEL", "") and not self._entries and "cookies" not in change.settings:
+            deletes_all = command == "DEL" and not change.match and "cookies" not in change.settings
+            if deletes_all and not self._entries:
                 self._is_unreadable = False
         elif command == "ADD" or (is_openflow_10 and not keys):
             timeouts = tuple(name for name in ("idle", "hard") if name in change.settings)
@@ -125,7 +128,8 @@ class Belief:
         keys: Iterable[Key] = self._entries
         if selection.is_strict:
             tables = range(_ALL_TABLES) if is_any_table else [like.table]
-            keys = (key for table in tables if (key := (table, *like[1:4])) in self._entries)
+            possible = ((table, like.priority, like.value, like.mask) for table in tables)
+            keys = (key for key in possible if key in self._entries)
         return [key for key in keys if selection.holds(self._entries[key].rule)]
 
     def _change_group(self, command: str, bucket_id: str | None, text: str, number: str) -> None:
@@ -133,7 +137,7 @@ class Belief:
             gone = (
                 {int(number)} if number.isdigit() and int(number) < 0xFFFFFFFC else {*self.groups}
             )
-            self._remove_if(lambda one: one.verb is Verb.GROUP and one.target in gone)
+            self._remove_if(lambda action: action.verb is Verb.GROUP and action.target in gone)
             self.groups = {key: group for key, group in self.groups.items() if key not in gone}
         elif bucket_id:
             raise InputError("it changes single buckets")
@@ -163,10 +167,12 @@ class Belief:
 
     def _remove_if(self, is_gone: Callable[[Action], bool]) -> None:
         entries = self._entries.items()
-        self._remove([k for k, one in entries if any(map(is_gone, flattened(one.rule.actions)))])
+        self._remove(
+            [k for k, entry in entries if any(map(is_gone, flattened(entry.rule.actions)))]
+        )
 
     def _modelled(self, rule: Rule) -> Rule:
-        if any(one.verb is Verb.LEARN for one in rule.actions):
+        if any(action.verb is Verb.LEARN for action in rule.actions):
             rule = rule._replace(actions=_with_unknown_lessons(rule.actions))
         return with_match_in_cookie(rule)
 
@@ -175,8 +181,8 @@ def _with_unknown_lessons(actions: Actions) -> Actions:
     """A learned rule tags too, with a match that only the switch knows."""
     unknown = (Action(Verb.UNMODELLED, 0, (0,), "a learned rule"),)
     return tuple(
-        one._replace(operand=(one.operand[0]._replace(actions=unknown),))
-        if one.verb is Verb.LEARN
-        else one
-        for one in actions
+        action._replace(operand=(action.operand[0]._replace(actions=unknown),))
+        if action.verb is Verb.LEARN
+        else action
+        for action in actions
     )

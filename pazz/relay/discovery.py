@@ -45,16 +45,21 @@ class Discovery:
     def advance(self) -> Layout | None:
         """The layout, whenever a round has ended."""
         relay, now = self._relay, time.monotonic()
-        tagging = {dpid: one for dpid, one in relay.switches.items() if one.tagging == "automatic"}
+        tagging = {
+            dpid: switch for dpid, switch in relay.switches.items() if switch.tagging == "automatic"
+        }
         live = {
-            (dpid, n) for dpid, one in tagging.items() for n in one.ports if one.ports[n].is_live
+            (dpid, n)
+            for dpid, switch in tagging.items()
+            for n in switch.ports
+            if switch.ports[n].is_live
         }
         if live - self._tried or now > self._sent_at + _REPEAT_SECONDS:
             relay.is_layout_known &= not live - self._tried
             for dpid in tagging:
-                ports = (number for its, number in live if its == dpid)
+                ports = (number for owner, number in live if owner == dpid)
                 frames = ((n, discovery_frame(_payload.pack(self._secret, dpid, n))) for n in ports)
-                relay.send_to(dpid, [PacketOut(CONTROLLER, *one) for one in frames] * _COPIES)
+                relay.send_to(dpid, [PacketOut(CONTROLLER, *frame) for frame in frames] * _COPIES)
             self._tried, self._sent_at, self._is_waiting = live, time.monotonic(), True
         self._tried &= live
         relay.ask(ends_at := self._sent_at + _ROUND_SECONDS)
@@ -69,16 +74,18 @@ class Discovery:
             self._peers |= {near: far, far: near}
 
     def _layout(self, live: set[_End]) -> Layout:
-        switches = {dpid: one for dpid, one in sorted(self._relay.switches.items()) if one.ports}
+        switches = {
+            dpid: known for dpid, known in sorted(self._relay.switches.items()) if known.ports
+        }
         names: dict[int, str] = {}
-        for dpid, one in switches.items():
-            name = one.ports[LOCAL].name if LOCAL in one.ports else ""
+        for dpid, switch in switches.items():
+            name = switch.ports[LOCAL].name if LOCAL in switch.ports else ""
             is_usable = SWITCH_NAME.fullmatch(name) and name not in names.values()
             names[dpid] = name if is_usable else f"{dpid:016x}"
         ports = {
             (dpid, number): Port(names[dpid], number)
-            for dpid, one in switches.items()
-            for number in sorted(one.ports)
+            for dpid, known in switches.items()
+            for number in sorted(known.ports)
         }
         linked = {
             near: far

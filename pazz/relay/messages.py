@@ -105,12 +105,14 @@ def ports_request(version: int, xid: int) -> bytes:
 def packet_out(
     version: int, xid: int, in_port: int, out_port: int, frame: bytes, with_shim: bool = False
 ) -> bytes:
-    actions = PUSH_VERIFY * with_shim
+    actions = PUSH_VERIFY if with_shim else b""
     if version == V10:
         actions += struct.pack(">HHHH", 0, 8, out_port, 0xFFFF)
         head = struct.pack(">IHH", 0xFFFFFFFF, in_port, len(actions))
     else:
-        in_port, out_port = (n | 0xFFFF0000 * (n >= 0xFF00) for n in (in_port, out_port))
+        in_port, out_port = (
+            port | 0xFFFF0000 if port >= 0xFF00 else port for port in (in_port, out_port)
+        )
         actions += struct.pack(">HHIH6x", 0, 16, out_port, 0xFFFF)
         head = struct.pack(">IIH6x", 0xFFFFFFFF, in_port, len(actions))
     return message(version, PACKET_OUT, head + actions + frame, xid)

@@ -67,7 +67,9 @@ class _Hub(asyncio.Protocol):
             if (side := self.switches.get(dpid)) and (version := side.session.version):
                 if command == "dump":
                     side.session.to_switch.append(of.rules_request(version, of.FLOW_STATS, OWN_XID))
-                side.session.to_switch += (of.packet_out(version, OWN_XID, *one) for one in frames)
+                side.session.to_switch += (
+                    of.packet_out(version, OWN_XID, *frame) for frame in frames
+                )
                 side.session.ask()
                 side.flush()
 

@@ -133,23 +133,23 @@ class Relay:
     def installed_at(self) -> dict[str, float]:
         known = ((name, self.switches[dpid]) for dpid, name in self._names.items())
         return {
-            name: one.steady_since
-            for name, one in known
-            if self.is_layout_known and one.answers and one.tagging and not one.obstacle
+            name: switch.steady_since
+            for name, switch in known
+            if self.is_layout_known and switch.answers and switch.tagging and not switch.obstacle
         }
 
     def without_fork(self) -> list[str]:
         switches = self.switches.items()
-        return [self._name(dpid) for dpid, one in switches if one.tagging in _NOT_TAGGING]
+        return [self._name(dpid) for dpid, switch in switches if switch.tagging in _NOT_TAGGING]
 
     def heard_until(self) -> float:
         self.read(0)
-        times = (one.heard_until for one in self.switches.values() if one.answers)
+        times = (switch.heard_until for switch in self.switches.values() if switch.answers)
         return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
-        for dpid, one in self.switches.items():
-            if one.heard_until < since <= time.monotonic() and one.asked_at is None:
+        for dpid, switch in self.switches.items():
+            if switch.heard_until < since <= time.monotonic() and switch.asked_at is None:
                 self._send(dpid, "ask")
 
     def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
@@ -160,13 +160,13 @@ class Relay:
         if self._rate:
             time.sleep(max(self._paced_until - time.monotonic(), 0))
             self._paced_until = max(self._paced_until, time.monotonic()) + len(frames) / self._rate
-        self._send(dpid, "ask", [one[:] for one in frames])
+        self._send(dpid, "ask", [(out.in_port, out.out_port, out.frame) for out in frames])
 
     def wait_until_installed(self, timeout: float) -> None:
         """A switch that does not answer is no error here, but makes a running check void."""
         deadline = time.monotonic() + timeout
-        while late := [one for one in self.switches.values() if one.asked_at is not None]:
-            if time.monotonic() > deadline or not any(one.answers for one in late):
+        while late := [switch for switch in self.switches.values() if switch.asked_at is not None]:
+            if time.monotonic() > deadline or not any(switch.answers for switch in late):
                 self._disturb(*late)
                 return
             self.read(0.05)
@@ -183,10 +183,10 @@ class Relay:
         return "\n".join(map(str, dumped_rules("".join(printed(replies)))))
 
     def take_errors(self) -> list[str]:
-        for dpid, one in self.switches.items():
-            if one.obstacle and one.version and time.monotonic() > one.steady_since + 1:
-                self._warn(f"{self._name(dpid)} {one.obstacle}; its packets are not judged")
-            elif one.version and dpid not in self._names and not self.on_discovery:
+        for dpid, switch in self.switches.items():
+            if switch.obstacle and switch.version and time.monotonic() > switch.steady_since + 1:
+                self._warn(f"{self._name(dpid)} {switch.obstacle}; its packets are not judged")
+            elif switch.version and dpid not in self._names and not self.on_discovery:
                 self._warn(f"dpid {dpid:#x} is not in the topology")
         warnings, self._warnings = self._warnings, []
         return warnings
@@ -200,8 +200,8 @@ class Relay:
                 if not (data := self._line.recv(1 << 20, socket.MSG_DONTWAIT)):
                     raise PazzError("the relay has ended; the switches keep their rules")
                 self._buffer += data
-        events = [(dpid, one) for dpid, some in unpack(self._buffer) for one in some]
-        messages = [one.value for _, one in events if one.kind in ("change", "removed")]
+        events = [(dpid, event) for dpid, some in unpack(self._buffer) for event in some]
+        messages = [event.value for _, event in events if event.kind in ("change", "removed")]
         if self._plane and len(messages) > _MANY_CHANGES:
             self._plane.start_afresh()
         texts = iter(printed(messages))
@@ -235,9 +235,11 @@ class Relay:
         elif kind == "rules":
             was_doubted = switch.belief.doubt
             switch.belief.count(value)
-            self._disturb(*[switch] * (switch.belief.doubt != was_doubted))
+            if switch.belief.doubt != was_doubted:
+                self._disturb(switch)
         elif kind == "tagging":
-            self._disturb(*[switch] * (value != switch.tagging))
+            if value != switch.tagging:
+                self._disturb(switch)
             switch.tagging = value
         elif kind in ("connected", "closed"):
             switch.version, switch.tagging, switch.asked_at = value or 0, None, None
@@ -247,7 +249,9 @@ class Relay:
             self._disturb(switch)
         elif kind in ("ports", "port"):
             before = dict(switch.ports)
-            switch.ports |= {one.number: one for one in (value if kind == "ports" else value[1:])}
+            switch.ports |= {
+                port.number: port for port in (value if kind == "ports" else value[1:])
+            }
             if kind == "port" and value[0] and value[1:]:
                 del switch.ports[value[1].number]
             if switch.ports != before:

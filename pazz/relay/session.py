@@ -194,12 +194,12 @@ class Session:
 
     def _confirm(self, asked_at: float, confirmed: list[_Pending]) -> None:
         for whole in confirmed:
-            for one in (*whole.parts, whole):
-                self.to_model += () if one.is_refused or whole.is_refused else one.events
-                if alike := self._by_xid.get(one.request[4:8]):
+            for part in (*whole.parts, whole):
+                self.to_model += () if part.is_refused or whole.is_refused else part.events
+                if alike := self._by_xid.get(part.request[4:8]):
                     del alike[0]
                     if not alike:
-                        del self._by_xid[one.request[4:8]]
+                        del self._by_xid[part.request[4:8]]
         self.to_model.append(Event("heard", None, asked_at))
         self._is_asking = False
         if self._should_ask:
@@ -208,9 +208,9 @@ class Session:
     def _refuse(self, error: bytes) -> None:
         """An error quotes the start of its request, which tells apart those of one xid."""
         quoted = error[16:80] if error[8:10] == b"\xff\xff" else error[12:76]
-        for one in self._by_xid.get(error[4:8], ()):
-            if not one.is_refused and quoted in one.request[:88]:
-                one.is_refused = True
+        for request in self._by_xid.get(error[4:8], ()):
+            if not request.is_refused and quoted in request.request[:88]:
+                request.is_refused = True
                 return
 
     def _take_reply(self, data: bytes) -> bool:

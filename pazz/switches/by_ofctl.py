@@ -31,7 +31,10 @@ def deletions(keys: Sequence[str]) -> list[bytes]:
     """It parses only additions, which differ from these in the command alone."""
     lines = [f"{key},actions=drop" for key in keys]
     additions = _messages(_parse_flows(lines, "-mmmmm")) if lines else []
-    return [one[:_COMMAND_AT] + _DELETE_STRICT + one[_COMMAND_AT + 1 :] for one in additions]
+    return [
+        addition[:_COMMAND_AT] + _DELETE_STRICT + addition[_COMMAND_AT + 1 :]
+        for addition in additions
+    ]
 
 
 def as_dumped(rules: Sequence[Rule]) -> list[str]:
@@ -42,8 +45,11 @@ def as_dumped(rules: Sequence[Rule]) -> list[str]:
 
 def group_mod(group: Group, first_bucket_id: int) -> bytes:
     head, *buckets = _in_every_version(format_group(group)).split(",bucket=")
-    head += ",selection_method=hash" * (group.kind == "select")
-    numbered = (f"bucket=bucket_id:{n},{one}" for n, one in enumerate(buckets, first_bucket_id))
+    if group.kind == "select":
+        head += ",selection_method=hash"
+    numbered = (
+        f"bucket=bucket_id:{n},{bucket}" for n, bucket in enumerate(buckets, first_bucket_id)
+    )
     return b"".join(_messages(_ofctl("-mmmmm", "parse-group", ",".join((head, *numbered)))))
 
 
@@ -68,7 +74,7 @@ def _line(rule: Rule) -> str:
     text = portable(rule.actions)
     if not any(action.verb is Verb.CONJUNCTION for action in rule.actions):
         meter = found[0].rstrip(",") if (found := _METER.match(text)) else ""
-        tags = "push_verify,set_verify_port," * (not rule.table) + "set_verify_rule"
+        tags = "set_verify_rule" if rule.table else "push_verify,set_verify_port,set_verify_rule"
         rest = "" if text == "drop" else text.removeprefix(meter).lstrip(",")
         text = ",".join(filter(None, (meter, tags, rest)))
     return f"cookie={rule.cookie:#x},{format_rule_key(rule)},actions={text}"
@@ -92,4 +98,4 @@ def _ofctl(*arguments: str, stdin: str = "") -> str:
 
 def _messages(printed: str) -> list[bytes]:
     data = bytes.fromhex("".join(_HEX_LINE.findall(printed)).replace("-", " "))
-    return [with_xid(one, 0) for one in split(data)[0]]  # A bundle's parts share its xid.
+    return [with_xid(part, 0) for part in split(data)[0]]  # A bundle's parts share its xid.

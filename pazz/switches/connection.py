@@ -33,11 +33,11 @@ class _Socket:
                 messages, self._rest = split(self._rest + data)
             except MalformedStream:
                 return b""
-            numbers = (probe_number(one) for one in messages if one[1] == _PACKET_IN)
+            numbers = (probe_number(message) for message in messages if message[1] == _PACKET_IN)
             self.probes.extend(number for number in numbers if number is not None)
-            messages = [one for one in messages if one[1] != _PACKET_IN]
-            self.replies += (one for one in messages if xid_of(one) == OWN_XID)
-            self._passing = b"".join(one for one in messages if xid_of(one) != OWN_XID)
+            messages = [message for message in messages if message[1] != _PACKET_IN]
+            self.replies += (message for message in messages if xid_of(message) == OWN_XID)
+            self._passing = b"".join(message for message in messages if xid_of(message) != OWN_XID)
         data, self._passing = self._passing[:size], self._passing[size:]
         return data
 

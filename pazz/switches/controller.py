@@ -109,16 +109,20 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def installed_at(self) -> dict[str, float]:
         with self._changed:
-            ready = ((switch, one) for switch, one in self._sessions.items() if one.is_ready)
+            ready = (
+                (switch, session) for switch, session in self._sessions.items() if session.is_ready
+            )
             return {switch: session.installed_at or 0.0 for switch, session in ready}
 
     def without_fork(self) -> list[str]:
         with self._changed:
-            return [switch for switch, one in self._sessions.items() if one.has_fork is False]
+            return [
+                switch for switch, session in self._sessions.items() if session.has_fork is False
+            ]
 
     def heard_until(self) -> float:
         with self._changed:
-            times = (one.heard_until for one in self._sessions.values() if one.is_ready)
+            times = (session.heard_until for session in self._sessions.values() if session.is_ready)
             return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
@@ -140,8 +144,12 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 raise PazzError(f"no answer within {timeout:g} s from {', '.join(switches)}")
 
     def take_packet_ins(self) -> list[tuple[int, int]]:
-        connections = [one.datapath for one in list(self._sessions.values())]
-        return [(one.id, number) for one in connections for number in one.take_probes()]
+        connections = [value.datapath for value in list(self._sessions.values())]
+        return [
+            (connection.id, number)
+            for connection in connections
+            for number in connection.take_probes()
+        ]
 
     def take_errors(self) -> list[str]:
         with self._changed:
@@ -169,7 +177,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
         with self._changed:
-            self._send(switch, [openflow.packet_out(*one) for one in frames])
+            self._send(switch, [openflow.packet_out(*frame) for frame in frames])
 
     def reinstall(self, switch: str) -> None:
         """Bring the switch to the control plane's groups and rules, once it has shown its own."""
@@ -188,13 +196,13 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     def _install(self, switch: str, session: _Session) -> None:
         """In one step, so no packet meets a table that is half changed."""
         replies, session.survey_barrier = session.datapath.take_replies(), None
-        session.has_fork = not any(one[1] == ofproto_v1_5.OFPT_ERROR for one in replies)
+        session.has_fork = not any(reply[1] == ofproto_v1_5.OFPT_ERROR for reply in replies)
         if not session.has_fork:
             self._errors.append(f"{switch} does not run the fork, so it is left as it is")
             return
         encoder, rules = self._encoders[switch], self._plane.rules(switch)
         groups = self._plane.forwarding.groups[switch].values()
-        lists = [*action_lists(rules), *(one.actions for g in groups for one in g.buckets)]
+        lists = [*action_lists(rules), *(bucket.actions for g in groups for bucket in g.buckets)]
         encoder.may_pop = not openflow.reenters_first_table(lists)
         try:
             found = difference(replies, [*map(encoder.group_mod, groups)], encoder.flow_mods(rules))
@@ -204,14 +212,16 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             self._errors.append(f"{switch} keeps its old rules: {error}")
             return
         self.installs += 1
-        before = [openflow.NO_PACKET_INS] * bool(self._save) + openflow.meter_mods(lists)
+        before = openflow.meter_mods(lists)
+        if self._save:
+            before.insert(0, openflow.NO_PACKET_INS)
         self._send(switch, [*before, *openflow.bundle(found.changes)])
         session.install_barrier = next(reversed(session.barriers))
 
     def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
         """True if some group now takes another bucket."""
-        live = ofproto_v1_5.OFPPS_LIVE * are_there
-        states = {Port(switch, one.port_no & 0xFFFF): bool(one.state & live) for one in ports}
+        live = ofproto_v1_5.OFPPS_LIVE if are_there else 0
+        states = {Port(switch, port.port_no & 0xFFFF): bool(port.state & live) for port in ports}
         return self._plane.set_port_states(states)
 
     def _send(self, switch: str, messages: list[bytes]) -> None:

@@ -20,9 +20,11 @@ class Difference(NamedTuple):
 
 def difference(replies: list[bytes], group_mods: list[bytes], flow_mods: list[bytes]) -> Difference:
     """Both sides are compared as `ovs-ofctl` prints them."""
-    if not (held := "".join(printed([one for one in replies if len(one) > _EMPTY_REPLY_BYTES]))):
+    if not (
+        held := "".join(printed([reply for reply in replies if len(reply) > _EMPTY_REPLY_BYTES]))
+    ):
         return Difference([*group_mods, *flow_mods], [], [])
-    rules = {one[:2]: one for one in dumped_rules(held)}
+    rules = {(rule.table, rule.match): rule for rule in dumped_rules(held)}
     groups = {number: text for text, number in _GROUP.findall(held)}
     changes, lost_rules, lost_groups = [], [], []
     for message, whole in zip(group_mods, printed(group_mods), strict=True):

@@ -108,7 +108,9 @@ def may_be_refused(message: bytes) -> bool:
 
 def meter_mods(lists: Iterable[Actions]) -> list[bytes]:
     """A rule needs its meter to exist. Where the switch has none, it gets one without a limit."""
-    texts = {one.text for actions in lists for one in actions if one.text.startswith("meter")}
+    texts = {
+        action.text for actions in lists for action in actions if action.text.startswith("meter")
+    }
     band = struct.pack(">HHII4x", 1, 16, 10**9, 0)
     meters = (struct.pack(">HHI", ADD, 2, int(text[6:].strip("()"), 0)) for text in sorted(texts))
     return [_message(_METER_MOD, meter + band) for meter in meters]
@@ -125,7 +127,11 @@ def _are_plain(actions: Actions) -> bool:
 
 
 def reenters_first_table(lists: Iterable[Actions]) -> bool:
-    return any(one[:2] == (Verb.TABLE, 0) for actions in lists for one in flattened(actions))
+    return any(
+        action.verb is Verb.TABLE and action.target == 0
+        for actions in lists
+        for action in flattened(actions)
+    )
 
 
 def _output(port: int) -> bytes:
@@ -171,7 +177,12 @@ class SwitchEncoder:
         )
 
     def group_mod(self, group: Group) -> bytes:
-        if any(one[2:] != (None, None) or not _are_plain(one.actions) for one in group.buckets):
+        if any(
+            bucket.watch_port is not None
+            or bucket.watch_group is not None
+            or not _are_plain(bucket.actions)
+            for bucket in group.buckets
+        ):
             return by_ofctl.group_mod(group, self._first_bucket_id)
         buckets = b""
         for index, bucket in enumerate(group.buckets):
@@ -190,7 +201,9 @@ class SwitchEncoder:
     def _instructions(self, table: int, actions: Actions) -> bytes:
         goto = b""
         # A later table, or the rule that resubmitted here, may still need the tags.
-        may_pop = self.may_pop and not table and all(one.verb is not Verb.TABLE for one in actions)
+        may_pop = (
+            self.may_pop and not table and all(action.verb is not Verb.TABLE for action in actions)
+        )
         if actions and actions[-1].verb is Verb.TABLE and actions[-1].target > table:
             actions, goto = actions[:-1], struct.pack(">HHB3x", 1, 8, actions[-1].target)
         tags = (PUSH_VERIFY + SET_VERIFY_PORT if table == 0 else b"") + SET_VERIFY_RULE
@@ -200,7 +213,9 @@ class SwitchEncoder:
     def _actions(self, actions: Actions, may_pop: bool) -> bytes:
         """An exit port strips the shim in any case, so pop_verify goes only where it is safe."""
         encoded = list(map(_action, actions))
-        leaving = [one.verb is Verb.OUTPUT and one.target in self._exits for one in actions]
+        leaving = [
+            action.verb is Verb.OUTPUT and action.target in self._exits for action in actions
+        ]
         if may_pop and leaving and all(leaving):
             encoded.insert(0, POP_VERIFY)
         return b"".join(encoded)

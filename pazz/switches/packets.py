@@ -58,7 +58,7 @@ def start_of_large(header: int, size: int) -> bytes:
     The transport checksum leaves the rest out, so a host discards the packet.
     """
     frame, dl_type = bytearray(frame_for(header)), f.DL_TYPE.of(header)
-    at = 14 + 4 * bool(f.VLAN_TCI.of(header))
+    at = 18 if f.VLAN_TCI.of(header) else 14
     if dl_type == f.IPV4:
         (length,), (checksum,) = (struct.unpack_from(">H", frame, at + n) for n in (2, 10))
         struct.pack_into(">H", frame, at + 2, size - at)
@@ -83,10 +83,10 @@ def _from_scapy(header: int) -> bytes:
         sender, target = (mac.of(header).to_bytes(6).hex(":") for mac in (f.ARP_SHA, f.ARP_THA))
         return bytes(ARP(op=protocol, hwsrc=sender, psrc=source, hwdst=target, pdst=destination))
     ttl, tos, fragment = f.NW_TTL.of(header), f.NW_TOS.of(header), f.NW_FRAG.of(header)
-    offset = 8 * bool(fragment & f.LATER_FRAGMENT)
+    offset = 8 if fragment & f.LATER_FRAGMENT else 0
     if dl_type == f.IPV4:
         packet = IP(src=source, dst=destination, proto=protocol, ttl=ttl, tos=tos)
-        packet.flags, packet.frag = "MF" * bool(fragment), offset
+        packet.flags, packet.frag = "MF" if fragment else "", offset
     elif dl_type == f.IPV6:
         source, destination = (
             socket.inet_ntop(socket.AF_INET6, a.of(header).to_bytes(16))
@@ -131,7 +131,9 @@ def _from_template(header: int) -> bytes:
         checksum = (
             int.from_bytes(packet[at : at + 2]) - sum(c.of(header) for c in covered)
         ) % 0xFFFF
-        packet[at : at + 2] = (checksum or 0xFFFF * (protocol == f.UDP and at != 10)).to_bytes(2)
+        if not checksum and protocol == f.UDP and at != 10:  # To UDP, 0 means "no checksum".
+            checksum = 0xFFFF
+        packet[at : at + 2] = checksum.to_bytes(2)
     return bytes(packet)
 
 

@@ -50,7 +50,7 @@ def printed(messages: Sequence[bytes]) -> list[str]:
     """Each message's text, without its header. Empty for one that cannot be read."""
     texts = [""] * len(messages)
     if messages:
-        numbered = b"".join(with_xid(one, number) for number, one in enumerate(messages))
+        numbered = b"".join(with_xid(message, number) for number, message in enumerate(messages))
         command = OvsTools(build_dir(), Path()).find("ovs-ofctl"), "--no-names", "ofp-parse", "-"
         done = subprocess.run(command, input=numbered, capture_output=True, timeout=_TIMEOUT)
         parts = _START.split(done.stdout.decode(errors="replace"))
@@ -65,7 +65,8 @@ def flow_mod(text: str) -> FlowMod:
     settings, match = {}, ""
     for word in words:
         if found := _SETTING.fullmatch(word):
-            settings[found[1] + "s" * ("/" in found[2])] = found[2]
+            name, value = found[1], found[2]
+            settings[f"{name}s" if "/" in value else name] = value
         elif word not in _FLAGS:
             match = word
     return FlowMod(command, match, actions, settings)

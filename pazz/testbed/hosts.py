@@ -102,18 +102,21 @@ class Hosts:
 
     @property
     def pongs(self) -> int:
-        return sum(one.pongs for one in self._hosts.values())
+        return sum(host.pongs for host in self._hosts.values())
 
     def _live(self, until: float) -> None:
         hosts, due = self._hosts, 0.0
-        ports, order = {one.socket: port for port, one in hosts.items()}, list(hosts.values())
+        ports, order = (
+            {its_host.socket: port for port, its_host in hosts.items()},
+            list(hosts.values()),
+        )
         distances = cycle(range(1, len(hosts)) or [0])
         while (now := time.monotonic()) < until:
             if now >= due:
                 due, distance = now + 1 / _PINGS_A_SECOND, next(distances)
-                for number, (port, one) in enumerate(hosts.items()):
+                for number, (port, host) in enumerate(hosts.items()):
                     if distance and port not in self.away:
-                        one.ping(order[(number + distance) % len(order)].host.address.ip)
+                        host.ping(order[(number + distance) % len(order)].host.address.ip)
             for ready in select.select(list(ports), [], [], max(due - now, 0))[0]:
                 with contextlib.suppress(OSError, struct.error):
                     frame = ready.recv(2048)

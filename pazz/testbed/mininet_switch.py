@@ -13,7 +13,7 @@ class PazzSwitch(OVSSwitch):  # type: ignore[misc]
 
     def start(self, controllers: Any) -> None:
         exits = ""
-        for port in (one for one in self.intfList() if one.link):
+        for port in (interface for interface in self.intfList() if interface.link):
             # This machine's own stack must send nothing into the network.
             self.cmd(f"sysctl -qw net.ipv6.conf.{port}.disable_ipv6=1; ip link set {port} arp off")
             far = port.link.intf2 if port.link.intf1 is port else port.link.intf1

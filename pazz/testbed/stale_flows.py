@@ -19,16 +19,19 @@ _WAIT_SECONDS = 10
 def plant(ovs: OpenVSwitch, wiring: Wiring, injections: Sequence[Injection]) -> None:
     """With revalidation paused, each rule stays just long enough for one frame to meet it."""
     ovs.appctl("revalidator/pause")
-    for one in injections:
-        bridge, (ports, header) = wiring.bridges[one.switch], stale_match(one, wiring.topology)
-        rule = f"table=0,priority=65535,{one.flow}"
+    for injection in injections:
+        bridge, (ports, header) = (
+            wiring.bridges[injection.switch],
+            stale_match(injection, wiring.topology),
+        )
+        rule = f"table=0,priority=65535,{injection.flow}"
         try:
             ovs.ofctl("add-flow", bridge, rule)
             for port in ports:
                 _cache(ovs, wiring, port, frame_for(header))
             ovs.ofctl("--strict", "del-flows", bridge, rule.partition("actions=")[0])
         except PazzError as error:
-            raise InputError(str(error).splitlines()[0], one.path, one.line) from None
+            raise InputError(str(error).splitlines()[0], injection.path, injection.line) from None
 
 
 def _cache(ovs: OpenVSwitch, wiring: Wiring, port: Port, frame: bytes) -> None:

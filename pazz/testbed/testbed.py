@@ -109,33 +109,38 @@ class Testbed:
         self._settle()
 
     def inject(self, injections: Iterable[Injection]) -> None:
-        for one in injections:
+        for injection in injections:
             try:
-                if one.command == "swap-ports":
-                    self.ovs.vsctl(*self.wiring.swap(*one.ports))
-                elif one.command == "lose":
-                    self.ovs.vsctl(*self.wiring.make_lossy(one.ports[0], one.percent))
-                elif one.command == "link-down":
-                    self.ovs.vsctl(*self.wiring.take_down(one.ports[0]))
-                    self._wait_until_down(one.ports[0])
-                elif one.command == CACHE_COMMAND:
-                    self._stale_flows.append(one)
+                if injection.command == "swap-ports":
+                    self.ovs.vsctl(*self.wiring.swap(*injection.ports))
+                elif injection.command == "lose":
+                    self.ovs.vsctl(*self.wiring.make_lossy(injection.ports[0], injection.percent))
+                elif injection.command == "link-down":
+                    self.ovs.vsctl(*self.wiring.take_down(injection.ports[0]))
+                    self._wait_until_down(injection.ports[0])
+                elif injection.command == CACHE_COMMAND:
+                    self._stale_flows.append(injection)
                     # Across a patch link two switches share a cached flow, and both narrow it.
                     for port in self.plane.topology.peers:
-                        if port.switch == one.switch:
+                        if port.switch == injection.switch:
                             self.ovs.vsctl(*self.wiring.as_cable(port))
-                elif one.command in GROUP_COMMANDS:
+                elif injection.command in GROUP_COMMANDS:
                     arguments = (
-                        one.command,
-                        self.wiring.bridges[one.switch],
-                        *[one.flow] * bool(one.flow),
+                        injection.command,
+                        self.wiring.bridges[injection.switch],
+                        *([injection.flow] if injection.flow else []),
                     )
                     self.ovs.ofctl("--", *arguments, versions="OpenFlow13,OpenFlow15")
                 else:
-                    options, bridge = ["--strict"] * one.strict, self.wiring.bridges[one.switch]
-                    self.ovs.ofctl(*options, "--", one.command, bridge, one.flow)
+                    options, bridge = (
+                        ["--strict"] if injection.strict else [],
+                        self.wiring.bridges[injection.switch],
+                    )
+                    self.ovs.ofctl(*options, "--", injection.command, bridge, injection.flow)
             except PazzError as error:
-                raise InputError(str(error).splitlines()[0], one.path, one.line) from None
+                raise InputError(
+                    str(error).splitlines()[0], injection.path, injection.line
+                ) from None
         self._settle()
 
     def _wait_until_down(self, port: Port) -> None:
@@ -166,7 +171,7 @@ class Testbed:
         """Replay the streams side by side. A replay far past `max_loss` is cut short."""
         before, started = self._offered_and_read(), time.monotonic()
         next_check = started + _LOSS_CHECK_SECONDS
-        replays = [Replay(one, seconds) for one in traffic]
+        replays = [Replay(stream, seconds) for stream in traffic]
         while any(replay.is_running() for replay in replays):
             poll(_POLL_SECONDS, replays)
             self.ovs.check_alive()

@@ -50,9 +50,9 @@ def interface_counts() -> dict[str, Counts]:
 def create_veths(pairs: Iterable[tuple[str, str, int]]) -> None:
     require_seal()
     lines = []
-    for one, other, mtu in pairs:
-        lines.append(f"link add {one} mtu {mtu} type veth peer name {other} mtu {mtu}")
-        lines += [f"link set {end} arp off up" for end in (one, other)]
+    for near, other, mtu in pairs:
+        lines.append(f"link add {near} mtu {mtu} type veth peer name {other} mtu {mtu}")
+        lines += [f"link set {end} arp off up" for end in (near, other)]
     run("ip", "-batch", "-", stdin="\n".join(lines) + "\n")
 
 
@@ -133,11 +133,11 @@ class Wiring:
         counts = interface_counts().items()
         return sum(count.sent for name, count in counts if name.startswith(("host", "wire", "br")))
 
-    def swap(self, one: Port, other: Port) -> list[str]:
+    def swap(self, first: Port, second: Port) -> list[str]:
         """Exchange two cables of a switch. Returns the `ovs-vsctl` arguments for it."""
         interfaces = self.interfaces
-        interfaces[one], interfaces[other] = interfaces[other], interfaces[one]
-        settings = (f"{interfaces[port]} ofport_request={port.number}" for port in (one, other))
+        interfaces[first], interfaces[second] = interfaces[second], interfaces[first]
+        settings = (f"{interfaces[port]} ofport_request={port.number}" for port in (first, second))
         return [word for setting in settings for word in f"-- set Interface {setting}".split()]
 
     def make_lossy(self, port: Port, percent: int) -> list[str]:

@@ -81,7 +81,9 @@ def _visits(
     packets = entering(map(plane.forwarding.entry, sources), header)
     reports = walk(packets, Pipeline(visits=visits), verify_port, True, barred)
     list(islice(reports, _MAX_PATHS_TRIED))
-    visits += [Visit(one.onward, *one[2:]) for one in barred if one.onward]
+    for _, onward, its_header, its_verify_port, verify_rule, hops in barred:
+        if onward:
+            visits.append(Visit(onward, its_header, its_verify_port, verify_rule, hops))
     return visits[:_MAX_PATHS_TRIED]
 
 
@@ -102,7 +104,7 @@ def _causes_at(plane: ControlPlane, visit: Visit, mismatch: Mismatch) -> Iterato
     edits = (rule.actions for rule in lookup.rules.contenders(packet, -1, 0))
     for actions in (
         *_possible_actions(plane, lookup),
-        *(one for one in edits if any(a.text for a in one)),
+        *(edit for edit in edits if any(a.text for a in edit)),
     ):
         for ending in _endings(untagged, actions, mismatch):
             if ending.verify_rule == report.verify_rule:
@@ -128,4 +130,4 @@ def _endings(after: Visit, actions: Actions, mismatch: Mismatch) -> Iterator[Exp
     packets = departures(pipeline.run(after.lookup.steps(actions), *after))
     endings = islice(walk(packets, pipeline, report.verify_port, True), _MAX_PATHS_TRIED)
     wanted = mismatch.exit, report.verify_port, report.header
-    return (end for end in endings if (*end[:2], end.header) == wanted)
+    return (end for end in endings if (end.exit, end.verify_port, end.header) == wanted)

@@ -62,7 +62,7 @@ class Watchdog:
         sampled = set(headers) if self._last_seen else ()
         for flow, last in self._last_seen.items():
             if last is None or any(
-                match.covers(one) for match in self._at_exits[flow] for one in sampled
+                match.covers(header) for match in self._at_exits[flow] for header in sampled
             ):
                 self._last_seen[flow] = now
                 if flow in self._alarms:

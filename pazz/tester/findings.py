@@ -47,7 +47,9 @@ class Finding:
     def title(self) -> str:
         place = f"link {' - '.join(self.link)}" if self.link else self.switch or "an unknown switch"
         state = "transient" if self.transient else "confirmed" if self.confirmed else "suspected"
-        return f"{self.kind} fault on {place} ({state}{', cleared' * bool(self.cleared)})"
+        if self.cleared:
+            state += ", cleared"
+        return f"{self.kind} fault on {place} ({state})"
 
     @property
     def details(self) -> dict[str, str]:
@@ -57,7 +59,7 @@ class Finding:
             "affected": self.affected and self.affected + size,
             "header": self.header + (f" left by {self.exit}" if self.exit else ""),
             "changes": ", ".join(map(str, self.changed)),
-            "loop": "the fault makes these packets loop" * self.loops,
+            "loop": "the fault makes these packets loop" if self.loops else "",
             "expected rule": self.expected_rule,
             "actual rule": self.actual_rule,
             "evidence": self.evidence,

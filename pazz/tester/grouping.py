@@ -94,7 +94,7 @@ class Grouping:
             for fault in self._faults
             # No one rule explains a packet that met a fault twice, as on the laps of a loop.
             if fault.causes
-            or not any(one.span.covers(entering_header(fault.first)) for one in explained)
+            or not any(other.span.covers(entering_header(fault.first)) for other in explained)
         ]
 
     def _switch_of(self, fault: _Fault, exact_only: bool) -> str | None:
@@ -125,14 +125,16 @@ class Grouping:
         is_given = mismatch.sent is not None or plane.forwarding.traits.hidden
         if is_given or any(cause.is_exact for cause in causes):
             return mismatch, causes
-        if report.symptom not in self._rewrites:
-            self._rewrites[report.symptom] = None
+        if report.signature not in self._rewrites:
+            self._rewrites[report.signature] = None
             for sent in rewritten_from(plane, sources, mismatch)[:1]:
-                (bits,) = (one.mask for one in f.HEADER_FIELDS if one.of(sent ^ report.header))
-                self._rewrites[report.symptom] = Match(sent & bits, bits)
-        if original := self._rewrites[report.symptom]:
+                (bits,) = (
+                    field.mask for field in f.HEADER_FIELDS if field.of(sent ^ report.header)
+                )
+                self._rewrites[report.signature] = Match(sent & bits, bits)
+        if original := self._rewrites[report.signature]:
             rewritten = mismatch._replace(sent=report.header & ~original.mask | original.value)
-            if exact := {one for one in causes_of(plane, sources, rewritten) if one.is_exact}:
+            if exact := {cause for cause in causes_of(plane, sources, rewritten) if cause.is_exact}:
                 return rewritten, exact
         return mismatch, causes
 
@@ -140,8 +142,8 @@ class Grouping:
         mismatch, causes = self._with_causes(mismatch)
         report, header = mismatch.report, entering_header(mismatch)
         # Where several rules are wrong along one path, only equal tags tie mismatches together.
-        clues: list[Hashable] = [cause[:3] for cause in causes] or [report.symptom]
-        alike = {id(one): one for clue in clues for one in self._by_clue.get(clue, ())}
+        clues: list[Hashable] = [cause[:3] for cause in causes] or [report.signature]
+        alike = {id(fault): fault for clue in clues for fault in self._by_clue.get(clue, ())}
         for fault in alike.values():
             shared = {cause for cause in fault.causes if cause[:3] in clues}
             span = enclosing(fault.span, header)
@@ -171,16 +173,22 @@ def format_span(span: Match) -> str:
     """The protocol and destination of a span, which is all that a few samples can tell."""
     dl_type, _ = f.protocols_of(span)
     shown = (f.DL_TYPE, f.NW_DST, f.IPV6_DST)
-    mask = span.mask & sum(one.mask for one in f.fields_carried(dl_type, None) if one in shown)
+    mask = span.mask & sum(
+        field.mask for field in f.fields_carried(dl_type, None) if field in shown
+    )
     return format_match(Match(span.value & mask, mask)) or "any"
 
 
 def enclosing(span: Match, header: int) -> Match:
     """The narrowest match of prefixes and whole fields that holds `span` and `header`."""
     differing, mask = (span.value ^ header) & span.mask, span.mask
-    for one in f.HEADER_FIELDS:
-        if bits := one.of(differing):
-            mask &= ~(one.at((1 << bits.bit_length()) - 1) if one in _ADDRESSES else one.mask)
+    for header_field in f.HEADER_FIELDS:
+        if bits := header_field.of(differing):
+            mask &= ~(
+                header_field.at((1 << bits.bit_length()) - 1)
+                if header_field in _ADDRESSES
+                else header_field.mask
+            )
     return Match(span.value & mask, mask)
 
 

@@ -59,13 +59,13 @@ class Mismatch(NamedTuple):
 def narrow_query(report: ActualReport) -> Query:
     """Only along the paths that fit the Bloom filter, which settles nearly every report."""
     return Query(
-        report.header, report.verify_port, False, True, report.other_readings, report.symptom
+        report.header, report.verify_port, False, True, report.other_readings, report.signature
     )
 
 
 def wide_query(report: ActualReport) -> Query:
     """Along every path, and with what recent rule changes would have done."""
-    return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings, report.symptom)
+    return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings, report.signature)
 
 
 def equal_reports(
@@ -73,14 +73,14 @@ def equal_reports(
 ) -> list[ExpectedReport]:
     """Those with the report's exit, tags and header."""
     actual, header = (exit_port, report.verify_port, report.verify_rule), report.header
-    return [one for one in expected if one[:3] == actual and one.header == header]
+    return [way for way in expected if way[:3] == actual and way.header == header]
 
 
 def lost_track(report: ActualReport, expected: list[ExpectedReport]) -> ExpectedReport | None:
     """A loop, or an action outside the model, past which the packet may have got any tags."""
-    ends = [one for one in expected if not one.is_exit]
+    ends = [way for way in expected if not way.is_exit]
     fitting = (
-        one for one in ends if len(ends) >= MAX_LOOPS or not one.verify_port & ~report.verify_port
+        end for end in ends if len(ends) >= MAX_LOOPS or not end.verify_port & ~report.verify_port
     )
     return next(fitting, None)
 
@@ -130,7 +130,7 @@ class Tester:
                     self.counts.samples -= 1
                     self.counts.packet_outs += 1
                     self.on_packet_out(report)
-            return [one for one in samples if one[0].verify_port != EVERY_PORT_BIT]
+            return [sample for sample in samples if sample[0].verify_port != EVERY_PORT_BIT]
         return samples
 
     def judge(self, samples: list[tuple[ActualReport, bytes]]) -> list[Mismatch]:
@@ -150,7 +150,7 @@ class Tester:
                 self.counts.looping += known is _LOOPING
                 self.counts.unmodelled += known is _UNMODELLED
             elif known:
-                exit_port, origin = self._exits[report[:2]], self._origins.get(report)
+                exit_port, origin = self._exits[report.exit_id], self._origins.get(report)
                 mismatches.append(Mismatch(report, exit_port, known, frame, number, None, origin))
             else:
                 self.counts.unjudged += 1
@@ -207,7 +207,7 @@ class Tester:
                 known[report] = self.judged
             elif report in older:
                 known[report] = older[report]
-            elif report[:2] in self._exits:
+            elif report.exit_id in self._exits:
                 new[report] = None
         return list(new)
 
@@ -238,7 +238,7 @@ class Tester:
                     self._origins[report] = (
                         nearest.hops[0].header if nearest.hops else report.header
                     )
-                exit_port = self._exits[report[:2]]
+                exit_port = self._exits[report.exit_id]
                 self._known[report] = localize(
                     exit_port, report.verify_port, expected, self.sources
                 )
@@ -247,7 +247,7 @@ class Tester:
         return self._control_plane.expected_reports(self.sources, queries) if queries else []
 
     def _is_among(self, report: ActualReport, expected: list[ExpectedReport]) -> bool:
-        equal = equal_reports(report, self._exits[report[:2]], expected)
+        equal = equal_reports(report, self._exits[report.exit_id], expected)
         return bool(equal) or len(expected) >= MAX_PATHS
 
 

@@ -6,6 +6,7 @@ import struct
 from functools import partial
 from typing import NamedTuple
 
+from pazz.controlplane.reports import Signature
 from pazz.network.frames import readings, to_signed_number
 from pazz.network.tags import VERIFY_ETHERTYPE
 
@@ -53,9 +54,13 @@ class ActualReport(NamedTuple):
         return self.verify_port, self.verify_rule
 
     @property
-    def symptom(self) -> tuple[int, int, int, int]:
-        """All but the header."""
-        return self.dpid, self.port, self.verify_port, self.verify_rule
+    def exit_id(self) -> tuple[int, int]:
+        """The key of its exit in `Topology.by_dpid`."""
+        return self.dpid, self.port
+
+    @property
+    def signature(self) -> Signature:
+        return Signature(self.dpid, self.port, self.verify_port, self.verify_rule)
 
 
 _report = partial(tuple.__new__, ActualReport)  # Thrice as fast as the class's own.

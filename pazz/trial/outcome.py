@@ -29,26 +29,26 @@ class Outcome:
     def __str__(self) -> str:
         gaps = self.coverage.gaps if self.coverage else ()
         lines = [*self.remarks, *(f"{finding}\n" for finding in self.findings), *self.summary]
-        lines += [f"Coverage: {self.coverage}."] * bool(self.coverage)
+        if self.coverage:
+            lines.append(f"Coverage: {self.coverage}.")
         return "\n".join([*lines, *(f"not covered: {gap}" for gap in gaps)])
 
     @property
     def remarks(self) -> list[str]:
-        return [
-            *(f"loop: {loop}" for loop in self.loops),
-            *["The controller's rules loop. Such headers were not judged.\n"] * bool(self.loops),
-            *(f"not judged: {one}" for one in self.unjudged),
-        ]
+        lines = [f"loop: {loop}" for loop in self.loops]
+        if self.loops:
+            lines.append("The controller's rules loop. Such headers were not judged.\n")
+        return lines + [f"not judged: {place}" for place in self.unjudged]
 
     @property
     def summary(self) -> list[str]:
         count = len(self.findings)
         lines = [
-            f"{count or 'No'} finding{'s' * (count != 1)} in {self.samples:,} samples.",
+            f"{count or 'No'} finding{'' if count == 1 else 's'} in {self.samples:,} samples.",
             f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
-        if self.started and any(one.first_seen for one in self.findings):
+        if self.started and any(finding.first_seen for finding in self.findings):
             lines.append(f"The traffic began at {clock(self.started)}.")
         if self.unjudged_samples:
             lines.append(f"{self.unjudged_samples:,} of the samples could not be judged.")

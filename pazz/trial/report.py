@@ -33,8 +33,11 @@ def _picture(trial: Trial, outcome: Outcome) -> str | None:
     topology: Topology = trial.network.topology
     if len(topology.dpids) > MAX_SWITCHES:
         return None
-    entered = {port for one in outcome.findings for port in one.expected_path[::2]}
-    marks = [mark_of(one.kind, one.switch, one.link, one.header) for one in outcome.findings]
+    entered = {port for finding in outcome.findings for port in finding.expected_path[::2]}
+    marks = [
+        mark_of(finding.kind, finding.switch, finding.link, finding.header)
+        for finding in outcome.findings
+    ]
     notes = edge_notes(topology, [trial.source] if trial.source else [], trial.destination)
     figure = draw(list(topology.dpids), links_of(topology, entered), notes, marks)
     with rc_context({"svg.fonttype": "none"}):

@@ -80,7 +80,7 @@ def _critical_stream(
 def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | None:
     """The header with which a sampled frame was sent, by the number in its trailer."""
     stream, number = read_trailer(mismatch.frame)
-    alike = (one.headers for one in streams if one.stream == stream and one.headers)
+    alike = (sent.headers for sent in streams if sent.stream == stream and sent.headers)
     numbered = [headers[number % len(headers)] for headers in alike]
     return min(numbered, key=lambda sent: len(changes(sent, mismatch.report.header)), default=None)
 
@@ -90,7 +90,7 @@ def without_packet_ins(plane: ControlPlane, stream: HeaderStream) -> HeaderStrea
 
     def stays_in_switches(header: int) -> bool:
         paths = HeaderPaths(plane, stream.source, header)
-        rules = (rule for one in paths.treatments.values() for rule in one.rules)
+        rules = (rule for treatment in paths.treatments.values() for rule in treatment.rules)
         verbs = {action.verb for rule in rules for action in flattened(rule.actions)}
         return paths.is_delivered and Verb.CONTROLLER not in verbs
 

@@ -101,7 +101,7 @@ class TrialRun:
             trial.probe_rate if trial.strategy == "paper" else 0,
         )  # fmt: skip
         if self._relay:
-            streams = [without_packet_ins(plane, one) for one in streams]
+            streams = [without_packet_ins(plane, stream) for stream in streams]
         else:
             # The datapath recirculates a packet six times at most, over all patched switches.
             needs_wires = plane.forwarding.traits.recirculates
@@ -195,14 +195,17 @@ class TrialRun:
             self._progress.show(tester.counts.samples)
             now = time.monotonic()
             samples = tester.read(collector.receive(seconds) + collector.drain())
-            evidence.add(one._replace(sent=self._sent_header(one)) for one in tester.judge(samples))
+            evidence.add(
+                mismatch._replace(sent=self._sent_header(mismatch))
+                for mismatch in tester.judge(samples)
+            )
             if replays:
                 watchdog.observe((report.header for report, _ in samples), now)
             return bool(samples)
 
         playback = self.testbed.play(self._traffic, trial.seconds, poll)
         findings = [*group_findings(plane, tester, evidence), *watchdog.alarms.values()]
-        probes = sum(one.packets for one in self._sent(playback, Stream.FUZZ))
+        probes = sum(replay.packets for replay in self._sent(playback, Stream.FUZZ))
         return self._outcome(playback, tester.counts, probes, findings)
 
     def _watchdog(self) -> Watchdog:
@@ -217,7 +220,10 @@ class TrialRun:
         self, playback: Playback, samples: Counts, probes: int, findings: list[Finding]
     ) -> Outcome:
         sent = self._sent(playback, Stream.PRODUCTION)
-        packets, rate = sum(one.packets for one in sent), round(sum(one.rate for one in sent))
+        packets, rate = (
+            sum(replay.packets for replay in sent),
+            round(sum(replay.rate for replay in sent)),
+        )
         counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
         gaps = self._loops, 0, self._unjudged, samples.unjudged, samples.samples - samples.unjudged
         return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
@@ -227,13 +233,13 @@ def _has_long_path(plane: ControlPlane, streams: Sequence[HeaderStream]) -> bool
     if len(plane.topology.links) <= _MAX_PATCHED_SWITCHES:
         return False
     packets = {
-        (one.source, header)
-        for one in streams
-        if one.stream is Stream.PRODUCTION
-        for header in one.headers
+        (stream.source, header)
+        for stream in streams
+        if stream.stream is Stream.PRODUCTION
+        for header in stream.headers
     }
     paths = (HeaderPaths(plane, *packet) for packet in packets)
-    return any(one.length > _MAX_PATCHED_SWITCHES for one in paths)
+    return any(path.length > _MAX_PATCHED_SWITCHES for path in paths)
 
 
 class _Progress:

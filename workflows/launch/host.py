@@ -31,7 +31,11 @@ def pazz_command(root: Path) -> list[str]:
 def require_ready(root: Path) -> None:
     try:
         done = subprocess.run([*pazz_command(root), "doctor", "--json"], capture_output=True)
-        unmet = [each for each in json.loads(done.stdout)["prerequisites"] if not each["met"]]
+        unmet = [
+            prerequisite
+            for prerequisite in json.loads(done.stdout)["prerequisites"]
+            if not prerequisite["met"]
+        ]
     except (OSError, ValueError):
         raise LaunchError(
             f"no VM is up and PAZZ does not start here: {_USE_A_VM} or `./reproduce setup`"

@@ -25,7 +25,7 @@ def profile_files(name: str) -> list[Path]:
         folder = path.parent
         try:
             settings = yaml.safe_load(path.read_bytes()) or {}
-            named = (Path(os.path.relpath(folder / one)) for one in _named_files(settings))
+            named = (Path(os.path.relpath(folder / file)) for file in _named_files(settings))
             found += [file for file in named if file.is_file()]
             name = str(settings.get("extends", "base"))
         except (yaml.YAMLError, OSError, ValueError, AttributeError, TypeError, RecursionError):

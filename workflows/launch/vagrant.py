@@ -14,7 +14,7 @@ _TIMEOUT_SECONDS = 120
 def running_vms(root: Path) -> list[Path]:
     """An SSH configuration file for each, named after it."""
     state = root / os.environ.get("VAGRANT_DOTFILE_PATH", ".vagrant")
-    names = sorted({each.parts[-3] for each in state.glob("machines/*/*/id")})
+    names = sorted({file.parts[-3] for file in state.glob("machines/*/*/id")})
     if not names or not shutil.which("vagrant"):
         return []
     with ThreadPoolExecutor() as pool:

@@ -76,11 +76,11 @@ class _TransferFunction:
         self._dependencies: dict[Rule, list[Wildcard]] = {}
 
     def apply(self, given: Expression, with_miss: bool) -> Iterator[tuple[Rule, Expression]]:
-        for rule in self._overlapping(given.value, given.mask) + [_MISS] * with_miss:
+        for rule in self._overlapping(given.value, given.mask) + ([_MISS] if with_miss else []):
             value, mask = _wildcard(rule)
             if rule not in self._dependencies:
                 rivals = self._overlapping(value, mask)
-                higher = (_wildcard(one) for one in rivals if one.priority > rule.priority)
+                higher = (_wildcard(rival) for rival in rivals if rival.priority > rule.priority)
                 self._dependencies[rule] = list(higher)
             value, mask = value | given.value, mask | given.mask
             minus = frozenset(

@@ -46,7 +46,7 @@ class PyedaSpace(HeaderSpace):
     def _start_engine(self) -> tuple[HeaderSet, HeaderSet, list[HeaderSet]]:
         variables = [bdd.bddvar("header", index) for index in range(len(VARIABLE_BITS))]
         nothing, everything, *sets = (
-            cast(HeaderSet, _Function(one)) for one in (bdd.BDDZERO, bdd.BDDONE, *variables)
+            cast(HeaderSet, _Function(node)) for node in (bdd.BDDZERO, bdd.BDDONE, *variables)
         )
         return nothing, everything, sets
 

@@ -48,7 +48,7 @@ def measure_collisions(hops: int, paths: int, trials: int, rng: Random) -> Itera
         pairs = [pair for alike in by_rule_tag.values() for pair in combinations(alike, 2)]
         hits["verify-rule"] += bool(pairs)
         hits["both"] += any(not bits & ~bloom for (bloom, _), (_, bits) in pairs)
-        hits["same-report"] += any(one == other for (one, _), (other, _) in pairs)
+        hits["same-report"] += any(first_bloom == other for (first_bloom, _), (other, _) in pairs)
     bloom_formula, birthday_formula = 0.6185 ** (32 / hops), paths**2 / 2**17
     yield Collisions("verify-port", trials * paths, hits["verify-port"], bloom_formula)
     yield Collisions("verify-rule", trials, hits["verify-rule"], birthday_formula)

@@ -60,7 +60,9 @@ class Build:
                 del rules[at]
             else:
                 change = self.plane.add_rule
-                others = [one for one in actions[switch] if one != rule.actions] or [()]
+                others = [
+                    action_list for action_list in actions[switch] if action_list != rule.actions
+                ] or [()]
                 if kind == "add":
                     rule = _route_near(rule, rng)._replace(actions=rng.choice(actions[switch]))
                 else:

@@ -135,8 +135,8 @@ class Bench:
     def _rewriting(self) -> Iterator[Figure]:
         routers = translate(self._recipes["fat-tree"] | {"routers": True}, self._tables, _SEED)
         scenarios = routers, self._fat_tree
-        runs = _in_turns([("pazz", one) for one in scenarios], "reachability")
-        workloads = [Workload(one, _SEED) for one in scenarios]
+        runs = _in_turns([("pazz", scenario) for scenario in scenarios], "reachability")
+        workloads = [Workload(scenario, _SEED) for scenario in scenarios]
         costs: dict[str, list[float]] = {"reachability": list(map(_seconds, runs))}
         updates: list[list[float]] = [[], []]
         samples: list[list[float]] = [[], []]
@@ -204,7 +204,7 @@ class Bench:
         method = (
             f"The whole of `pazz validate --changes`, by the clock, on the backbone's"
             f" {changes.result['changes']:,} changes; median of {_RUNS}. It finds"
-            f" {len({one for loop in changes.result['loops'] for one in loop['destinations']})}"
+            f" {len({block for loop in changes.result['loops'] for block in loop['destinations']})}"
             " blocks that loop."
         )
         yield Figure("loops after each of the backbone's updates", changes.seconds, "s", method)

@@ -36,7 +36,7 @@ def calibrate(scenario: Scenario, config: Config) -> Row:
     pace = None
     for _ in range(_STEPS):
         playbacks = [testbed.play(traffic(pace), _SECONDS, discarding(rig)) for _ in range(_TRIES)]
-        playback = min(playbacks, key=lambda one: one.loss)
+        playback = min(playbacks, key=lambda tried: tried.loss)
         achieved = playback.sent[0].rate
         if playback.loss <= _LOSS_FREE:
             return {

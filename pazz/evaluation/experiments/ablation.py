@@ -76,7 +76,9 @@ def _in_full(
     sent, started = 0, time.monotonic()
     while unseen and sent < limit * paper_rate:
         due = min(int((time.monotonic() - started) * rate) - sent, 64)
-        batch = [one._replace(header=as_read(one.header)) for one in islice(probes, max(due, 0))]
+        batch = [
+            probe._replace(header=as_read(probe.header)) for probe in islice(probes, max(due, 0))
+        ]
         numbers |= {probe.header: number for number, probe in enumerate(batch, sent + 1)}
         outstanding.send(batch)
         sent += due

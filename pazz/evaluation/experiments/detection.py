@@ -41,8 +41,10 @@ def compare(
             # Production traffic finds the Type-p faults whatever the probes, so it runs once.
             with_production = has_type_p and strategy == "pazz"
             literal = rig.traffic["literal_rates"]
-            one = Round(rig, faults, strategy, sampling, assignment.pace, with_production, literal)
-            rows, summary = one.run()
+            replay_round = Round(
+                rig, faults, strategy, sampling, assignment.pace, with_production, literal
+            )
+            rows, summary = replay_round.run()
             tables["faults"] += rows
             tables["rounds"].append(summary)
     return tables

@@ -20,4 +20,4 @@ def run(assignment: Assignment) -> Tables:
     for switch in dict.fromkeys((*notes, *topology.dpids)):
         x, y = scenario.positions.get(switch, (None, None))
         switches.append({"switch": switch, "ports": notes.get(switch), "x": x, "y": y})
-    return {"switches": switches, "links": [one._asdict() for one in links_of(topology, entered)]}
+    return {"switches": switches, "links": [link._asdict() for link in links_of(topology, entered)]}

@@ -74,20 +74,24 @@ def run(assignment: Assignment) -> Tables:
                 "detection_seconds": diagnosis.suspicion.since - started,
                 "locating_seconds": diagnosis.seconds,
                 "kind": own[0].kind if own else None,
-                "affected": next((one.affected for one in findings if fault.explains(one)), None),
+                "affected": next(
+                    (finding.affected for finding in findings if fault.explains(finding)), None
+                ),
                 "pinned": bool(own)
-                and all(one.link or one.switch in fault.switches for one in own),
+                and all(finding.link or finding.switch in fault.switches for finding in own),
             }
             row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis, faults)
             row |= {"right_field": fault.is_field_named(findings)} if fault.field else {}
         # It is given the cables as they really lie, except to judge the cables themselves.
         plane = rig.plane if fault.cables else investigation.plane
         rows.append(row | _algorithm3(plane, investigation, fault, diagnosis))
-    false = [one for one in findings if not any(fault.explains(one) for fault in faults)]
+    false = [
+        finding for finding in findings if not any(fault.explains(finding) for fault in faults)
+    ]
     summary = {
         "findings": len(findings),
-        "false_confirmed": sum(one.confirmed for one in false),
-        "false_suspected": sum(not one.confirmed for one in false),
+        "false_confirmed": sum(finding.confirmed for finding in false),
+        "false_suspected": sum(not finding.confirmed for finding in false),
         "false_findings": "\n".join(map(str, false)),
         "probes": investigation.prober.sent,
         "wall_seconds": round(seconds, 1),
@@ -130,9 +134,9 @@ def _search(
     sources = rig.sources[:_MAX_REPLAYS]
     rate, hosts = _PRODUCTION_RATE / len(sources), testbed.wiring.hosts
     traffic = [
-        Traffic(hosts[one], Stream.PRODUCTION, frames, rate, math.ceil(rate * seconds))
-        for one in sources
-        if (frames := list(map(frame_for, rig.production(one))))
+        Traffic(hosts[source], Stream.PRODUCTION, frames, rate, math.ceil(rate * seconds))
+        for source in sources
+        if (frames := list(map(frame_for, rig.production(source))))
     ]
     testbed.play(traffic, seconds, poll)
     investigation.finish()
@@ -145,8 +149,8 @@ def _own(
     """A header's diagnosis also names the faulty cables that it crossed, and local faults."""
     if fault.cables:
         return list(filter(fault.explains, findings))
-    others = [one for one in faults if one != fault and (one.is_local or fault.is_local)]
-    return [f for f in findings if not (f.link or any(one.explains(f) for one in others))]
+    others = [other for other in faults if other != fault and (other.is_local or fault.is_local)]
+    return [f for f in findings if not (f.link or any(other.explains(f) for other in others))]
 
 
 def _named_rules(
@@ -154,10 +158,11 @@ def _named_rules(
 ) -> Row:
     suspicion = diagnosis.suspicion
     located = with_dumps.pin(suspicion.start, suspicion.header, size=suspicion.size)
-    own = _own(fault, [one.finding for one in located], faults)
+    own = _own(fault, [pinned.finding for pinned in located], faults)
     return {
-        "named_rules": "; ".join(f"{one.switch} {one.faulty_rule}" for one in own),
-        "right_rule": bool(own) and all(fault.changed(one.switch, one.faulty_rule) for one in own),
+        "named_rules": "; ".join(f"{finding.switch} {finding.faulty_rule}" for finding in own),
+        "right_rule": bool(own)
+        and all(fault.changed(finding.switch, finding.faulty_rule) for finding in own),
     } | ({"right_field_by_dump": fault.is_field_named(own)} if fault.field else {})
 
 
@@ -178,7 +183,7 @@ def _algorithm3(
         exit_port = fault.source._replace(switch=switches[report.dpid], number=report.port)
         if exit_port in plane.topology.peers or is_packet_in(report):
             continue  # The paper's switches make no such reports.
-        if (exit_port, *report.tags) not in [one[:3] for one in expected]:
+        if (exit_port, *report.tags) not in [way[:3] for way in expected]:
             suspect = localize(exit_port, report.verify_port, expected, [fault.source]).suspect
             verdict = "right" if suspect in fault.switches else "wrong" if suspect else "no suspect"
             return {"algorithm3": verdict}

@@ -103,7 +103,9 @@ class _Bench:
                     f' target="127.0.0.1:{self._collector.port}"'
                 )
             ovs.vsctl(*commands.split())
-            verify = (TAGGING + "pop_verify," * (name == "exit")) * is_fork
+            verify = ""
+            if is_fork:
+                verify = f"{TAGGING}pop_verify," if name == "exit" else TAGGING
             ovs.ofctl("add-flow", bridge, f"cookie=1,ip,nw_dst=198.18.0.0/24,actions={verify}2")
         # Each ovs-vswitchd makes a device of this name.
         run_program("ip", "link", "set", "ovs-netdev", "down", "name", f"ovs-{build}")

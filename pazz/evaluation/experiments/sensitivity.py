@@ -25,5 +25,7 @@ def run(assignment: Assignment) -> Tables:
                     assignment, rig, faults, [_SAMPLING], _STRATEGIES
                 ).items():
                     tables[name] += [row | {"length": length} for row in rows]
-                rig.testbed.restore({one.switch for fault in faults for one in fault.injections})
+                rig.testbed.restore(
+                    {injection.switch for fault in faults for injection in fault.injections}
+                )
     return tables

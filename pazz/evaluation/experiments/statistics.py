@@ -28,9 +28,9 @@ def run(assignment: Assignment) -> Tables:
                 "corpus_seconds": build.corpus_seconds,
                 "fuzzer_seconds": build.fuzzer_seconds,
                 "added_rules": len(added),
-                "all_additions_seconds": sum(one.seconds for one in added),
-                "median_addition_seconds": statistics.median(one.seconds for one in added),
-                "fuzzer_after_addition_seconds": max(one.fuzzer_seconds for one in added),
+                "all_additions_seconds": sum(update.seconds for update in added),
+                "median_addition_seconds": statistics.median(update.seconds for update in added),
+                "fuzzer_after_addition_seconds": max(update.fuzzer_seconds for update in added),
             }
         )
     return {"statistics": rows, "sizes": [_sizes(scenario)]}

@@ -38,6 +38,6 @@ def run(assignment: Assignment) -> Tables:
         )
     for hops in _HOPS:
         for paths in _PATHS:
-            for one in measure_collisions(hops, paths, settings["collision_trials"], rng):
-                tables["collisions"].append({"hops": hops, "paths": paths} | one._asdict())
+            for collision in measure_collisions(hops, paths, settings["collision_trials"], rng):
+                tables["collisions"].append({"hops": hops, "paths": paths} | collision._asdict())
     return tables

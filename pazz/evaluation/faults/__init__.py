@@ -34,4 +34,4 @@ def also_doing(at: Crossing, action: str) -> list[str]:
 def is_written_over(site: Site, at: Crossing, field: str) -> bool:
     """By a later switch, so that a wrong value here would never leave the network."""
     later = site.path[site.path.index(at) + 1 :]
-    return field != "nw_ttl" and any(field in one.rewrites for one in later)
+    return field != "nw_ttl" and any(field in port.rewrites for port in later)

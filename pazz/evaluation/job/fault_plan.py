@@ -42,7 +42,9 @@ class PlannedFault:
 
     @property
     def switches(self) -> set[str]:
-        return {one.switch for one in self.injections} | {port.switch for port in self.cables}
+        return {injection.switch for injection in self.injections} | {
+            port.switch for port in self.cables
+        }
 
     def covers(self, header: int) -> bool:
         return any(match.covers(header) for match in self.matches)
@@ -54,13 +56,15 @@ class PlannedFault:
         return finding.switch in self.switches and self.covers(parse_header(finding.header))
 
     def is_field_named(self, findings: Iterable[Finding]) -> bool:
-        changes = (change for one in findings if self.explains(one) for change in one.changed)
+        changes = (
+            change for finding in findings if self.explains(finding) for change in finding.changed
+        )
         return any(change.field == self.field for change in changes)
 
     def changed(self, switch: str | None, rule: str | None) -> bool:
         """Whether an injection names the rule with this table, priority and match."""
-        changes = (one for one in self.injections if one.command in FLOW_COMMANDS)
-        flows = (one.flow for one in changes if one.switch == switch)
+        changes = (injection for injection in self.injections if injection.command in FLOW_COMMANDS)
+        flows = (change.flow for change in changes if change.switch == switch)
         return rule is not None and _key(rule) in map(_key, flows)
 
 
@@ -128,17 +132,17 @@ def _is_too_wide(fault: PlannedFault, flows: list[int]) -> bool:
     return 4 * sum(map(fault.covers, flows)) > len(flows)
 
 
-def _collide(one: PlannedFault, other: PlannedFault) -> bool:
-    overlaps = any(a.overlaps(b) for a in one.matches for b in other.matches)
-    if one.is_local or other.is_local:
-        overlaps = overlaps and not one.switches.isdisjoint(other.switches)
-    is_excluded = _stops_expiry(one, other) or _stops_expiry(other, one)
-    return overlaps or is_excluded or not one.cables.isdisjoint(other.cables)
+def _collide(fault: PlannedFault, other: PlannedFault) -> bool:
+    overlaps = any(a.overlaps(b) for a in fault.matches for b in other.matches)
+    if fault.is_local or other.is_local:
+        overlaps = overlaps and not fault.switches.isdisjoint(other.switches)
+    is_excluded = _stops_expiry(fault, other) or _stops_expiry(other, fault)
+    return overlaps or is_excluded or not fault.cables.isdisjoint(other.cables)
 
 
-def _stops_expiry(one: PlannedFault, other: PlannedFault) -> bool:
+def _stops_expiry(fault: PlannedFault, other: PlannedFault) -> bool:
     """A stale flow needs revalidation paused, and then no rule expires."""
-    is_stale = any(injection.command == CACHE_COMMAND for injection in one.injections)
+    is_stale = any(injection.command == CACHE_COMMAND for injection in fault.injections)
     return is_stale and any("_timeout=" in injection.flow for injection in other.injections)
 
 
@@ -146,7 +150,11 @@ def inject(rig: Rig, faults: list[PlannedFault]) -> dict[PlannedFault, bool]:
     """Whether each is observable: whether it changes what the switches do with a few of its
     headers, by Open vSwitch's own trace. Lossy links go last, as a trace cannot cross them, and
     with them the faults that no trace shows."""
-    lossy = [fault for fault in faults if any(one.command == "lose" for one in fault.injections)]
+    lossy = [
+        fault
+        for fault in faults
+        if any(injection.command == "lose" for injection in fault.injections)
+    ]
     untraced = [fault for fault in faults if fault.is_quiet and fault not in lossy] + lossy
     traced = [fault for fault in faults if fault not in untraced]
     swaps = [fault for fault in traced if fault.cables]
@@ -175,6 +183,6 @@ def _effect(actions: str) -> str:
     written = {
         (layer, name): value
         for layer, settings in _SET.findall(actions)
-        for name, _, value in (one.partition("=") for one in settings.split(","))
+        for name, _, value in (setting.partition("=") for setting in settings.split(","))
     }
     return f"{_SET.sub('', actions)} {sorted(written.items())}"

@@ -46,7 +46,9 @@ class Rig:
         if (key := (strategy, source)) not in self._headers:
             pair, seed = (source, self.scenario.destination), self._seed_for(source)
             if strategy == "guided":
-                headers = (one.header for one in GuidedFuzzer(self.plane, [pair], seed).probes())
+                headers = (
+                    probe.header for probe in GuidedFuzzer(self.plane, [pair], seed).probes()
+                )
             else:
                 headers = probe_headers(strategy, self.plane, self.plane.corpus(*pair), seed)
             self._headers[key] = list(islice(headers, self.traffic["fuzz"]["flows"]))

@@ -93,7 +93,8 @@ class Round:
         rig, flows = self.rig, []
         for source in rig.sources:
             flows.append((source, Stream.FUZZ, rig.probes(self.strategy, source)))
-            flows += [(source, Stream.PRODUCTION, rig.production(source))] * self.with_production
+            if self.with_production:
+                flows.append((source, Stream.PRODUCTION, rig.production(source)))
         traffic = []
         for source, stream, headers in (flow for flow in flows if flow[2]):
             name = _SETTINGS_OF[stream]
@@ -130,7 +131,7 @@ class Round:
                     replay.stop()
             return bool(samples)
 
-        limit = max(one.count / (one.rate or _SLOWEST_RATE) for one in traffic)
+        limit = max(stream.count / (stream.rate or _SLOWEST_RATE) for stream in traffic)
         playback = rig.testbed.play(traffic, 4 * limit, poll, rig.traffic["max_loss"])
         return score, traffic, playback, tester
 
@@ -156,7 +157,7 @@ class Round:
             settings = _SETTINGS_OF[stream]
             limit = self.rig.traffic["time_limit"][settings] * self.sampling
             rate = self.rig.traffic[settings]["rate"]
-            reached = min((one.packets for one in sent[stream]), default=0) / rate
+            reached = min((replay.packets for replay in sent[stream]), default=0) / rate
             rows.append(
                 labels
                 | {
@@ -186,8 +187,8 @@ class Round:
             "false_findings": score.false_findings,
         }
         for stream, name in _SETTINGS_OF.items():
-            summary[f"{name}_packets"] = sum(one.packets for one in sent[stream])
-            summary[f"{name}_achieved_pps"] = round(sum(one.rate for one in sent[stream]))
+            summary[f"{name}_packets"] = sum(replay.packets for replay in sent[stream])
+            summary[f"{name}_achieved_pps"] = round(sum(replay.rate for replay in sent[stream]))
         return rows, summary
 
 
@@ -195,9 +196,10 @@ def warm_up(rig: Rig, traffic: Sequence[Traffic]) -> None:
     """Let the switch cache its flows first; packet sockets overflow while it does."""
     rate = _WARM_UP_RATE / len(traffic)
     once = [
-        replace(one, stream=Stream.WARM_UP, rate=rate, count=len(one.frames)) for one in traffic
+        replace(stream, stream=Stream.WARM_UP, rate=rate, count=len(stream.frames))
+        for stream in traffic
     ]
-    rig.testbed.play(once, 1 + max(one.count for one in once) / rate, discarding(rig))
+    rig.testbed.play(once, 1 + max(stream.count for stream in once) / rate, discarding(rig))
 
 
 def discarding(rig: Rig) -> Poll:

@@ -69,7 +69,7 @@ def _references(config: Config) -> Iterator[tuple[list[str], Any]]:
     for name, recipe in config["topologies"].items():
         yield (
             ["topologies", name],
-            lambda r=recipe: TOPOLOGIES.check(r["builder"], **builder_options(r)),
+            lambda chosen=recipe: TOPOLOGIES.check(chosen["builder"], **builder_options(chosen)),
         )
     mixes = [(["faults"], config["faults"])]
     for name, recipe in config["topologies"].items():

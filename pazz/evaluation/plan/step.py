@@ -78,11 +78,14 @@ def _topologies_of(experiment: str, config: Config, left_out: list[str]) -> Iter
     }
     if scope == "multi-source":
         layouts = {
-            n: TOPOLOGIES.call(r["builder"], **builder_options(r)) for n, r in recipes.items()
+            n: TOPOLOGIES.call(recipe["builder"], **builder_options(recipe))
+            for n, recipe in recipes.items()
         }
         return [name for name, layout in layouts.items() if len(layout.sources) > 1]
     named = config["experiments"][experiment].get("topology")
-    return list(recipes) if scope == "each" else [named] * (named not in left_out)
+    if scope == "each":
+        return list(recipes)
+    return [] if named in left_out else [named]
 
 
 def current_commit() -> str:

@@ -116,7 +116,7 @@ def _table_ii(results: Results) -> Iterator[Claim]:
         ("Reachability after rule additions", 1, "all_additions_seconds", "s"),
         ("Fuzzer after a rule addition", 7.5, "fuzzer_after_addition_seconds", "ms"),
     ):
-        slowest = max(mean(its[column]) for _, its in runs.groupby("topology"))
+        slowest = max(mean(of_topology[column]) for _, of_topology in runs.groupby("topology"))
         ours = slowest.times(1e3 if unit == "ms" else 1)
         yield Claim(f"{text}, slowest topology", unit, at_most(paper), ours, _OTHER_CODE)
 
@@ -124,16 +124,20 @@ def _table_ii(results: Results) -> Iterator[Claim]:
 def _detection(results: Results) -> Iterator[Claim]:
     faults = _our_faults(results)
     for name, (half, whole) in PAPER_SECONDS.items():
-        if not (its := faults[(faults["topology"] == name) & (faults["sampling"] == 100)]).empty:
+        if not (
+            of_topology := faults[(faults["topology"] == name) & (faults["sampling"] == 100)]
+        ).empty:
             text = f"{name} at 1/100: time to detect"
-            yield Claim(f"{text} half", "s", half, median_seconds(its), _OUR_FAULTS)
-            yield Claim(f"{text} all", "s", whole, estimates.last_found_seconds(its), _OUR_FAULTS)
+            yield Claim(f"{text} half", "s", half, median_seconds(of_topology), _OUR_FAULTS)
+            yield Claim(
+                f"{text} all", "s", whole, estimates.last_found_seconds(of_topology), _OUR_FAULTS
+            )
     # The paper's bounds speak of its Figure 9a, which has 1/100 and 1/1000.
     shown = faults[faults["sampling"].isin((100, 1000))]
     for sampling, sampled in shown.groupby("sampling"):
         for category, bound in (("Type-p", 24), ("Type-a", 420)):
             if groups := list(sampled[sampled["category"] == category].groupby("topology")):
-                ours = max(estimates.last_found_seconds(its) for _, its in groups)
+                ours = max(estimates.last_found_seconds(rows) for _, rows in groups)
                 text = f"Last {category} fault at 1/{sampling}, slowest topology"
                 yield Claim(text, "s", at_most(bound), ours, _OUR_FAULTS)
 
@@ -141,8 +145,8 @@ def _detection(results: Results) -> Iterator[Claim]:
 def _baseline(results: Results) -> Iterator[Claim]:
     results.table("faults", experiment="detection", strategy="exhaustive")
     faults = results.table("faults", experiment="detection", category="Type-a")
-    for sampling, its in faults[faults["sampling"].isin((100, 1000))].groupby("sampling"):
-        if groups := list(its[its["strategy"] == "pazz"].groupby("topology")):
+    for sampling, chosen in faults[faults["sampling"].isin((100, 1000))].groupby("sampling"):
+        if groups := list(chosen[chosen["strategy"] == "pazz"].groupby("topology")):
             text = f"Half of the Type-a faults at 1/{sampling}, slowest topology"
             ours = max(median_seconds(rows) for _, rows in groups)
             yield Claim(text, "s", at_most(PAPER_HALF_OF_TYPE_A), ours, _OUR_FAULTS)
@@ -153,8 +157,8 @@ def _baseline(results: Results) -> Iterator[Claim]:
     ):
         results.table("faults", experiment=experiment, strategy="pazz")
         results.table("faults", experiment=experiment, strategy="exhaustive")
-        its = results.table("faults", experiment=experiment, category="Type-a")
-        yield from _speed_ups(its, sources, headline)
+        chosen = results.table("faults", experiment=experiment, category="Type-a")
+        yield from _speed_ups(chosen, sources, headline)
 
 
 def _speed_ups(faults: pd.DataFrame, sources: str, headline: Headline | None) -> Iterator[Claim]:
@@ -253,9 +257,9 @@ def _tags(results: Results) -> Iterator[Claim]:
         ("verify-rule", "Two paths share Verify_Rule", "The formula is the birthday bound."),
     ):
         rows = results.table("collisions", event=event)
-        its = rows[rows["hops"] == rows["hops"].max()] if event == "verify-port" else rows
-        trials = its["trials"].sum()
-        formula = (its["formula"] * its["trials"]).sum() / trials * 100
-        ours = estimates.share(its["hits"].sum(), trials).times(100)
-        where = f"{its['hops'].max()} switches" if event == "verify-port" else "all trials"
+        chosen = rows[rows["hops"] == rows["hops"].max()] if event == "verify-port" else rows
+        trials = chosen["trials"].sum()
+        formula = (chosen["formula"] * chosen["trials"]).sum() / trials * 100
+        ours = estimates.share(chosen["hits"].sum(), trials).times(100)
+        where = f"{chosen['hops'].max()} switches" if event == "verify-port" else "all trials"
         yield Claim(f"{text}, {where}", "%", formula, ours, note=note)

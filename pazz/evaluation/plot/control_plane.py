@@ -72,9 +72,9 @@ def engines(results: Results) -> Iterator[Picture | Table]:
     measured = runs[runs["outcome"] != "not installed"]
     for task, what in (("reachability", "find the headers that arrive"), ("paths", "list paths")):
         figure, axes = panels(["time", "memory"], 3.9)
-        for one, measure in zip(axes, _MEASURES, strict=True):
+        for panel, measure in zip(axes, _MEASURES, strict=True):
             rows = measured[measured["task"] == task]
-            _draw(one, results, rows, rows, "rules", measure)
+            _draw(panel, results, rows, rows, "rules", measure)
         figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
         yield Picture(f"engines-{task}", f"The cost to {what}.{_CAPS}", figure)
     yield _by_paths_found(results, measured)
@@ -99,11 +99,11 @@ def _by_paths_found(results: Results, runs: pd.DataFrame) -> Picture:
     progress = results.table("engine_progress", rules=rules)
     ends = runs[(runs["rules"] == rules) & (runs["task"] == "paths")]
     figure, axes = panels(["time", "memory"], 3.9)
-    for one, measure in zip(axes, _MEASURES, strict=True):
-        _draw(one, results, progress, ends, "paths", measure)
-        one.set_xscale("symlog", linthresh=1, linscale=0.5)  # An engine may find none.
-        one.xaxis.set_major_formatter("{x:,.0f}")
-        one.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 75_000)))
+    for panel, measure in zip(axes, _MEASURES, strict=True):
+        _draw(panel, results, progress, ends, "paths", measure)
+        panel.set_xscale("symlog", linthresh=1, linscale=0.5)  # An engine may find none.
+        panel.xaxis.set_major_formatter("{x:,.0f}")
+        panel.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 75_000)))
     for index, (engine, (paths, megabytes)) in enumerate(PAPER_MEMORY.items()):
         mark_paper(axes[1], [paths], [megabytes], engine.upper(), index)
     figure.legend(handles=_keys(axes[1]), loc="outside lower center", ncols=3, frameon=False)
@@ -133,4 +133,4 @@ def _draw(
 
 
 def _keys(axes: Axes) -> list[Line2D]:
-    return [one for one in axes.get_lines() if not str(one.get_label()).startswith("_")]
+    return [line for line in axes.get_lines() if not str(line.get_label()).startswith("_")]

@@ -32,15 +32,15 @@ _CENSORING = " A cross marks the time limit of a curve with faults still unseen.
 def _by_sampling(faults: pd.DataFrame, column: str, labels: dict[str, str] | None = None) -> Figure:
     samplings = sorted(faults["sampling"].unique())
     figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.9, sharex=True)
-    for one, sampling in zip(axes, samplings, strict=True):
+    for panel, sampling in zip(axes, samplings, strict=True):
         groups = faults[faults["sampling"] == sampling].groupby(column, sort=False)
         for index, (name, rows) in enumerate(groups):
-            detection_cdf(one, rows, (labels or {}).get(name, name), index)
+            detection_cdf(panel, rows, (labels or {}).get(name, name), index)
             if column == "topology" and sampling == 100 and name in PAPER_SECONDS:
-                mark_paper(one, PAPER_SECONDS[name], (0.5, 1), f"{name}", index)
+                mark_paper(panel, PAPER_SECONDS[name], (0.5, 1), f"{name}", index)
             if column == "strategy" and sampling in (100, 1000) and name == "pazz":
-                mark_paper(one, [PAPER_HALF_OF_TYPE_A], [0.5], "bound for half", index)
-        legend_below(one)
+                mark_paper(panel, [PAPER_HALF_OF_TYPE_A], [0.5], "bound for half", index)
+        legend_below(panel)
     return figure
 
 
@@ -75,20 +75,20 @@ def quartiles(results: Results) -> Iterator[Picture]:
             continue
         samplings = sorted(rows["sampling"].unique())
         figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.6, sharey=True)
-        for one, sampling in zip(axes, samplings, strict=True):
+        for panel, sampling in zip(axes, samplings, strict=True):
             sampled = rows[rows["sampling"] == sampling]
             for index, (strategy, runs) in enumerate(sampled.groupby("strategy", sort=False)):
                 low, median, high = _quartiles_by_rank(runs)
                 ranks = np.arange(1, len(median) + 1)
-                one.plot(ranks, median, marker=".", label=STRATEGIES[strategy], **line(index))
-                one.fill_between(ranks, low, high, color=line(index)["color"], alpha=0.2)
-            one.axhline(
+                panel.plot(ranks, median, marker=".", label=STRATEGIES[strategy], **line(index))
+                panel.fill_between(ranks, low, high, color=line(index)["color"], alpha=0.2)
+            panel.axhline(
                 sampled["limit_seconds"].max(), color="grey", ls=":", label="time limit (censored)"
             )
-            log_scale(one, "y")
-            one.xaxis.set_major_locator(MaxNLocator(integer=True))
-            one.set(xlabel="Type-a faults, in order of detection", ylabel=TIME_LABEL)
-            legend_below(one)
+            log_scale(panel, "y")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            panel.set(xlabel="Type-a faults, in order of detection", ylabel=TIME_LABEL)
+            legend_below(panel)
         runs = rows["repetition"].nunique()
         caption = f"The n-th detection in {topology}: median and quartiles over {runs} runs."
         yield Picture(f"quartiles-{topology}", caption, figure)
@@ -97,7 +97,7 @@ def quartiles(results: Results) -> Iterator[Picture]:
 def _quartiles_by_rank(runs: pd.DataFrame) -> np.ndarray:
     times = [np.sort(rows["seconds"].to_numpy()) for _, rows in runs.groupby("repetition")]
     shortest = min(map(len, times))
-    return np.asarray(np.percentile([one[:shortest] for one in times], [25, 50, 75], axis=0))
+    return np.asarray(np.percentile([moment[:shortest] for moment in times], [25, 50, 75], axis=0))
 
 
 def summary_table(results: Results) -> Iterator[Table]:

@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     high: float = math.nan
 
     def times(self, factor: float) -> Estimate:
-        return Estimate(*(one * factor for one in self))
+        return Estimate(*(number * factor for number in self))
 
     def columns(self, name: str) -> dict[str, float]:
         return {name: self.value, f"{name}, low": self.low, f"{name}, high": self.high}

@@ -28,18 +28,18 @@ def plot(tidy: Path, output: Path) -> None:
     sections = {title: list(_made(makers, results)) for title, makers in SECTIONS.items()}
     with replacing(output) as draft:
         shutil.copytree(tidy, draft / "data", ignore=shutil.ignore_patterns(".*"))
-        for one in chain(*sections.values()):
-            if isinstance(one, Picture):
-                _save_picture(one, draft, results.data)
+        for item in chain(*sections.values()):
+            if isinstance(item, Picture):
+                _save_picture(item, draft, results.data)
             else:
-                write_csv(one.rows.assign(data=results.data), draft / f"{one.name}.csv")
-                (draft / f"{one.name}.tex").write_text(latex_table(one, results.data), "utf-8")
+                write_csv(item.rows.assign(data=results.data), draft / f"{item.name}.csv")
+                (draft / f"{item.name}.tex").write_text(latex_table(item, results.data), "utf-8")
         summary = "".join(f"{line}\n" for line in _summary(results))
         (draft / "summary.txt").write_text(summary)
         (draft / "report.html").write_text(
             render_report(results, summary, sections, draft), "utf-8"
         )
-        _gather_front_folder(draft, (one.name for one in chain(*sections.values())))
+        _gather_front_folder(draft, (item.name for item in chain(*sections.values())))
 
 
 def _gather_front_folder(folder: Path, names: Iterable[str]) -> None:

@@ -27,7 +27,7 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
     for (role, pairs), rate, cost in zip(roles, rate_axes, cost_axes, strict=True):
         sizes = dict(list(pairs.groupby("size")))
         for index, build in enumerate(("fork", "unpatched")):
-            means = [mean(its[f"{build}_pps"]).times(1e-3) for its in sizes.values()]
+            means = [mean(size[f"{build}_pps"]).times(1e-3) for size in sizes.values()]
             interval_plot(rate, list(sizes), means, build, index)
         interval_plot(cost, list(sizes), list(map(cost_percent, sizes.values())), "measured", 0)
         cost.axhline(0, color="black", linewidth=0.8)
@@ -38,11 +38,13 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
         for axes in (rate, cost):
             axes.set(xlabel="frame size (bytes)", xticks=list(sizes))
             legend_below(axes)
-        for size, its in (*sizes.items(), ("all", pairs)):
-            row = {"role": role, "bytes": size, "pairs": len(its)}
-            row |= {f"{build} (pps)": its[f"{build}_pps"].mean() for build in ("fork", "unpatched")}
-            row["offered (pps)"] = its["fork_offered_pps"].mean()
-            rows.append(row | cost_percent(its).columns("cost (%)"))
+        for size, of_size in (*sizes.items(), ("all", pairs)):
+            row = {"role": role, "bytes": size, "pairs": len(of_size)}
+            row |= {
+                f"{build} (pps)": of_size[f"{build}_pps"].mean() for build in ("fork", "unpatched")
+            }
+            row["offered (pps)"] = of_size["fork_offered_pps"].mean()
+            rows.append(row | cost_percent(of_size).columns("cost (%)"))
     rate_axes[0].set_ylim(0, 1.15 * rate_axes[0].get_ylim()[1])
     method = (
         "One saturated switch on packet sockets, in interleaved pairs, with 95% intervals."

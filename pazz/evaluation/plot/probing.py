@@ -35,7 +35,7 @@ _VARIANTS = {
 
 def locating(results: Results) -> Iterator[Picture | Table]:
     faults, searches = _trials(results, apart=False)
-    kinds = [{"fault": name} | _scores(its) for name, its in faults.groupby("name")]
+    kinds = [{"fault": name} | _scores(of_kind) for name, of_kind in faults.groupby("name")]
     caption = (
         "Faults of every kind, many at once. Shares are of the observable faults. The switch or"
         " link is named with flow dumps withheld, the rule with them. Algorithm 3 is given one"
@@ -48,10 +48,10 @@ def locating(results: Results) -> Iterator[Picture | Table]:
 
     figure, (right, seconds) = panels(["the right switch or link", "time to locate"], 4.4)
     _pinned_bars(right, pd.DataFrame(kinds))
-    for index, (name, its) in enumerate(
+    for index, (name, of_topology) in enumerate(
         faults.dropna(subset="locating_seconds").groupby("topology")
     ):
-        seconds.ecdf(its["locating_seconds"], label=name, **line(index))
+        seconds.ecdf(of_topology["locating_seconds"], label=name, **line(index))
     log_scale(seconds, "x")
     seconds.set(xlabel="wall-clock seconds\nfrom suspicion to finding", ylabel="share of detected")
     legend_below(seconds)
@@ -67,15 +67,15 @@ def other_networks(results: Results) -> Iterator[Picture | Table]:
     )
     yield Table("other-networks", caption, _by_topology(faults, searches))
     kinds = pd.DataFrame(
-        {"topology": topology, "fault": name} | _scores(its)
+        {"topology": topology, "fault": name} | _scores(of_kind)
         for topology, of_topology in faults.groupby("topology", sort=False)
-        for name, its in of_topology.groupby("name")
+        for name, of_kind in of_topology.groupby("name")
     )
     yield Table("other-networks-by-fault", "The same by kind of fault.", kinds)
     by_topology = kinds.groupby("topology", sort=False)
     figure, all_axes = panels([name for name, _ in by_topology], 3.6, sharex=True)
-    for axes, (_, its) in zip(all_axes, by_topology, strict=True):
-        _pinned_bars(axes, its)
+    for axes, (_, its_kinds) in zip(all_axes, by_topology, strict=True):
+        _pinned_bars(axes, its_kinds)
     yield Picture("other-networks-pinned", "How often the right switch or link is named.", figure)
 
 
@@ -101,15 +101,17 @@ def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _columns(faults: pd.DataFrame) -> list[str]:
     """A field is scored only where some fault has one."""
-    return [one for one in faults if one not in _FIELD_SCORES or faults["field"].notna().any()]
+    return [
+        fault for fault in faults if fault not in _FIELD_SCORES or faults["field"].notna().any()
+    ]
 
 
 def _by_topology(faults: pd.DataFrame, searches: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
-        {"topology": name, "trials": len(its)}
+        {"topology": name, "trials": len(of_topology)}
         | _scores(faults[faults["topology"] == name])
-        | {f"false, {how}": its[f"false_{how}"].sum() for how in ("confirmed", "suspected")}
-        for name, its in searches.groupby("topology", sort=False)
+        | {f"false, {how}": of_topology[f"false_{how}"].sum() for how in ("confirmed", "suspected")}
+        for name, of_topology in searches.groupby("topology", sort=False)
     )
 
 
@@ -141,12 +143,16 @@ def ablation(results: Results) -> Iterator[Picture | Table]:
     paper = variants.get_group(("paper", "sampled"))
     figure, (axes,) = panels([""], 4.4)
     for index, (key, label) in enumerate(_VARIANTS.items()):
-        its = variants.get_group(key)
-        detection_cdf(axes, its, label, index)
-        ratio = median_ratio(paper, its)
-        row = {"variant": label, "faults": len(its), "found": (its["outcome"] == "detected").sum()}
-        row |= median_seconds(its).columns("median (s)") | ratio.columns("speed-up")
-        for name, of_name in its.groupby("name"):
+        of_variant = variants.get_group(key)
+        detection_cdf(axes, of_variant, label, index)
+        ratio = median_ratio(paper, of_variant)
+        row = {
+            "variant": label,
+            "faults": len(of_variant),
+            "found": (of_variant["outcome"] == "detected").sum(),
+        }
+        row |= median_seconds(of_variant).columns("median (s)") | ratio.columns("speed-up")
+        for name, of_name in of_variant.groupby("name"):
             row[f"median, {name} faults (s)"] = median_seconds(of_name).value
         rows.append(row)
     caption = (

@@ -22,7 +22,7 @@ from pazz.evaluation.plot.style import (
 
 def data_path(results: Results) -> Iterator[Table]:
     rounds, rows = results.table("rounds").groupby("topology", sort=False), []
-    for topology, its in rounds:
+    for topology, of_topology in rounds:
         job = results.table("jobs", topology=topology).dropna(subset="loss_free_pps").iloc[0]
         rows.append(
             {
@@ -30,11 +30,11 @@ def data_path(results: Results) -> Iterator[Table]:
                 "data path": job["data_path"],
                 "loss-free rate (pps)": job["loss_free_pps"],
                 "tcpreplay alone (pps)": job["tcpreplay_alone_pps"],
-                "replays": len(its),
-                "redone slower": (its["attempts"] > 1).sum(),
-                "worst loss (%)": its["loss"].max() * 100,
-                "samples": its["samples"].sum(),
-                "false findings": its["false_findings"].sum(),
+                "replays": len(of_topology),
+                "redone slower": (of_topology["attempts"] > 1).sum(),
+                "worst loss (%)": of_topology["loss"].max() * 100,
+                "samples": of_topology["samples"].sum(),
+                "false findings": of_topology["false_findings"].sum(),
             }
         )
     yield Table("data-path", "The calibrated rates, and all replays.", pd.DataFrame(rows))
@@ -45,14 +45,14 @@ def scaled_clock(results: Results) -> Iterator[Picture | Table]:
     sampling = faults["sampling"].iloc[0]
     predicted, rows = stats.geom(1 / sampling), []
     figure, (times, chances) = panels(["detection time", "against the prediction"], 3.9)
-    for index, (replay, its) in enumerate(faults.groupby("replay")):
-        hits = its["hits"].dropna()
-        detection_cdf(times, its, f"{replay} rate", index)
+    for index, (replay, of_replay) in enumerate(faults.groupby("replay")):
+        hits = of_replay["hits"].dropna()
+        detection_cdf(times, of_replay, f"{replay} rate", index)
         chances.ecdf(hits, label=f"{replay} rate", **line(index))
         rows.append(
-            {"replay": replay, "faults": len(its), "found": len(hits)}
-            | median_seconds(its).columns("median (s)")
-            | {"median on the wall clock (s)": its["wall_seconds"].median()}
+            {"replay": replay, "faults": len(of_replay), "found": len(hits)}
+            | median_seconds(of_replay).columns("median (s)")
+            | {"median on the wall clock (s)": of_replay["wall_seconds"].median()}
             | mean(hits).columns("mean probes through the fault")
             | {"predicted": sampling, "p, geometric": stats.kstest(hits, predicted.cdf).pvalue}
         )

@@ -39,7 +39,8 @@ def latex_table(table: Table, data: str) -> str:
         return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
 
     caption = f"{heading(table.name).title}. {table.caption}"
-    caption += " Synthetic route tables." * (data == "synthetic")
+    if data == "synthetic":
+        caption += " Synthetic route tables."
     lines = [
         r"\begin{table}",
         rf"\caption{{{caption.translate(_LATEX)}}}",
@@ -66,11 +67,11 @@ def _main_claims(results: Results) -> dict[Headline, list[Claim]]:
 def render_report(
     results: Results, summary: str, sections: Mapping[str, Sequence[Picture | Table]], folder: Path
 ) -> str:
-    def part(one: Picture | Table) -> dict[str, Any]:
-        about = {"name": one.name, "heading": heading(one.name), "caption": one.caption}
-        if isinstance(one, Table):
-            return about | {"columns": list(_shown(one).columns), "rows": _cells(one)}
-        return about | {"png": b64encode((folder / f"{one.name}.png").read_bytes()).decode()}
+    def part(item: Picture | Table) -> dict[str, Any]:
+        about = {"name": item.name, "heading": heading(item.name), "caption": item.caption}
+        if isinstance(item, Table):
+            return about | {"columns": list(_shown(item).columns), "rows": _cells(item)}
+        return about | {"png": b64encode((folder / f"{item.name}.png").read_bytes()).decode()}
 
     parts = {title: list(map(part, made)) for title, made in sections.items() if made}
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
@@ -84,6 +85,6 @@ def render_report(
         sections=parts,
         config=results.table("config").to_numpy(),
         main_claims=_main_claims(results),
-        headings={one["name"]: one["heading"] for made in parts.values() for one in made},
+        headings={item["name"]: item["heading"] for made in parts.values() for item in made},
         meanings=MEANINGS,
     )

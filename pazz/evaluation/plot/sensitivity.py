@@ -66,8 +66,8 @@ def _shares_found(faults: pd.DataFrame) -> Picture:
     for axes, (_, of_area) in zip(all_axes, areas, strict=True):
         for index, strategy in enumerate((*_BASELINES, "pazz")):
             found = of_area[of_area["strategy"] == strategy].groupby("length")["found"].mean()
-            style = line(index) | {"marker": MARKERS[index], "fillstyle": "none"}
-            axes.plot(found * 100, label=STRATEGIES[strategy], **style)
+            label, marker = STRATEGIES[strategy], MARKERS[index]
+            axes.plot(found * 100, label=label, marker=marker, fillstyle="none", **line(index))
         axes.set(xlabel="prefix length of the fault", ylabel="% found", xticks=list(found.index))
         legend_below(axes)
     caption = "The share of Type-a faults found within the time limit, at 1/100 sampling."

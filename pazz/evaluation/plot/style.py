@@ -53,8 +53,8 @@ def line(index: int) -> dict[str, Any]:
 def panels(titles: Sequence[str], height: float = 3.2, **shared: Any) -> tuple[Figure, list[Axes]]:
     figure = Figure((max(3.7 * len(titles), 5.5), height), layout="constrained")
     axes = list(figure.subplots(1, len(titles), squeeze=False, **shared)[0])
-    for one, title in zip(axes, titles, strict=True):
-        one.set_title(title)
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set_title(title)
     return figure, axes
 
 

@@ -96,7 +96,7 @@ class Claim:
 
     def row(self) -> Row:
         ours = self.ours if self.ours and self.bound is not Bound.NONE else Estimate(math.nan)
-        value, low, high = (one if math.isfinite(one) else math.nan for one in ours)
+        value, low, high = (number if math.isfinite(number) else math.nan for number in ours)
         return {
             "claim": f"{self.text} ({self.unit})" if self.unit else self.text,
             "paper": self.paper_text,

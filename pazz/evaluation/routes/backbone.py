@@ -53,12 +53,12 @@ def read_backbone(links: Path, vlans: Path, updates: Path) -> Backbone:
     members = {(router, vlan): names for router, vlan, *names in _rows(vlans)}
     for sign, kind, owner, *words in _rows(updates):
         if kind == "acl":
-            backbone.updates += ((sign == "+", one) for one in _entries(owner, *words[1:]))
+            backbone.updates += ((sign == "+", entry) for entry in _entries(owner, *words[1:]))
             continue
         address, length, name, priority = words
         names = [] if name == SELF else members.get((owner, name), [name])
         match = f"ip,nw_dst={IPv4Address(int(address))}/{length}"
-        interfaces = tuple(Interface(owner, one) for one in names)
+        interfaces = tuple(Interface(owner, name) for name in names)
         backbone.updates.append((sign == "+", Route(owner, int(priority), match, interfaces)))
     return backbone
 
@@ -120,6 +120,7 @@ def _ports(field_name: str, first: str, last: str) -> list[str]:
     terms = []
     while low <= high:
         size = min(low & -low or _LAST_PORT + 1, 1 << (high - low + 1).bit_length() - 1)
-        terms.append(f"{field_name}={low}" + f"/{-size & _LAST_PORT:#x}" * (size > 1))
+        mask = f"/{-size & _LAST_PORT:#x}" if size > 1 else ""
+        terms.append(f"{field_name}={low}{mask}")
         low += size
     return terms

@@ -45,7 +45,9 @@ def _published(
                 problem = "differs from the published file" if path.exists() else "is missing"
                 raise InputError(f"{problem}; correct or unset {variable}_DIR", path)
         return [Path(chosen) / name for name in checksums]
-    is_copied = copy and all(_is_intact(copy / name, one) for name, one in checksums.items())
+    is_copied = copy and all(
+        _is_intact(copy / name, checksum) for name, checksum in checksums.items()
+    )
     folder = copy if copy and is_copied else cache_dir() / kind
     address = os.environ.get(f"{variable}_URL", listing["url"]).rstrip("/")
     for name, checksum in checksums.items():

@@ -32,7 +32,7 @@ def graphml(file: str, source: str | None = None, destination: str | None = None
     }
     graph = nx.relabel_nodes(graph, names)
     chosen = [
-        None if one is None else _node(str(one), graph, file) for one in (source, destination)
+        None if end is None else _node(str(end), graph, file) for end in (source, destination)
     ]
     largest = graph.subgraph(max(nx.connected_components(graph), key=len))
     first = chosen[0] or _farthest(graph, chosen[1] or min(nx.periphery(largest, usebounds=True)))

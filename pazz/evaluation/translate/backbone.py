@@ -25,14 +25,17 @@ _Stage = tuple[tuple[str, ...], Port | None]
 class BackboneSwitches:
     def __init__(self, backbone: Backbone) -> None:
         self._backbone = backbone
-        routes = (one for _, one in backbone.updates if isinstance(one, Route))
+        routes = (entry for _, entry in backbone.updates if isinstance(entry, Route))
         linked = (end for ends in backbone.far_ends.values() for end in ends)
         interfaces = {*backbone.far_ends, *linked, *backbone.lists_in}
-        interfaces.update(one for route in routes for one in route.interfaces)
+        interfaces.update(interface for route in routes for interface in route.interfaces)
         names: dict[str, dict[str, int]] = {}
         for router, name in sorted(interfaces):
             names.setdefault(router, {})[name] = len(names.get(router, ())) + 1
-        self._ports = {one: Port(one.router, names[one.router][one.name]) for one in interfaces}
+        self._ports = {
+            interface: Port(interface.router, names[interface.router][interface.name])
+            for interface in interfaces
+        }
         self._tables: dict[str, dict[_Stage, int]] = {router: {} for router in names}
         self._fixed = {router: [f"priority=0,actions=goto_table:{ROUTE_TABLE}"] for router in names}
         links = tuple(self._cables())
@@ -47,11 +50,11 @@ class BackboneSwitches:
 
     def scenario(self) -> Scenario:
         """With every rule in. Traffic enters at one plain edge port of each router."""
-        filtered = {self._ports[one] for one in self._backbone.lists_in}
+        filtered = {self._ports[access_list] for access_list in self._backbone.lists_in}
         edges = (edge for edge in reversed(self.topology.edges) if edge not in filtered)
         *sources, last = sorted({edge.switch: edge for edge in edges}.values())
-        added = (one for is_added, one in self._backbone.updates if is_added)
-        network = self._network([flow for one in added for flow in self._flows(one)])
+        added = (entry for is_added, entry in self._backbone.updates if is_added)
+        network = self._network([flow for entry in added for flow in self._flows(entry)])
         return Scenario(network, (*sources, last), last, None, {}, ROUTE_TABLE, is_whole=True)
 
     def before_updates(self) -> Network:
@@ -71,12 +74,16 @@ class BackboneSwitches:
     def _network(self, flows: list[tuple[str, str]]) -> Network:
         parser, fixed = FlowParser(), self._fixed.items()
         rules: dict[str, dict[object, Rule]] = {switch: {} for switch in self._fixed}
-        for switch, flow in (*((switch, one) for switch, its in fixed for one in its), *flows):
+        for switch, flow in (
+            *((switch, rule) for switch, of_switch in fixed for rule in of_switch),
+            *flows,
+        ):
             rule = parser.rule(flow)
             rules[switch][rule.key] = rule
         dpids = self.topology.dpids
         return Network(
-            self.topology, {s: with_cookies(dpids[s], r.values()) for s, r in rules.items()}
+            self.topology,
+            {s: with_cookies(dpids[s], of_switch.values()) for s, of_switch in rules.items()},
         )
 
     def _flows(self, update: Route | Entry) -> Iterator[tuple[str, str]]:
@@ -101,7 +108,7 @@ class BackboneSwitches:
             return f"output:{port.number}" if port else f"resubmit(,{ROUTE_TABLE})"
         for later in ((lists[passed:], port) for passed in range(len(lists))):
             alike = sum(bool(other) == bool(port) for _, other in tables)
-            tables.setdefault(later, 1 + alike + ROUTE_TABLE * bool(port))
+            tables.setdefault(later, 1 + alike + (ROUTE_TABLE if port else 0))
         return f"resubmit(,{tables[stage]})"
 
     def _cables(self) -> Iterator[tuple[Port, Port]]:

@@ -95,9 +95,9 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
             actions = spread if rng.random() < recipe.get("multipath", 1) else rng.choice(hops)
             if recipe.get("mixed_actions"):
                 is_mirrored = actions and rng.random() < _MIRRORED_SHARE
-                actions = (Action(Verb.CONTROLLER),) * bool(is_mirrored) + rng.choice(
-                    [actions, *others]
-                )
+                actions = rng.choice([actions, *others])
+                if is_mirrored:
+                    actions = (Action(Verb.CONTROLLER), *actions)
             made.append(Rule(0, prefix.length, *destination_match(*prefix), actions * pool[prefix]))
         rules[switch] = with_cookies(dpid, made)
     if (count := sum(map(len, rules.values()))) < 0.9 * recipe["rules"]:
@@ -113,7 +113,7 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
 
 
 def _other_groups(buckets: tuple[Bucket, ...]) -> dict[int, Group]:
-    watching = tuple(one._replace(watch_port=one.actions[-1].target) for one in buckets)
+    watching = tuple(bucket._replace(watch_port=bucket.actions[-1].target) for bucket in buckets)
     return {
         _FAILOVER_GROUP: Group(_FAILOVER_GROUP, "ff", watching),
         _COPYING_GROUP: Group(_COPYING_GROUP, "all", buckets),
@@ -177,7 +177,7 @@ def _withheld(aggregates: list[Prefix], addresses: int) -> list[Prefix]:
 
 def _outside(prefixes: Iterable[Prefix], blocks: list[Prefix]) -> list[Prefix]:
     """`blocks` are outermost, so no prefix holds one of them."""
-    masks, held = {one.length: prefix_mask(one.length) for one in blocks}, set(blocks)
+    masks, held = {block.length: prefix_mask(block.length) for block in blocks}, set(blocks)
     return [p for p in prefixes if not any((p.address & m, n) in held for n, m in masks.items())]
 
 
