@@ -7,13 +7,13 @@ from random import Random
 import pytest
 from small_networks import DESTINATION, FLOWS, SOURCE, write_network
 
+from pazz.controlplane.drawing import shuffled
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.coverage import NO_SUCH_PROBE
-from pazz.fuzzer.drawing import shuffled
 from pazz.fuzzer.guided import GuidedFuzzer
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network.fields import (
     ARP,
     DL_SRC,
@@ -113,18 +113,22 @@ def test_no_probe_is_aimed_into_a_loop(tmp_path):
     )
     plane = ControlPlane(load_network(write_network(tmp_path, ring, a=flows)))
     source, rule = plane.topology.edges[0], min(plane.rules("a"), key=lambda one: one.priority)
-    aim = Aim(plane, [source], plane.corpus(source, None), Random(1), anywhere=True)
-    assert {aim.at_rule("a", rule).header % 8 for _ in range(20)} == {1}
+    solver = HeaderSolver(
+        plane, [source], plane.corpus(source, None), Random(1), by_packet_out=True
+    )
+    assert {solver.at_rule("a", rule).header % 8 for _ in range(20)} == {1}
 
 
-@pytest.mark.parametrize("anywhere", [False, True])
-def test_a_rule_in_a_loop_is_probed_with_a_ttl_that_ends_before_the_loop_closes(tmp_path, anywhere):
+@pytest.mark.parametrize("by_packet_out", [False, True])
+def test_a_rule_in_a_loop_is_probed_with_a_ttl_that_ends_before_the_loop_closes(
+    tmp_path, by_packet_out
+):
     s1 = "ip,in_port=1,actions=dec_ttl,output:2\nip,in_port=2,actions=dec_ttl,in_port"
     plane = plane_with(tmp_path, s1=s1, s2="ip,actions=output:2,in_port")
-    aim = Aim(plane, [SOURCE], plane.corpus(SOURCE, None), Random(1), anywhere)
+    solver = HeaderSolver(plane, [SOURCE], plane.corpus(SOURCE, None), Random(1), by_packet_out)
     (rule,) = plane.rules("s2")
     for _ in range(20):
-        paths = HeaderPaths(plane, *aim.at_rule("s2", rule)[:2])
+        paths = HeaderPaths(plane, *solver.at_rule("s2", rule)[:2])
         assert paths.is_judged
         assert any(rule in here.rules for here in paths.treatments.values())
 
@@ -132,16 +136,16 @@ def test_a_rule_in_a_loop_is_probed_with_a_ttl_that_ends_before_the_loop_closes(
 def test_a_rule_that_no_probe_can_match_is_listed_with_the_reason(tmp_path):
     rewriting = "priority=24,ip,nw_dst=198.18.0.0/24,actions=mod_nw_tos:4,output:2"
     plane = plane_with(tmp_path, s1=f"{rewriting}\npriority=30,udp,ip_frag=first,actions=output:3")
-    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, anywhere=True)
+    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, by_packet_out=True)
     list(islice(fuzzer.probes(), 200))
     gaps = {gap.why: gap.examples for gap in fuzzer.coverage(with_gaps=True).gaps}
     assert gaps[NO_SUCH_PROBE] == ("s1 priority=30,udp,nw_frag=first",)
 
 
 def mixes(plane, traffic=()):
-    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, anywhere=True)
+    fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, by_packet_out=True)
     fuzzer.mixing.in_use.note(map(parse_header, traffic))
-    rounds = (place for _ in range(20) for place in fuzzer.exercise.every_rule())
+    rounds = (place for _ in range(20) for place in fuzzer.rule_coverage.every_rule())
     return [one.header for place in rounds for one in fuzzer.mixing.beside(*place)]
 
 

@@ -36,7 +36,7 @@ def test_only_what_the_real_cables_do_not_explain_is_looked_into(tmp_path, probe
     real_start = probe.start(real.topology)
     ((way,),) = real.expected_reports((real_start,), [Query(HEADER)])
     report = ActualReport(4, 1, HEADER, way.verify_port, way.verify_rule ^ is_rule_wrong)
-    prober = SimpleNamespace(reaches_anywhere=True, send=lambda probes, copies: [[7]])
+    prober = SimpleNamespace(has_packet_outs=True, send=lambda probes, copies: [[7]])
     outstanding = OutstandingProbes(planned, prober, lambda *_: None)
     outstanding.send([probe])
     (suspicion,) = outstanding.judge([(7, report)])
@@ -54,7 +54,7 @@ def test_only_what_the_real_cables_do_not_explain_is_looked_into(tmp_path, probe
 @pytest.mark.parametrize("late_report", [None, "right", "wrong"])
 def test_a_late_report_accuses_nobody_and_clears_its_probe_if_right(tmp_path, late_report):
     plane, numbers = ControlPlane(load_network(write_network(tmp_path))), count()
-    prober = SimpleNamespace(reaches_anywhere=True, senders={})
+    prober = SimpleNamespace(has_packet_outs=True, senders={})
     prober.send = lambda probes, copies: [list(islice(numbers, copies))]
     outstanding = OutstandingProbes(plane, prober, lambda *_: None)
     outstanding.send([Probe(SOURCE, HEADER)])

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 from random import Random
 from typing import NamedTuple
 
+from pazz.controlplane.drawing import Ranking
 from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.packet_kinds import packet_kinds
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
 from pazz.fuzzer.areas import fuzz_areas, nearby_area
-from pazz.fuzzer.drawing import Ranking
-from pazz.fuzzer.kinds import packet_kinds
 from pazz.network import fields as f
 from pazz.network.action_syntax import format_actions
 from pazz.network.changes import fields_written

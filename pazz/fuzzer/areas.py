@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pazz.controlplane.corpus import Corpus
+from pazz.controlplane.drawing import draw
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.packet_kinds import packet_kinds
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.drawing import draw
-from pazz.fuzzer.kinds import packet_kinds
 from pazz.network.fields import destination_match
 
 AGGREGATE_LENGTH = 16

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from pazz.fuzzer.kinds import PacketKind
+from pazz.controlplane.packet_kinds import PacketKind
 from pazz.network import fields as f
 from pazz.network.fields import Match
 

@@ -7,21 +7,21 @@ from dataclasses import replace
 from itertools import chain, cycle, islice
 from random import Random
 
+from pazz.controlplane.drawing import Ranking, in_turns
 from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.packet_kinds import PacketKind
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
-from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.areas import fuzz_areas
 from pazz.fuzzer.coverage import Coverage
-from pazz.fuzzer.drawing import Ranking, in_turns
 from pazz.fuzzer.edges import destination_headers, edge_headers
-from pazz.fuzzer.exercise import Exercise
-from pazz.fuzzer.kinds import PacketKind
 from pazz.fuzzer.levels import CoarseToFine
 from pazz.fuzzer.mixing import Mixing
+from pazz.fuzzer.port_coverage import PortCoverage
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.rule_coverage import RuleCoverage
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.fuzzer.variation import Variation
-from pazz.fuzzer.ways import Ways
 from pazz.network import fields as f
 from pazz.network.model import Port
 
@@ -38,16 +38,21 @@ _AREAS_MADE_AT_ONCE = 8
 
 class GuidedFuzzer:
     def __init__(
-        self, plane: ControlPlane, pairs: Sequence[Pair], seed: int, anywhere: bool = False
+        self, plane: ControlPlane, pairs: Sequence[Pair], seed: int, by_packet_out: bool = False
     ) -> None:
-        """With `anywhere`, a rule's probe starts at the rule's own switch."""
+        """With `by_packet_out`, a rule's probe starts at the rule's own switch."""
         self._space, self._seed = plane.space, seed
         self._corpora = {source: plane.corpus(source, end) for source, end in pairs}
         sources = tuple(self._corpora)
-        self.aim = Aim(plane, sources, self._corpora[sources[0]], Random(seed), anywhere)
-        self.exercise, self._ways = Exercise(self.aim), Ways(self.aim)
-        self.mixing = Mixing(self.aim)
-        self._variation, self._unjudgeable = Variation(self.aim), plane.unjudgeable(*sources)
+        self.solver = HeaderSolver(
+            plane, sources, self._corpora[sources[0]], Random(seed), by_packet_out
+        )
+        self.rule_coverage, self._port_coverage = (
+            RuleCoverage(self.solver),
+            PortCoverage(self.solver),
+        )
+        self.mixing = Mixing(self.solver)
+        self._variation, self._unjudgeable = Variation(self.solver), plane.unjudgeable(*sources)
         areas = [fuzz_areas(corpus) for corpus in self._corpora.values()]
         self._sweep = self._levels(area.sweep for area in areas)
         self._residual = self._levels(area.residual for area in areas)
@@ -56,24 +61,24 @@ class GuidedFuzzer:
             _ = levels.root
         exits = [end for _, end in pairs if end]
         delivered = plane.graph(*sources).headers_leaving(exits or plane.topology.edges)
-        self._fillers = [(kind, self._filler(kind, delivered)) for kind in self.aim.kinds]
+        self._fillers = [(kind, self._filler(kind, delivered)) for kind in self.solver.kinds]
         self._covered_edges: list[Probe] = []
         self._uncovered_edges: list[Probe] = []
         for header, (source, corpus) in zip(self._edges(exits), cycle(self._corpora.items())):
             is_covered = (self._space.matching(header, corpus.bits) & corpus.entry).satisfiable()
             edges = self._covered_edges if is_covered else self._uncovered_edges
-            edges.append(Probe(source, self.aim.spread(header)))
+            edges.append(Probe(source, self.solver.spread(header)))
 
     def probes(self, in_stages: bool = False) -> Iterator[Probe]:
         """The uncovered edges go first. Known rules then take turns with the sweep and residual
         areas, since `in_stages`, one after the other, keeps those waiting for every rule's probe.
         """
-        first, *later = (self.exercise.unmet_rules(number < 2) for number in range(_PASSES))
-        first, edges = chain(first, self._ways.probes()), iter(self._covered_edges)
+        first, *later = (self.rule_coverage.unmet_rules(number < 2) for number in range(_PASSES))
+        first, edges = chain(first, self._port_coverage.probes()), iter(self._covered_edges)
         areas = [self._drawn(self._sweep), self._drawn(self._residual)]
-        rest = in_turns([chain(*later, self._ways.probes()), self._drawn(self._covered)])
+        rest = in_turns([chain(*later, self._port_coverage.probes()), self._drawn(self._covered)])
         varied = self._variation.at_each_switch()
-        rounds = self._variation.at_each_rule(self.exercise.every_rule, self.mixing)
+        rounds = self._variation.at_each_rule(self.rule_coverage.every_rule, self.mixing)
         yield from self._uncovered_edges
         if in_stages:
             yield from chain(edges, first)
@@ -84,12 +89,14 @@ class GuidedFuzzer:
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
                 yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
-        yield from in_turns([*areas, known, varied, rounds, rounds, self._ways.over_each_link()])
+        yield from in_turns(
+            [*areas, known, varied, rounds, rounds, self._port_coverage.over_each_link()]
+        )
 
-    def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
+    def note(self, way: ExpectedReport, came_by_cable: bool) -> None:
         """A packet has taken this way."""
-        self.exercise.note(passage.hops)
-        self._ways.note(passage, came_by_cable)
+        self.rule_coverage.note(way.hops)
+        self._port_coverage.note(way, came_by_cable)
 
     def coverage(self, with_gaps: bool = False) -> Coverage:
         def length(field: f.Field) -> int | None:
@@ -99,38 +106,40 @@ class GuidedFuzzer:
             reached = min((level.length for level in levels), default=-1)
             return reached if reached >= 0 else None
 
-        rules = self.exercise.rules, self.exercise.exercised
-        found = Coverage(*rules, length(f.NW_DST), length(f.IPV6_DST), *self._ways.counts())
-        gaps = (*self.exercise.gaps(), *self._ways.gaps()) if with_gaps else ()
+        rules = self.rule_coverage.rules, self.rule_coverage.exercised
+        found = Coverage(
+            *rules, length(f.NW_DST), length(f.IPV6_DST), *self._port_coverage.counts()
+        )
+        gaps = (*self.rule_coverage.gaps(), *self._port_coverage.gaps()) if with_gaps else ()
         return replace(found, varied=dict(self._variation.met), gaps=gaps)
 
     def _levels(self, areas: Iterable[HeaderSet]) -> _Area:
         return [
             (source, CoarseToFine(self._space, minus(area, self._unjudgeable), kind, self._seed))
             for source, area in zip(self._corpora, areas, strict=True)
-            for kind in self.aim.kinds
+            for kind in self.solver.kinds
         ]
 
     def _drawn(self, area: _Area) -> Iterator[Probe]:
         def of(source: Port, headers: CoarseToFine) -> Iterator[Probe]:
-            return (Probe(source, self.aim.spread(header)) for header in headers)
+            return (Probe(source, self.solver.spread(header)) for header in headers)
 
         return in_turns(of(*part) for part in area)
 
     def _edges(self, exits: Sequence[Port]) -> Iterator[int]:
-        table = self.aim.plane.forwarding.table
-        tables = [*self.aim.tables.values(), *(table(end.switch, 0) for end in exits)]
+        table = self.solver.plane.forwarding.table
+        tables = [*self.solver.tables.values(), *(table(end.switch, 0) for end in exits)]
         matches = dict.fromkeys((rule.value, rule.mask) for table in tables for rule in table)
         headers = dict.fromkeys(edge_headers(map(f.Match._make, matches), self._fillers))
         return filter(self._is_judged, headers)
 
     def _to_destinations(self) -> Iterator[Probe]:
         """Those of every rule in the network, whether or not packets from the sources get there."""
-        plane = self.aim.plane
+        plane = self.solver.plane
         matches = (rule.match for switch in plane.topology.dpids for rule in plane.rules(switch))
         headers = filter(self._is_judged, destination_headers(matches, self._fillers))
         for header, source in zip(headers, cycle(self._corpora)):
-            yield Probe(source, self.aim.spread(header))
+            yield Probe(source, self.solver.spread(header))
 
     def _is_judged(self, header: int) -> bool:
         return not self._space.holds(self._unjudgeable, header)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
+from pazz.controlplane.drawing import Node, Ranking
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
-from pazz.fuzzer.drawing import Node, Ranking
-from pazz.fuzzer.kinds import PacketKind
+from pazz.controlplane.packet_kinds import PacketKind
 from pazz.network.fields import IPV6_DST, NW_DST
 
 

@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
-from pazz.fuzzer.aim import Aim
+from pazz.controlplane.packet_kinds import USUAL_HEADER, as_carried, as_protocol
 from pazz.fuzzer.in_use import DestinationsInUse
-from pazz.fuzzer.kinds import USUAL_HEADER, as_carried, as_protocol
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.network.frames import IPV6_EXTENSIONS
@@ -27,22 +27,22 @@ _TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 
 
 class Mixing:
-    def __init__(self, aim: Aim) -> None:
-        self._aim, self.in_use = aim, DestinationsInUse()
+    def __init__(self, solver: HeaderSolver) -> None:
+        self._solver, self.in_use = solver, DestinationsInUse()
         self._named_fields = sum(
-            bool(field.mask & aim.bits & _MIXED_BITS) for field in f.HEADER_FIELDS
+            bool(field.mask & solver.bits & _MIXED_BITS) for field in f.HEADER_FIELDS
         )
 
     def beside(self, rule: Rule, probe: Probe) -> Iterator[Probe]:
         """Some that are safe to send. None for plain routes, which leave nothing to combine."""
         if self._named_fields > 1 or self.in_use:
             mixes = dict.fromkeys(self.mixed(rule, probe) for _ in range(_MIXES))
-            yield from filter(self._aim.may_send, mixes)
+            yield from filter(self._solver.may_send, mixes)
 
     def mixed(self, rule: Rule, probe: Probe) -> Probe:
         """Another header within the match of the rule that the probe is for."""
-        rng, header, own = self._aim.rng, probe.header, rule.match.without(~f.FRAME_BITS)
-        table = self._aim.plane.forwarding.table(probe.port.switch, rule.table)
+        rng, header, own = self._solver.rng, probe.header, rule.match.without(~f.FRAME_BITS)
+        table = self._solver.plane.forwarding.table(probe.port.switch, rule.table)
         overlapping = table.contenders(*rule.match, floor=0) if rng.random() < 0.5 else []
         other = rng.choice(overlapping).match if overlapping else Match()
         both = own.both(other.without(~f.FRAME_BITS))
@@ -67,7 +67,9 @@ class Mixing:
 
     @cached_property
     def _protocols(self) -> list[tuple[int, int]]:
-        named = ((f.DL_TYPE.of(kind.fixed), f.NW_PROTO.of(kind.fixed)) for kind in self._aim.kinds)
+        named = (
+            (f.DL_TYPE.of(kind.fixed), f.NW_PROTO.of(kind.fixed)) for kind in self._solver.kinds
+        )
         whole = (
             rule_match
             for rule_match in named
@@ -78,7 +80,7 @@ class Mixing:
     @cached_property
     def _values(self) -> dict[Field, list[Match]]:
         """Of every rule in the network, and last the value that a plain probe has."""
-        plane, by_mask = self._aim.plane, dict[int, set[int]]()
+        plane, by_mask = self._solver.plane, dict[int, set[int]]()
         for rule in (rule for switch in plane.topology.dpids for rule in plane.rules(switch)):
             by_mask.setdefault(rule.mask & _MIXED_BITS, set()).add(rule.value)
         found = {}

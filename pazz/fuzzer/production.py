@@ -6,11 +6,11 @@ import random
 from collections.abc import Iterable, Iterator
 from itertools import cycle, islice
 
+from pazz.controlplane.drawing import draw, in_turns
 from pazz.controlplane.nodes import Node
+from pazz.controlplane.packet_kinds import packet_kinds, with_random_source_port
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.aim import arriving_to_be_judged, headers_matched
-from pazz.fuzzer.drawing import draw, in_turns
-from pazz.fuzzer.kinds import packet_kinds, with_random_source_port
+from pazz.fuzzer.solver import arriving_to_be_judged, headers_matched
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule
 

@@ -7,11 +7,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, count, islice
 from typing import NamedTuple
 
-from pazz.fuzzer.aim import Aim
-from pazz.fuzzer.drawing import in_turns
-from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_protocol
+from pazz.controlplane.drawing import in_turns
+from pazz.controlplane.packet_kinds import (
+    EXPERIMENTAL_ETHERTYPE,
+    EXPERIMENTAL_PROTOCOL,
+    as_protocol,
+)
 from pazz.fuzzer.mixing import Mixing
 from pazz.fuzzer.probe import Probe, judged_paths, over_link
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network import fields as f
 from pazz.network.frames import IPV6_EXTENSIONS
 from pazz.network.model import Port, Rule
@@ -113,13 +117,13 @@ class Variation:
     """The guarantee: each switch has been sent the first `met[name]` values of a dimension, in
     headers that it forwards and in one that it drops, if the new header can be judged."""
 
-    def __init__(self, aim: Aim) -> None:
-        self._aim = aim
+    def __init__(self, solver: HeaderSolver) -> None:
+        self._solver = solver
         self.met = Counter(dict.fromkeys((dimension.name for dimension in DIMENSIONS), 0))
 
     def at_each_switch(self) -> Iterator[Probe]:
         ports: dict[str, list[Port]] = {}
-        for port in self._aim.in_ports:
+        for port in self._solver.in_ports:
             ports.setdefault(port.switch, []).append(port)
         bases: dict[str, list[Probe]] = {}
 
@@ -137,7 +141,7 @@ class Variation:
                 for probe in (
                     varied for base in bases[switch] for varied in dimension.apply(base, value)
                 ):
-                    if self._aim.may_send(probe):
+                    if self._solver.may_send(probe):
                         is_sent = True
                         yield probe
             if not (is_sent or any(bases.values())):
@@ -149,14 +153,14 @@ class Variation:
     ) -> Iterator[Probe]:
         """Round after round. One varies each rule's probe. The next sends it and its mixes over a
         cable, where they meet the flow cache."""
-        plane, anywhere = self._aim.plane, self._aim.anywhere
+        plane, by_packet_out = self._solver.plane, self._solver.by_packet_out
         for number in count():
             is_empty = True
             for rule, probe in rules():
                 is_empty = False
                 if number % 2:
                     for candidate in (probe, *mixing.beside(rule, probe)):
-                        yield over_link(plane, candidate) if anywhere else candidate
+                        yield over_link(plane, candidate) if by_packet_out else candidate
                 else:
                     yield self._varied(rule, probe, number // 2)
             if is_empty:
@@ -164,14 +168,14 @@ class Variation:
 
     def _varied(self, rule: Rule, probe: Probe, number: int) -> Probe:
         """In all the dimensions at once that leave the packet with its rule and its fate."""
-        plane = self._aim.plane
+        plane = self._solver.plane
         if not (plain := judged_paths(plane, probe.port, probe.header)):
             return probe
         for dimension in _of_round(number):
             varied = dimension.apply(probe, dimension.common[number % len(dimension.common)])[0]
-            if (varied.header ^ probe.header) & (self._aim.bits | plane.forwarding.traits.read) or (
-                varied.header != probe.header and plane.forwarding.traits.written
-            ):
+            if (varied.header ^ probe.header) & (
+                self._solver.bits | plane.forwarding.traits.read
+            ) or (varied.header != probe.header and plane.forwarding.traits.written):
                 paths = judged_paths(plane, varied.port, varied.header)
                 if not (paths and paths.ends == plain.ends):
                     continue
@@ -182,8 +186,8 @@ class Variation:
 
     def _bases(self, ports: list[Port]) -> list[Probe]:
         delivered, dropped = list[Probe](), list[Probe]()
-        for probe in islice(in_turns(map(self._aim.at_port, ports)), _TRIES_AT_A_SWITCH):
-            if paths := judged_paths(self._aim.plane, probe.port, probe.header):
+        for probe in islice(in_turns(map(self._solver.at_port, ports)), _TRIES_AT_A_SWITCH):
+            if paths := judged_paths(self._solver.plane, probe.port, probe.header):
                 (delivered if paths.ends else dropped).append(probe)
         return delivered[:_DELIVERED_BASES] + dropped[:_DROPPED_BASES]
 

@@ -24,7 +24,7 @@ from pazz.network.folder import load_network
 from pazz.network.model import Network, Port, Topology
 from pazz.network.topology_file import read_topology
 from pazz.probing.investigation import Investigation
-from pazz.probing.schedule import Schedule
+from pazz.probing.plan import ProbePlan
 from pazz.relay.discovery import Discovery, Layout
 from pazz.relay.relay import Relay
 from pazz.switches.channel import Channel
@@ -173,13 +173,15 @@ class Monitor:
         is_stale = self._planned_version != self.plane.version() and not settings.sweep_seconds
         if self._sources and (age > settings.every or (is_stale and age > _REPLAN_SECONDS)):
             self._planned_version = self.plane.version()
-            pairs, anywhere = (
+            pairs, by_packet_out = (
                 [(source, self._destination) for source in self._sources],
                 settings.packet_out_rate,
             )
             with self.plane.lock:
-                schedule = Schedule(self.plane, pairs, time.time_ns(), anywhere=bool(anywhere))
-            self.investigation.routine.follow(schedule)
+                plan = ProbePlan(
+                    self.plane, pairs, time.time_ns(), by_packet_out=bool(by_packet_out)
+                )
+            self.investigation.routine.follow(plan)
             self._planned_at = time.monotonic()
 
     def _probe_rate(self, now: float) -> float:

@@ -55,12 +55,12 @@ class Settling:
         """Where the other switches carry a packet, its tags are judged; silence is not."""
         investigation.on_suspicion, investigation.is_paused = self.hold, not self.is_settled
         # Probes wait for the news of an expiry themselves.
-        awaits_expiries = self._controller.is_relayed and not investigation.prober.reaches_anywhere
+        awaits_expiries = self._controller.is_relayed and not investigation.prober.has_packet_outs
         self._wait = EXPIRY_SECONDS * awaits_expiries
         if investigation.is_paused:
             investigation.ignore_silence()
         has_news = investigation.step(seconds)
-        for suspicion in self.release(investigation.heard_until):
+        for suspicion in self.release(investigation.answered_until):
             investigation.suspect(suspicion)
         return has_news
 
@@ -71,13 +71,13 @@ class Settling:
         else:
             self.excused += _is_sample(suspicion)
 
-    def release(self, heard_until: float) -> Iterator[Suspicion]:
-        """All that the switches had reported by `heard_until` has been read."""
+    def release(self, answered_until: float) -> Iterator[Suspicion]:
+        """All that the switches had reported by `answered_until` has been read."""
         now, installed = time.monotonic(), self._controller.installed_at()
         for name, switch in self._switches.items():
             if (at := installed.get(name)) != switch.installed_at:
                 self._switches[name] = _Switch(at, now + _ROUND_SECONDS if at else math.inf)
-        while self._held and self._held[0].since + self._wait <= heard_until:
+        while self._held and self._held[0].since + self._wait <= answered_until:
             suspicion = self._held.popleft()
             mismatch, doubted = suspicion.mismatch, self._doubted(suspicion)
             is_strange = mismatch and self._has_tagged(mismatch.report.verify_port, [*self.strange])
@@ -91,7 +91,7 @@ class Settling:
                 if switch.installed_at and now < switch.installed_at + GRACE_SECONDS:
                     switch.quiet_rounds = -1
         for switch in self._switches.values():
-            if switch.round_ends <= heard_until:
+            if switch.round_ends <= answered_until:
                 switch.quiet_rounds, switch.round_ends = (
                     switch.quiet_rounds + 1,
                     now + _ROUND_SECONDS,

@@ -12,7 +12,7 @@ from pazz.network import tags
 from pazz.network.fields import HEADER_FIELDS, NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import SwitchCheck
-from pazz.probing.prober import Prober, Sightings
+from pazz.probing.prober import Prober, ProbeReports
 from pazz.tester.sflow import ActualReport
 
 _MAX_LATER_RULES = 256
@@ -81,7 +81,7 @@ def _known_tags(plane: ControlPlane, check: SwitchCheck) -> dict[int, Rule]:
     return known
 
 
-def likely_header(check: SwitchCheck, report: ActualReport, seen: Sightings) -> tuple[int, int]:
+def likely_header(check: SwitchCheck, report: ActualReport, seen: ProbeReports) -> tuple[int, int]:
     """How the packet should have left the switch, and how it seems to have.
 
     A probe from behind the switch meets the same later rewriting. So where their reports differ,

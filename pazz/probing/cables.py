@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from itertools import islice
 
+from pazz.controlplane.packet_kinds import as_protocol
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.kinds import as_protocol
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Port
@@ -20,7 +20,7 @@ from pazz.probing.checks import (
     LinkCheck,
     probes_of,
 )
-from pazz.probing.prober import Prober, Sightings
+from pazz.probing.prober import Prober, ProbeReports
 from pazz.switches.packets import as_read
 from pazz.tester.sflow import ActualReport
 
@@ -54,7 +54,7 @@ def _other_headers(plane: ControlPlane, failed: LinkCheck) -> list[int]:
 
 
 def real_far_end(
-    plane: ControlPlane, prober: Prober, failed: LinkCheck, seen: Sightings
+    plane: ControlPlane, prober: Prober, failed: LinkCheck, seen: ProbeReports
 ) -> Port | None:
     """The port from which a probe gives the reports that one sent over the link does."""
     arrived = _at_exits(seen, failed.before)
@@ -65,5 +65,5 @@ def real_far_end(
     )
 
 
-def _at_exits(seen: Sightings, probe: Probe) -> set[ActualReport]:
+def _at_exits(seen: ProbeReports, probe: Probe) -> set[ActualReport]:
     return {report for report in seen[probe] if not seen.is_loop(report)}

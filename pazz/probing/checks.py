@@ -17,7 +17,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.probe import Probe
 from pazz.network.fields import VLAN_TCI
 from pazz.network.model import Port
-from pazz.probing.prober import Prober, Sightings, is_packet_in
+from pazz.probing.prober import Prober, ProbeReports, is_packet_in
 from pazz.tester.sflow import ActualReport
 
 # Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
@@ -50,7 +50,7 @@ class SwitchCheck(NamedTuple):
     def of(self, plane: ControlPlane, header: int) -> SwitchCheck:
         return self._replace(header=header, treatment=treatment(plane, self.port, header))
 
-    def unexpected(self, seen: Sightings, least: int = 1) -> list[ActualReport]:
+    def unexpected(self, seen: ProbeReports, least: int = 1) -> list[ActualReport]:
         """The commonest first, and loops last. A switch has many reasons for a packet-in."""
         behind = {report for probe in self.behind for report in self._known(seen[probe])}
         actual = (report for report, count in seen[self.before].most_common() if count >= least)
@@ -61,7 +61,7 @@ class SwitchCheck(NamedTuple):
         )
         return sorted(strange, key=seen.is_loop)
 
-    def extra_copies(self, seen: Sightings, least: int = 1) -> int:
+    def extra_copies(self, seen: ProbeReports, least: int = 1) -> int:
         """How many more times a report comes than all the departures together give it."""
         is_uncounted = self.treatment.may_repeat or self.treatment.unmodelled
         if not seen.repeats[self.before] or is_uncounted or seen.loops(self.before):
@@ -74,7 +74,7 @@ class SwitchCheck(NamedTuple):
         )
         return max(0, *extra, 0)
 
-    def missing(self, seen: Sightings, least: int = 1) -> list[Departure]:
+    def missing(self, seen: ProbeReports, least: int = 1) -> list[Departure]:
         actual, due = self._known(seen[self.before]), self.treatment.departures
         return [
             departure
@@ -82,7 +82,7 @@ class SwitchCheck(NamedTuple):
             if _lacks(actual, self._known(seen[self._behind(departure)]), least)
         ]
 
-    def holds(self, seen: Sightings, least: int = 1) -> bool:
+    def holds(self, seen: ProbeReports, least: int = 1) -> bool:
         """A report counts against the switch once it has come `least` times."""
         if seen.laps(self.before) and any(map(seen.laps, self.behind)):
             return True  # How many laps get through depends on the queues.
@@ -97,12 +97,12 @@ class SwitchCheck(NamedTuple):
         is_whole = self.may_have_done(self.treatment.result, seen, least)
         return is_whole and not self.extra_copies(seen, least)
 
-    def may_have_done(self, part: Result, seen: Sightings, least: int = 1) -> bool:
+    def may_have_done(self, part: Result, seen: ProbeReports, least: int = 1) -> bool:
         """Whether some choices within this part of the treatment leave no copy missing."""
         missing = {self._behind(departure) for departure in self.missing(seen, least)}
         return is_met(part, lambda departure: self._behind(departure) not in missing)
 
-    def _is_cut_off(self, seen: Sightings) -> bool:
+    def _is_cut_off(self, seen: ProbeReports) -> bool:
         """The probes behind each have the links to themselves, but the one before does not."""
         if not (seen.are_crowded(self.before) and seen.are_crowded(*self.behind)):
             return False
@@ -166,7 +166,7 @@ class LinkCheck(NamedTuple):
     def of(self, _: ControlPlane, header: int) -> LinkCheck:
         return self._replace(header=header)
 
-    def holds(self, seen: Sightings, least: int = 1) -> bool:
+    def holds(self, seen: ProbeReports, least: int = 1) -> bool:
         (behind,) = self.behind
         # The two go round from different ports, so the TTL may end one before its loop closes.
         if seen.loops(self.before) and (seen.loops(behind) or not seen.at_exits(behind)):
@@ -182,7 +182,7 @@ class Comparison(Protocol):
     @property
     def behind(self) -> list[Probe]: ...
 
-    def holds(self, seen: Sightings, least: int = 1) -> bool: ...
+    def holds(self, seen: ProbeReports, least: int = 1) -> bool: ...
 
 
 Check = SwitchCheck | LinkCheck
@@ -195,7 +195,7 @@ def probes_of(checks: Sequence[Comparison]) -> list[Probe]:
 
 def run_checks(
     prober: Prober, checks: Sequence[C], rounds: Sequence[int] = CONFIRMING_COPIES
-) -> tuple[list[C], Sightings]:
+) -> tuple[list[C], ProbeReports]:
     """The checks that fail. All are tried at once; those in doubt again, with more copies."""
     seen = prober.observe(probes_of(checks))
     # A probe lost by chance would pass for one rightly dropped, and so clear a faulty switch.

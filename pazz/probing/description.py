@@ -9,8 +9,8 @@ from pazz.network.flow_syntax import format_rule, format_rule_key
 from pazz.network.model import Port
 from pazz.probing.behaviour import Behaviour
 from pazz.probing.checks import SwitchCheck
-from pazz.probing.dumps import Naming
-from pazz.probing.prober import Sightings
+from pazz.probing.dumps import FaultyRule
+from pazz.probing.prober import ProbeReports
 from pazz.tester.findings import Finding
 
 
@@ -19,14 +19,17 @@ def names(ports: Iterable[Port]) -> tuple[str, ...]:
 
 
 def with_cause(
-    finding: Finding, check: SwitchCheck, behaviour: Behaviour | None, naming: Naming | None
+    finding: Finding,
+    check: SwitchCheck,
+    behaviour: Behaviour | None,
+    faulty_rule: FaultyRule | None,
 ) -> Finding:
     if check.way_in:
         return finding  # The switch's rules are right.
-    if naming:
-        faulty = format_rule_key(naming.faulty)
+    if faulty_rule:
+        faulty = format_rule_key(faulty_rule.faulty)
         finding = replace(
-            finding, cause=naming.cause, faulty_rule=faulty, actual_rule=naming.actual
+            finding, cause=faulty_rule.cause, faulty_rule=faulty, actual_rule=faulty_rule.actual
         )
     elif behaviour and behaviour.rule in check.treatment.rules:
         faulty = format_rule_key(behaviour.rule)
@@ -37,7 +40,7 @@ def with_cause(
     return replace(finding, kind="type-p-action") if is_action_fault else finding
 
 
-def what_was_seen(check: SwitchCheck, seen: Sightings) -> str:
+def what_was_seen(check: SwitchCheck, seen: ProbeReports) -> str:
     if check.unexpected(seen):
         return "is reported unlike one sent in behind the switch"
     if extra := check.extra_copies(seen):

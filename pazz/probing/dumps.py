@@ -26,7 +26,7 @@ Dump = Callable[[str], str]  # A switch's `ovs-ofctl -O OpenFlow15 dump-flows --
 _MAX_LINES_KEPT = 1 << 17
 
 
-class Naming(NamedTuple):
+class FaultyRule(NamedTuple):
     cause: str  # hidden-rule, missing-rule, action-flip, match-flip or swapped-priority
     faulty: Rule  # The rule to delete, or the controller's rule to restore.
     actual: str | None  # What the switch matches, as it dumps it.
@@ -47,22 +47,24 @@ class DumpReader:
         self._rules: dict[str, Rule | None] = {}
         self._as_dumped: dict[Actions, Actions] = {}
 
-    def name(self, plane: ControlPlane, check: SwitchCheck) -> Naming | None:
+    def name(self, plane: ControlPlane, check: SwitchCheck) -> FaultyRule | None:
         """None if the dump shows nothing wrong for this header, as a faulty switch's may."""
         texts, comparison = self._compare(plane, check.port.switch)
         for visit in check.treatment.visits:
-            if naming := comparison.at(visit):
+            if faulty_rule := comparison.at(visit):
                 # What earlier tables have changed says nothing of the header that came in.
                 kept = HEADER_BITS & ~(
                     plane.forwarding.traits.written * (not visit.lookup.is_entry)
                 )
-                affected = tuple(match.without(~kept) for match in naming.affected)
+                affected = tuple(match.without(~kept) for match in faulty_rule.affected)
                 if (
                     not any(match.covers(check.header) and match.mask for match in affected)
                     and not visit.lookup.is_entry
                 ):
                     affected = (Match(check.header, HEADER_BITS),)
-                return naming._replace(affected=affected, changed=_changed(plane, check, texts))
+                return faulty_rule._replace(
+                    affected=affected, changed=_changed(plane, check, texts)
+                )
         return None
 
     def differences(self, plane: ControlPlane, switch: str) -> Differences | None:
@@ -133,7 +135,7 @@ class _Comparison:
         )
         return is_tagging and rule == self._spelt(ours)
 
-    def at(self, visit: Visit) -> Naming | None:
+    def at(self, visit: Visit) -> FaultyRule | None:
         lookup, dumped, expected = visit.lookup, self._dumped, self._expected
         packet = visit.header | lookup.port_value
         added = [rule for key, rule in dumped.items() if key not in expected]
@@ -151,16 +153,16 @@ class _Comparison:
             text, ours = self._text(rule), expected.get(rule.key)
             if not ours:
                 cause, origin = _moved(rule, missing) or ("hidden-rule", rule)
-                return Naming(cause, origin, text, (origin.match, rule.match))
+                return FaultyRule(cause, origin, text, (origin.match, rule.match))
             if rule.cookie != ours.cookie:
-                return Naming("hidden-rule", rule, text, (rule.match,))
+                return FaultyRule("hidden-rule", rule, text, (rule.match,))
             if not self._is_alike(rule, ours):
-                return Naming("action-flip", ours, text, (rule.match,))
+                return FaultyRule("action-flip", ours, text, (rule.match,))
         for rule in lookup.rules.contenders(*known):
             if rule.key not in dumped and rule.cookie != UNTAGGED:
                 cause, copy = _moved(self._spelt(rule), added) or ("missing-rule", rule)
                 instead = self._text(actual[0]) if actual else None
-                return Naming(cause, rule, instead, (rule.match, copy.match))
+                return FaultyRule(cause, rule, instead, (rule.match, copy.match))
         return None
 
     def _spelt(self, rule: Rule) -> Rule:

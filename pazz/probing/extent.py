@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from pazz.controlplane.packet_kinds import (
+    EXPERIMENTAL_ETHERTYPE,
+    EXPERIMENTAL_PROTOCOL,
+    as_protocol,
+)
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.kinds import EXPERIMENTAL_ETHERTYPE, EXPERIMENTAL_PROTOCOL, as_protocol
 from pazz.fuzzer.probe import judged_paths
 from pazz.fuzzer.variation import LEAST_PADDED_FRAME
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.probing.checks import FEW_COPIES, Check, SwitchCheck, run_checks
-from pazz.probing.prober import Prober, Sightings
+from pazz.probing.prober import Prober, ProbeReports
 from pazz.switches.packets import as_read
 
 _SIZES_AT_ONCE = 16
@@ -34,7 +38,7 @@ class Effect(NamedTuple):
     wrong_fields: frozenset[Field] = frozenset()
 
     @classmethod
-    def of(cls, check: SwitchCheck, seen: Sightings) -> Effect:
+    def of(cls, check: SwitchCheck, seen: ProbeReports) -> Effect:
         """By the exit alone, as a wrong field may have had a `select` group take another way."""
         if not (report := next(iter(check.unexpected(seen)), None)):
             return cls(False)

@@ -61,7 +61,12 @@ class Tally(NamedTuple):
 
 class FlowCounter:
     def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
-        self._fuzzer, self._aim, self._locator, self._prober = fuzzer, fuzzer.aim, locator, prober
+        self._fuzzer, self._solver, self._locator, self._prober = (
+            fuzzer,
+            fuzzer.solver,
+            locator,
+            prober,
+        )
 
     def tally(self, splits: list[Split], numbers: list[int], copies: int = 0) -> list[Tally]:
         """No flow at all, if the rules changed meanwhile. `copies` is for the flows that vanish."""
@@ -124,7 +129,7 @@ class FlowCounter:
 
     def _varying(self, split: Split, number: int, field: f.Field, bits: int) -> dict[Probe, _Flow]:
         """Both methods hash the two addresses' XOR at the group, so that is what must differ."""
-        header, rng = split.probe.header, self._aim.rng
+        header, rng = split.probe.header, self._solver.rng
         source, destination = _HASHED.get(f.DL_TYPE.of(header), (f.DL_SRC, f.DL_DST))
         flows: dict[int, tuple[Probe, _Flow]] = {}
         seen = set[int]()
@@ -132,8 +137,8 @@ class FlowCounter:
             varied = header & ~bits | field.at(rng.getrandbits(16)) & bits
             if len(flows) < number and varied not in seen:
                 seen.add(varied)
-                probe = split.probe._replace(header=as_read(self._aim.spread(varied)))
-                is_safe = not bits & self._aim.bits or judged_paths(
+                probe = split.probe._replace(header=as_read(self._solver.spread(varied)))
+                is_safe = not bits & self._solver.bits or judged_paths(
                     self._locator.plane, probe.port, probe.header
                 )
                 if is_safe and (flow := self.flow(split, probe.header)):
@@ -166,6 +171,6 @@ class FlowCounter:
                     giving[place] = way
         if len(giving) != 1 or -1 in giving:
             return None
-        ((place, passage),) = giving.items()
-        self._fuzzer.note(passage, False)
+        ((place, way),) = giving.items()
+        self._fuzzer.note(way, False)
         return place

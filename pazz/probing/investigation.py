@@ -18,7 +18,7 @@ from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
 from pazz.probing.chores import Chore
 from pazz.probing.dumps import Dump, DumpReader
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
 from pazz.probing.outstanding import OutstandingProbes, Suspicion
 from pazz.probing.prober import Prober
@@ -52,7 +52,7 @@ _NOT_REPEATED = (
 
 class _Batch(NamedTuple):
     read_at: float
-    heard_until: float
+    answered_until: float
     samples: list[tuple[ActualReport, bytes]]
     answers: list[tuple[int, ActualReport]]
 
@@ -81,7 +81,7 @@ class Investigation:
         self.on_packet_out: Callable[[ActualReport], None] = lambda _: None
         # The header with which a sampled frame entered the network, if that is known.
         self.sent_header: Callable[[Mismatch], int | None] = lambda _: None
-        self.heard_until = 0.0  # What the switches had reported by then has been read.
+        self.answered_until = 0.0  # What the switches had reported by then has been read.
         self.unexamined = 0  # Suspicions that were still waiting at the end.
         self.plane = plane  # With the cables as probes have found them to lie.
         self._controller = controller
@@ -129,8 +129,8 @@ class Investigation:
             for finding in found
             if finding.kind == "lossy-link" and set(finding.link or ()) not in links
         ]
-        suspected = self._suspects.mismatches(exact_only=self.prober.reaches_anywhere)
-        if self.prober.reaches_anywhere:
+        suspected = self._suspects.mismatches(exact_only=self.prober.has_packet_outs)
+        if self.prober.has_packet_outs:
             # A sample of unknown origin may have come from a fault that changes headers or loops.
             blamed = {finding.switch for finding in located}
             rewrites = self.plane.forwarding.traits.hidden
@@ -178,7 +178,7 @@ class Investigation:
         self.watchdog.stop()
 
     def suspect(self, suspicion: Suspicion) -> None:
-        (self._triage if self.prober.reaches_anywhere else self._suspects).add(suspicion)
+        (self._triage if self.prober.has_packet_outs else self._suspects).add(suspicion)
 
     def finish(self, step: Callable[[], object] | None = None) -> None:
         """Stop fuzzing, and see the probes and suspicions at hand through."""
@@ -197,17 +197,17 @@ class Investigation:
                     self._suspects.add(suspicion)
 
     def _listen(self, seconds: float) -> bool:
-        now, heard_until = time.monotonic(), self._controller.heard_until()
+        now, answered_until = time.monotonic(), self._controller.answered_until()
         samples, answers = self.prober.receive(seconds)
-        self._unjudged.append(_Batch(now, heard_until, samples, answers))
-        self._judge_what_the_model_has_reached(heard_until)
+        self._unjudged.append(_Batch(now, answered_until, samples, answers))
+        self._judge_what_the_model_has_reached(answered_until)
         if self._outstanding.next_due < now:
             self._controller.ask(self._outstanding.next_due)
         return bool(samples or answers)
 
-    def _current(self, located: Located) -> Finding:
-        finding, schedule = located.current(), self.routine.schedule
-        met_at = schedule.main.exercise.met_at if schedule else {}
+    def _current(self, located: LocatedFault) -> Finding:
+        finding, plan = located.current(), self.routine.plan
+        met_at = plan.main.rule_coverage.met_at if plan else {}
         last = min(
             (met_at.get((located.port.switch, rule), 0) for rule in located.rules), default=0
         )
@@ -223,19 +223,19 @@ class Investigation:
             hole.finding.kind == "blackhole" and hole.port.switch in switches for hole in holes
         )
 
-    def _announce(self, located: Located) -> None:
+    def _announce(self, located: LocatedFault) -> None:
         """A fault that no one suspicion stands for."""
         header, since = parse_header(located.finding.header), located.lifetime.first
         suspicion = Suspicion(located.port, header, None, since)
         self.on_diagnosis(Diagnosis(suspicion, (located.finding,), time.monotonic() - since))
 
-    def _judge_what_the_model_has_reached(self, heard_until: float) -> None:
+    def _judge_what_the_model_has_reached(self, answered_until: float) -> None:
         """A relayed change is believed once confirmed, so a packet can meet it before that."""
         waiting = self._unjudged
         while waiting:
             batch, is_empty = waiting[0], not (waiting[0].samples or waiting[0].answers)
             # A batch has been read in full when the next is begun.
-            is_reached = len(waiting) > 1 and waiting[1].read_at <= heard_until
+            is_reached = len(waiting) > 1 and waiting[1].read_at <= answered_until
             if self._controller.is_relayed and not (is_empty or is_reached):
                 if (now := time.monotonic()) > self._asked_at + _ASK_SECONDS:
                     self._controller.ask(now)
@@ -245,15 +245,15 @@ class Investigation:
             self.plane.history.judged_until = batch.read_at
 
     def _judge(self, batch: _Batch) -> None:
-        now, self.heard_until, samples, answers = batch
+        now, self.answered_until, samples, answers = batch
         self._tester.patience = _JUDGING_SECONDS
         mismatches = self._tester.judge(samples)
         reports = {report for report, _ in samples}
         self.watchdog.observe((report.header for report in reports), now)
         self._quiet_flows.observe(reports, now)
         self._note(reports - self._noted)
-        if self.routine.schedule:
-            self.routine.schedule.note_traffic(
+        if self.routine.plan:
+            self.routine.plan.note_traffic(
                 [report.header for report in islice(reports, _MAX_BURST)]
             )
         if self._suspects.examples and not self.plane.forwarding.traits.may_copy:
@@ -263,7 +263,7 @@ class Investigation:
         for suspicion in (
             *map(self._suspicion, mismatches),
             *self._outstanding.judge(answers),
-            *self._outstanding.expire(now, self.heard_until),
+            *self._outstanding.expire(now, self.answered_until),
         ):
             self.on_suspicion(suspicion)
 
@@ -282,13 +282,13 @@ class Investigation:
     def _probe_soon(self, probes: Iterable[Probe]) -> None:
         prober = self.prober
         self.routine.urgent += (
-            p for p in probes if prober.reaches_anywhere or p.port in prober.senders
+            p for p in probes if prober.has_packet_outs or p.port in prober.senders
         )
 
     def _silent_flows(self) -> Iterator[Probe]:
-        for passage in self._passages(self._quiet_flows.take_silent(time.monotonic())):
-            if passage.hops:
-                start, header = passage.hops[0].port, passage.hops[0].header & FRAME_BITS
+        for way in self._passages(self._quiet_flows.take_silent(time.monotonic())):
+            if way.hops:
+                start, header = way.hops[0].port, way.hops[0].header & FRAME_BITS
                 yield from [Probe(start, header)] * bool(judged_paths(self.plane, start, header))
 
     def _suspicion(self, mismatch: Mismatch) -> Suspicion:
@@ -305,8 +305,8 @@ class Investigation:
         if len(self._noted) > _MAX_NOTED:
             self._noted.clear()
         self._noted.update(new := list(islice(reports, _MAX_BURST)))
-        for passage in self._passages(new):
-            self._note_passage(passage, True)
+        for way in self._passages(new):
+            self._note_passage(way, True)
 
     def _passages(self, reports: list[ActualReport]) -> Iterator[ExpectedReport]:
         answers = self.plane.expected_reports(self._tester.sources, [*map(narrow_query, reports)])
@@ -314,10 +314,10 @@ class Investigation:
             actual = self.plane.topology.by_dpid.get(report.exit_id), *report.tags
             yield from (way for way in expected if way[:3] == actual)
 
-    def _note_passage(self, passage: ExpectedReport, came_by_cable: bool) -> None:
-        self._suspects.note(passage.hops)
-        if self.routine.schedule:
-            self.routine.schedule.note(passage, came_by_cable)
+    def _note_passage(self, way: ExpectedReport, came_by_cable: bool) -> None:
+        self._suspects.note(way.hops)
+        if self.routine.plan:
+            self.routine.plan.note(way, came_by_cable)
 
     def _follow_rewiring(self) -> None:
         """Expect what the cables now give, or a miswired link would bury every other fault."""

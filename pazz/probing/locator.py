@@ -25,10 +25,10 @@ from pazz.probing.behaviour import actual_behaviour, likely_header
 from pazz.probing.cables import carries_others, real_far_end
 from pazz.probing.checks import FEW_COPIES, Check, LinkCheck, SwitchCheck, run_checks
 from pazz.probing.description import evidence, names, what_was_done, what_was_seen, with_cause
-from pazz.probing.dumps import DumpReader, Naming
+from pazz.probing.dumps import DumpReader, FaultyRule
 from pazz.probing.extent import Effect, affected_match, largest_unaffected
-from pazz.probing.located import Located
-from pazz.probing.prober import Prober, Sightings, is_packet_in
+from pazz.probing.located_faults import LocatedFault
+from pazz.probing.prober import Prober, ProbeReports, is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 from pazz.tester.judge import equal_reports
@@ -44,7 +44,7 @@ _UNVARIED = f.NW_DST.mask | f.IPV6_DST.mask | f.DL_DST.mask
 class _Undescribed(NamedTuple):
     check: SwitchCheck
     report: ActualReport | None  # The first that the switch should not have caused.
-    naming: Naming | None
+    faulty_rule: FaultyRule | None
     checked: set[Arrival]
     due: int  # The header as it should leave the switch,
     likely: int  # and as it seems to.
@@ -59,19 +59,19 @@ class Locator:
 
     def __init__(self, plane: ControlPlane, prober: Prober, dumps: DumpReader | None) -> None:
         self.plane = plane
-        self.located: list[Located] = []
-        self.undescribed: dict[Located, _Undescribed] = {}
+        self.located: list[LocatedFault] = []
+        self.undescribed: dict[LocatedFault, _Undescribed] = {}
         self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
         self.disturbances = 0  # How often the rules changed under the probes, and voided them.
         self._prober, self._dumps = prober, dumps
-        self._by_identity: dict[Hashable, Located] = {}
+        self._by_identity: dict[Hashable, LocatedFault] = {}
         self._swaps: dict[LinkCheck, Port] = {}  # The cables that `plane` has moved, and whereto.
 
     def pin(
         self, start: Port, header: int, checked: Iterable[Arrival] = (), size: int = 0
-    ) -> list[Located]:
+    ) -> list[LocatedFault]:
         """Every fault on the header's expected paths, except where it is already `checked`."""
-        found: dict[Located | None, None] = {}
+        found: dict[LocatedFault | None, None] = {}
         header, plane, traits = as_read(header), self.plane, self.plane.forwarding.traits
         if traits.is_uneditable(header) or (
             traits.written and f.DL_TYPE.of(header) in f.VLAN_TYPES
@@ -101,9 +101,9 @@ class Locator:
                 break
         return list(filter(None, found))
 
-    def describe(self, located: Located) -> None:
+    def describe(self, located: LocatedFault) -> None:
         """Find what the switch does, and to which headers. Then look where it sends the packet."""
-        check, report, naming, checked, due, likely, effect = self.undescribed.pop(located)
+        check, report, faulty_rule, checked, due, likely, effect = self.undescribed.pop(located)
         behaviour = report and actual_behaviour(self.plane, self._prober, check, report, likely)
         if located.lacks_extent:
             located.affected = [affected_match(self.plane, self._prober, check, effect)]
@@ -112,9 +112,9 @@ class Locator:
         if check.size:
             finding = replace(finding, larger_than=largest_unaffected(self._prober, check))
         if not behaviour:
-            located.finding = with_cause(finding, check, None, naming)
+            located.finding = with_cause(finding, check, None, faulty_rule)
             return
-        if not (finding.changed and naming and naming.changed):
+        if not (finding.changed and faulty_rule and faulty_rule.changed):
             by_port = (
                 departure.header
                 for departure in check.treatment.departures
@@ -128,13 +128,13 @@ class Locator:
             way += HeaderPaths(self.plane, peer, behaviour.header).way_on()
         path, shown = finding.actual_path + names(way), evidence(check, what_was_done(behaviour))
         finding = replace(finding, actual_path=path, evidence=shown)
-        located.finding = with_cause(finding, check, behaviour, naming)
+        located.finding = with_cause(finding, check, behaviour, faulty_rule)
         for onward in self.pin(peer, behaviour.header, checked) if peer else ():
             # One hidden route shows only for the headers that all its switches pass on.
             if onward.finding.kind == finding.kind == "type-a" and onward.lacks_extent:
                 onward.affected = located.affected
 
-    def covering(self, start: Port, header: int) -> list[Located]:
+    def covering(self, start: Port, header: int) -> list[LocatedFault]:
         """The known faults whose extent holds the header, as it comes in at their switches."""
         if not self.plane.forwarding.traits.written:
             return [fault for fault in self.located if fault.covers(header)]
@@ -163,7 +163,7 @@ class Locator:
             and any(group.kind == "select" for group in groups[check.port.switch].values())
         )
 
-    def add(self, located: Located, identity: Hashable | None = None) -> Located:
+    def add(self, located: LocatedFault, identity: Hashable | None = None) -> LocatedFault:
         """If a fault of this identity is known, it has shown again."""
         if known := self._by_identity.get(identity):
             return _shown_again(known)
@@ -205,7 +205,7 @@ class Locator:
         self.disturbances += (has_changed := self.plane.has_changed(visits, since))
         return has_changed
 
-    def _is_allowed(self, check: Check, seen: Sightings) -> bool:
+    def _is_allowed(self, check: Check, seen: ProbeReports) -> bool:
         """Whether state explains the failure: in some, the rules give what the first probe gave."""
         if not self.may_treat_sides_apart(check):
             return False
@@ -226,7 +226,7 @@ class Locator:
         ends = {exits[report.exit_id] for report in seen[check.before] if report.exit_id in exits}
         return self._gives(start, check, seen) and not Copies(paths, ends).is_one_missing
 
-    def _gives(self, start: Port, check: Check, seen: Sightings) -> bool:
+    def _gives(self, start: Port, check: Check, seen: ProbeReports) -> bool:
         (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
         exits = self.plane.topology.by_dpid
         actual = (report for report in seen[check.before] if not is_packet_in(report))
@@ -234,7 +234,7 @@ class Locator:
 
     def _blame_cache(
         self, failed: LinkCheck, paths: HeaderPaths, checked: set[Arrival]
-    ) -> Located | None:
+    ) -> LocatedFault | None:
         here = paths.treatments[failed.peer, failed.header]
         check = SwitchCheck(failed.peer, failed.header, here, failed.size, failed.before)
         began = time.monotonic()
@@ -249,18 +249,20 @@ class Locator:
         return self._blame_switch(check, seen, paths, checked)
 
     def _blame_switch(
-        self, check: SwitchCheck, seen: Sightings, paths: HeaderPaths, checked: set[Arrival]
-    ) -> Located:
+        self, check: SwitchCheck, seen: ProbeReports, paths: HeaderPaths, checked: set[Arrival]
+    ) -> LocatedFault:
         switch, header = check.port.switch, check.header
         report = next(iter(check.unexpected(seen)), None)
-        naming = self._dumps.name(self.plane, check) if self._dumps and not check.way_in else None
-        identity = (switch, naming.faulty.key) if naming else None
+        faulty_rule = (
+            self._dumps.name(self.plane, check) if self._dumps and not check.way_in else None
+        )
+        identity = (switch, faulty_rule.faulty.key) if faulty_rule else None
         loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
         if known := self._by_identity.get(identity) if identity else self._known(check):
             known.finding = replace(known.finding, loops=known.finding.loops or loops)
             return _shown_again(known)
         due, likely = likely_header(check, report, seen) if report else (header, header)
-        changed = changes(header, likely, due) or (naming.changed if naming else ())
+        changed = changes(header, likely, due) or (faulty_rule.changed if faulty_rule else ())
         way_there = paths.way_to((check.port, header))
         way_on = paths.way_on((check.port, header))[1:]
         kind = _kind(check, seen, report, paths)
@@ -278,18 +280,20 @@ class Locator:
             actual_path=names(way_there + way_on * (kind == "extra-copies")),
         )
         affected = (
-            list(dict.fromkeys(naming.affected)) if naming else [Match(header, f.HEADER_BITS)]
+            list(dict.fromkeys(faulty_rule.affected))
+            if faulty_rule
+            else [Match(header, f.HEADER_BITS)]
         )
-        finding = with_cause(finding, check, None, naming)
+        finding = with_cause(finding, check, None, faulty_rule)
         test = partial(self._still_fails, check, bool(report))
-        located = Located(
+        located = LocatedFault(
             finding, check.port, test, affected, check.treatment.rules, bool(check.size)
         )
         done = due, likely, Effect.of(check, seen)
-        self.undescribed[located] = _Undescribed(check, report, naming, checked, *done)
+        self.undescribed[located] = _Undescribed(check, report, faulty_rule, checked, *done)
         return self.add(located, identity)
 
-    def _known(self, check: SwitchCheck) -> Located | None:
+    def _known(self, check: SwitchCheck) -> LocatedFault | None:
         """The switch's known fault for this header, which only its extent can tell."""
         header, variants = check.header, []
         for fault in [one for one in self.located if one.finding.switch == check.port.switch]:
@@ -311,7 +315,7 @@ class Locator:
             failing, seen = run_checks(self._prober, [check])
         return bool(failing) if failing or was_reported or seen[check.before] else None
 
-    def _blame_link(self, check: LinkCheck, paths: HeaderPaths) -> Located | None:
+    def _blame_link(self, check: LinkCheck, paths: HeaderPaths) -> LocatedFault | None:
         # Its two ends are not probed at the same instant, so a fault may have come or gone between.
         failing, seen = run_checks(self._prober, [check])
         plane = self.plane
@@ -351,7 +355,9 @@ class Locator:
             expected_path=names(way_there + paths.way_on(arrival)),
             actual_path=names(way_there + way_on),
         )
-        return self.add(Located(finding, check.port, partial(self._link_still_fails, check)), link)
+        return self.add(
+            LocatedFault(finding, check.port, partial(self._link_still_fails, check)), link
+        )
 
     def _link_still_fails(self, check: LinkCheck) -> bool | None:
         if (is_there := self._still_fails(check, False)) is False:
@@ -367,13 +373,13 @@ class Locator:
         return str(Port(str(switch), number & 0xFFFF))
 
 
-def _shown_again(located: Located) -> Located:
-    located.lifetime.show(time.monotonic())
+def _shown_again(located: LocatedFault) -> LocatedFault:
+    located.lifetime.note_failure(time.monotonic())
     return located
 
 
 def _kind(
-    check: SwitchCheck, seen: Sightings, report: ActualReport | None, paths: HeaderPaths
+    check: SwitchCheck, seen: ProbeReports, report: ActualReport | None, paths: HeaderPaths
 ) -> str:
     if check.way_in:
         return "stale-cache"

@@ -14,7 +14,7 @@ from pazz.controlplane.pipeline import Hop
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Topology
 from pazz.probing.checks import LinkCheck
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.prober import Prober
 from pazz.tester.findings import Finding
 
@@ -48,7 +48,7 @@ class Losses:
     """A probe that was lost, and got through when sent again, has told us its path."""
 
     def __init__(self, prober: Prober) -> None:
-        self._known: dict[Port, Located] = {}
+        self._known: dict[Port, LocatedFault] = {}
         self._prober = prober
         self._losses: deque[_Loss] = deque(maxlen=4 * _ENOUGH_LOSSES)
         self._crossings: Counter[Port] = Counter()
@@ -66,7 +66,7 @@ class Losses:
         if all(port not in self._known or self._known[port].lifetime.is_over for port in links):
             self._crossings.update(links.keys())
             # A switch that stalls loses a run of probes from its queue. That counts once.
-            is_in_run = was_lost and not self._prober.reaches_anywhere and self._extends_run(place)
+            is_in_run = was_lost and not self._prober.has_packet_outs and self._extends_run(place)
             if was_lost and links and not is_in_run:
                 self._losses.append(_Loss(links, time.monotonic()))
 
@@ -74,7 +74,7 @@ class Losses:
         previous, self._last_lost = self._last_lost, place
         return not any(previous < other < place for other in self._arrived)
 
-    def examine(self, topology: Topology) -> Located | None:
+    def examine(self, topology: Topology) -> LocatedFault | None:
         """A lossy link, if enough probes were lost."""
         is_enough = len(self._losses) >= _ENOUGH_LOSSES
         found = self._lossiest(topology) if is_enough else None
@@ -83,24 +83,24 @@ class Losses:
             self._crossings.clear()
         return found
 
-    def _lossiest(self, topology: Topology) -> Located | None:
+    def _lossiest(self, topology: Topology) -> LocatedFault | None:
         tied = next(max_coverage(list(loss.links) for loss in self._losses))
         # Of links that explain alike, the one that fewest probes crossed unharmed comes first.
         for port in sorted(tied, key=self._crossings.__getitem__):
             lost = [loss for loss in self._losses if port in loss.links]
             check = LinkCheck(topology.peers[port], lost[-1].links[port], port)
             if finding := self._finding(check, len(lost), len(tied)):
-                new = Located(finding, check.port, partial(self._is_lossy, check))
+                new = LocatedFault(finding, check.port, partial(self._is_lossy, check))
                 located = self._known.setdefault(port, new)
                 for moment in (lost[0].time, time.monotonic()):
-                    located.lifetime.show(moment)
+                    located.lifetime.note_failure(moment)
                 return located
         return None
 
     def _finding(self, check: LinkCheck, lost: int, tied: int) -> Finding | None:
         crossed = self._crossings[check.peer]
         evidence = f"MAX-COVERAGE: on the path of {lost} of {len(self._losses)} lost probes"
-        if self._prober.reaches_anywhere:
+        if self._prober.has_packet_outs:
             for _ in range(2):  # A fault further on may come or go between the two ends' probes.
                 if not _differ(*(counts := self._arrivals(check))):
                     return None
@@ -114,7 +114,7 @@ class Losses:
             "lossy-link",
             check.port.switch,
             format_header(check.header),
-            confirmed=self._prober.reaches_anywhere,
+            confirmed=self._prober.has_packet_outs,
             link=(str(check.port), str(check.peer)),
             evidence=evidence,
             expected_path=(str(check.port), str(check.peer)),

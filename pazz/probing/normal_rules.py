@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.flow_syntax import format_rule
 from pazz.network.match_syntax import format_header, format_match
@@ -22,9 +22,9 @@ from pazz.network.model import Port, Rule, Verb
 from pazz.probing.checks import SwitchCheck, run_checks
 from pazz.probing.description import with_cause
 from pazz.probing.dumps import DumpReader
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
-from pazz.probing.prober import Prober, Sightings, is_packet_in
+from pazz.probing.prober import Prober, ProbeReports, is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 
@@ -45,7 +45,7 @@ class NormalCheck(NamedTuple):
     def behind(self) -> list[Probe]:
         return [Probe(self.port, self.header, tags=self.tags, to_normal=True)]
 
-    def holds(self, seen: Sightings, least: int = 1) -> bool:
+    def holds(self, seen: ProbeReports, least: int = 1) -> bool:
         sides = seen[self.before], seen[self.behind[0]]
         return not any(
             count >= least and report not in other and not is_packet_in(report)
@@ -56,20 +56,20 @@ class NormalCheck(NamedTuple):
 
 class NormalRules:
     def __init__(
-        self, aim: Aim, locator: Locator, prober: Prober, dumps: DumpReader | None
+        self, solver: HeaderSolver, locator: Locator, prober: Prober, dumps: DumpReader | None
     ) -> None:
-        self._aim, self._locator, self._prober, self._dumps = aim, locator, prober, dumps
-        tables = aim.tables.items()
+        self._solver, self._locator, self._prober, self._dumps = solver, locator, prober, dumps
+        tables = solver.tables.items()
         places = [
             (at[0], rule) for at, table in tables for rule in table if _verbs(rule) == [Verb.NORMAL]
         ]
         self._places, self._at_once = cycle(places), min(len(places), _RULES_AT_ONCE)
 
-    def work(self) -> list[Located]:
+    def work(self) -> list[LocatedFault]:
         """The next few rules, round after round."""
         if not self._at_once:
             return []
-        probes = (self._aim.at_rule(*place) for place in islice(self._places, self._at_once))
+        probes = (self._solver.at_rule(*place) for place in islice(self._places, self._at_once))
         plane, began = self._locator.plane, time.monotonic()
         checks = [
             check
@@ -88,12 +88,12 @@ class NormalRules:
         visits = (visit for treatment in paths.treatments.values() for visit in treatment.visits)
         return not plane.has_changed(visits, since)
 
-    def _blame(self, check: NormalCheck, seen: Sightings) -> Located:
+    def _blame(self, check: NormalCheck, seen: ProbeReports) -> LocatedFault:
         plane, (port, header, _, rule) = self._locator.plane, check
         as_switch = SwitchCheck(port, header, treatment(plane, port, header))
-        naming = self._dumps.name(plane, as_switch) if self._dumps else None
+        faulty_rule = self._dumps.name(plane, as_switch) if self._dumps else None
         is_lost = seen[check.before].keys() <= seen[check.behind[0]].keys()
-        affected = list(naming.affected) if naming else [Match(header, HEADER_BITS)]
+        affected = list(faulty_rule.affected) if faulty_rule else [Match(header, HEADER_BITS)]
         finding = Finding(
             "blackhole" if is_lost else "type-p-match",
             port.switch,
@@ -103,9 +103,12 @@ class NormalRules:
             expected_rule=format_rule(rule),
             evidence=f"a probe sent in at {port} fares otherwise than one handed to NORMAL there",
         )
-        finding, test = with_cause(finding, as_switch, None, naming), partial(self._fails, check)
-        identity = port.switch, (naming.faulty if naming else rule).key
-        return self._locator.add(Located(finding, port, test, affected, (rule,)), identity)
+        finding, test = (
+            with_cause(finding, as_switch, None, faulty_rule),
+            partial(self._fails, check),
+        )
+        identity = port.switch, (faulty_rule.faulty if faulty_rule else rule).key
+        return self._locator.add(LocatedFault(finding, port, test, affected, (rule,)), identity)
 
     def _fails(self, failed: NormalCheck) -> bool | None:
         check = _check(self._locator.plane, failed.port, failed.header)

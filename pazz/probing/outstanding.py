@@ -101,9 +101,9 @@ class OutstandingProbes:
         self.on_doubt: Callable[[Copies], None] = lambda copies: None  # None is surely missing.
         self._prober, self._note = prober, note
         # Without packet-outs nothing checks a blackhole afterwards, so it takes more silence.
-        self._attempts = 3 if prober.reaches_anywhere else len(_COPIES_BY_ATTEMPT)
+        self._attempts = 3 if prober.has_packet_outs else len(_COPIES_BY_ATTEMPT)
         to_controller = (Port(switch, CONTROLLER) for switch in plane.topology.dpids)
-        self._unheard = set(() if prober.reaches_anywhere else to_controller)
+        self._unheard = set(() if prober.has_packet_outs else to_controller)
         self._places = count()
         self._by_number: dict[int, _Outstanding] = {}
         self._due: deque[tuple[float, _Outstanding]] = deque()
@@ -138,7 +138,7 @@ class OutstandingProbes:
             sent, exit_port = self._by_number.get(number), topology.by_dpid.get(report.exit_id)
             if not sent or not exit_port or sent.is_settled:
                 continue
-            if exit_port in topology.peers and not self._prober.reaches_anywhere:
+            if exit_port in topology.peers and not self._prober.has_packet_outs:
                 continue  # Only a testbed's links report loops.
             if is_packet_in(report):
                 self._note_packet_in(sent, exit_port)
@@ -148,14 +148,14 @@ class OutstandingProbes:
             if sent.is_missing:
                 sent.is_missing = sent.is_settled or self._is_lacking(sent)
 
-    def expire(self, now: float, heard_until: float = math.inf) -> Iterator[Suspicion]:
+    def expire(self, now: float, answered_until: float = math.inf) -> Iterator[Suspicion]:
         """`now` is when the reports were last read. A probe is missing only if the switches have
         been heard since it was due, as otherwise it may still be in a queue."""
         again: dict[int, list[_Outstanding]] = {}
         while self.next_due < now:
             due, sent = self._due[0]
             copies = self._copies(sent)
-            if (is_lacking := copies and copies.is_one_missing) and heard_until < due:
+            if (is_lacking := copies and copies.is_one_missing) and answered_until < due:
                 break
             self._due.popleft()
             may_retry = is_lacking and sent.attempts < self._attempts
@@ -195,7 +195,7 @@ class OutstandingProbes:
         sent.answers[answer] += 1
         if sent.answers[answer] == 1:
             return self._compare(sent, report, exit_port)
-        if self._prober.reaches_anywhere and not sent.was_missed and self._is_worth_a_look(report):
+        if self._prober.has_packet_outs and not sent.was_missed and self._is_worth_a_look(report):
             return sent.suspicion()._replace(repeated=report)
         return None
 

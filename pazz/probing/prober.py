@@ -41,7 +41,7 @@ def is_packet_in(report: ActualReport) -> bool:
     return report.port == _PACKET_IN
 
 
-class Sightings(dict[Probe, Counter[ActualReport]]):
+class ProbeReports(dict[Probe, Counter[ActualReport]]):
     """For each probe, how many of its copies gave each report."""
 
     def __init__(self, topology: Topology, has_patch_links: bool) -> None:
@@ -49,7 +49,7 @@ class Sightings(dict[Probe, Counter[ActualReport]]):
         # How many of its copies gave a report that many times, where that is more than once.
         self.repeats: defaultdict[Probe, Counter[tuple[ActualReport, int]]] = defaultdict(Counter)
 
-    def add(self, more: Sightings) -> None:
+    def add(self, more: ProbeReports) -> None:
         for probe, reports in more.items():
             self[probe] += reports
             self.repeats[probe] += more.repeats[probe]
@@ -107,7 +107,7 @@ class Prober:
         self._answers: list[tuple[int, ActualReport]] = []
 
     @property
-    def reaches_anywhere(self) -> bool:
+    def has_packet_outs(self) -> bool:
         return self._controller is not None
 
     @property
@@ -133,7 +133,7 @@ class Prober:
         self._samples, self._answers = [], []
         return received
 
-    def observe(self, probes: Iterable[Probe], copies: int = 1, patience: int = 1) -> Sightings:
+    def observe(self, probes: Iterable[Probe], copies: int = 1, patience: int = 1) -> ProbeReports:
         """Send by packet-out, unless they are `by_host`, and wait until no more reports come."""
         assert self._controller
         numbered = [(probe, self._number(copies)) for probe in dict.fromkeys(probes)]
@@ -161,7 +161,7 @@ class Prober:
                 and quiet_turns >= patience * self.turns
             ):
                 break
-        seen = Sightings(self._tester.topology, self.has_patch_links)
+        seen = ProbeReports(self._tester.topology, self.has_patch_links)
         seen.update((probe, Counter()) for probe, _ in numbered)
         for (number, report), times in answers.items():
             seen[owners[number]][report] += 1

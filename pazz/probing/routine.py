@@ -12,15 +12,15 @@ from pazz.controlplane.copies import Copies
 from pazz.fuzzer.coverage import Coverage, gaps_of
 from pazz.fuzzer.probe import Probe
 from pazz.probing.chores import Chore
-from pazz.probing.doubts import Doubts
 from pazz.probing.dumps import Differences, DumpReader
+from pazz.probing.group_shares import GroupShares
 from pazz.probing.hints import hinted_probes
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
 from pazz.probing.normal_rules import NormalRules
+from pazz.probing.plan import ProbePlan
 from pazz.probing.prober import Prober
-from pazz.probing.schedule import Schedule
-from pazz.probing.shares import Shares
+from pazz.probing.switch_checks import Doubts
 
 _PAUSE_SECONDS, _RETEST_SECONDS = 0.1, 0.5
 _DUMP_SECONDS = 30
@@ -33,10 +33,10 @@ class _Test(Chore):
     """A chore that finds faults. It keeps its pace when a new schedule gives it new work."""
 
     def __init__(
-        self, on_found: Callable[[Located], None], share: float, free_seconds: float = 0
+        self, on_found: Callable[[LocatedFault], None], share: float, free_seconds: float = 0
     ) -> None:
         super().__init__(self._announce, _PAUSE_SECONDS, share, free_seconds)
-        self.find: Callable[[], list[Located]] = list
+        self.find: Callable[[], list[LocatedFault]] = list
         self._on_found = on_found
 
     def _announce(self) -> None:
@@ -50,14 +50,14 @@ class Routine:
         locator: Locator,
         prober: Prober,
         dumps: DumpReader | None,
-        on_found: Callable[[Located], None],
+        on_found: Callable[[LocatedFault], None],
     ) -> None:
         self._locator, self._prober, self._dumps = locator, prober, dumps
-        self.schedule: Schedule | None = None
+        self.plan: ProbePlan | None = None
         self.urgent: deque[Probe] = deque(maxlen=_MAX_URGENT)
         self._hinted: Iterator[Probe] = iter(())
         self._fuzzed: Iterator[Probe] = iter(())
-        self._shares: Shares | None = None
+        self._shares: GroupShares | None = None
         self._doubts: Doubts | None = None
         self._differences: dict[str, Differences] = {}
         self._retesting = Chore(self._retest_oldest, _PAUSE_SECONDS, share=0.1)
@@ -68,14 +68,14 @@ class Routine:
         self._reading = Chore(self._read_dumps, pause=_DUMP_SECONDS, share=0.1)
         self._reading.due = 0
 
-    def follow(self, schedule: Schedule) -> None:
-        self.schedule, self._fuzzed = schedule, schedule.probes()
-        if self._prober.reaches_anywhere:
-            main, probing = schedule.main, (self._locator, self._prober)
-            self._shares = Shares(main, *probing)
+    def follow(self, plan: ProbePlan) -> None:
+        self.plan, self._fuzzed = plan, plan.probes()
+        if self._prober.has_packet_outs:
+            main, probing = plan.main, (self._locator, self._prober)
+            self._shares = GroupShares(main, *probing)
             self._doubts = Doubts(main, *probing, self._shares)
             self._counting.find = self._shares.work
-            self._comparing.find = NormalRules(main.aim, *probing, self._dumps).work
+            self._comparing.find = NormalRules(main.solver, *probing, self._dumps).work
             self._doubting.find = self._doubts.test_probes
             self._searching.find = self._doubts.test_rules
             self._reading.run_if_due()
@@ -91,10 +91,10 @@ class Routine:
 
     def work(self, rate: float) -> None:
         """`rate` is the fuzzer's."""
-        if not self._prober.reaches_anywhere:
+        if not self._prober.has_packet_outs:
             return
         self._retesting.run_if_due()
-        if self.schedule:
+        if self.plan:
             for chore in (self._counting, self._doubting, self._searching):
                 sent, started = self._prober.sent, time.monotonic()
                 chore.run_if_due()
@@ -105,13 +105,13 @@ class Routine:
 
     def retest_all(self, deadline: float) -> None:
         for located in sorted(self._locator.located, key=lambda fault: fault.tested_at):
-            if self._prober.reaches_anywhere and time.monotonic() < deadline:
+            if self._prober.has_packet_outs and time.monotonic() < deadline:
                 located.test_again()
 
     def coverage(self, with_gaps: bool = False) -> Coverage | None:
-        if not self.schedule:
+        if not self.plan:
             return None
-        covered = self.schedule.main.coverage(with_gaps)
+        covered = self.plan.main.coverage(with_gaps)
         if not with_gaps:
             return covered
         blamed = {fault.finding.switch for fault in self._locator.located if not fault.finding.link}
@@ -126,11 +126,13 @@ class Routine:
             oldest.test_again()
 
     def _read_dumps(self) -> None:
-        if not (self._dumps and self.schedule):
+        if not (self._dumps and self.plan):
             return
-        aims = [fuzzer.aim for fuzzer in self.schedule.fuzzers]
-        switches = dict.fromkeys(switch for aim in aims for switch, _ in aim.tables)
-        found = {name: self._dumps.differences(aims[0].plane, name) for name in switches}
+        solvers = [fuzzer.solver for fuzzer in self.plan.fuzzers]
+        switches = dict.fromkeys(switch for solver in solvers for switch, _ in solver.tables)
+        found = {name: self._dumps.differences(solvers[0].plane, name) for name in switches}
         self._differences = {name: difference for name, difference in found.items() if difference}
         if self._differences:
-            self._hinted = iter([p for aim in aims for p in hinted_probes(aim, self._differences)])
+            self._hinted = iter(
+                [p for solver in solvers for p in hinted_probes(solver, self._differences)]
+            )

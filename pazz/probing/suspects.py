@@ -53,7 +53,7 @@ class Suspects:
             self.examples[header] = Probe(start, header, size=suspicion.size), lifetime
             way = HeaderPaths(self._plane, start, header).way_on()
             self._paths[format_header(header)] = names(way)
-        lifetime.show(suspicion.began)
+        lifetime.note_failure(suspicion.began)
         return lifetime
 
     def note(self, hops: Iterable[Hop]) -> None:
@@ -63,7 +63,7 @@ class Suspects:
 
     def note_success(self, header: int, at: float, size: int = 0) -> None:
         if (example := self.examples.get(header)) and size >= example[0].size:
-            example[1].fare_well(at)
+            example[1].note_success(at)
 
     def probes(self) -> list[Probe]:
         open_ones = (probe for probe, lifetime in self.examples.values() if not lifetime.is_over)

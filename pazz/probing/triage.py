@@ -14,7 +14,7 @@ from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
 from pazz.probing.outstanding import Suspicion
 from pazz.probing.suspects import Suspects
@@ -45,10 +45,10 @@ class Triage:
         self._planned = locator.plane
         self.sources: tuple[Port, ...] = ()
         self.waiting: deque[Suspicion] = deque(maxlen=_MAX_WAITING)
-        self._rechecks: dict[Located, deque[Suspicion]] = {}
-        self._times_rechecked: Counter[Located] = Counter()
+        self._rechecks: dict[LocatedFault, deque[Suspicion]] = {}
+        self._times_rechecked: Counter[LocatedFault] = Counter()
         self._next_recheck = 0.0
-        self._symptoms: dict[tuple[Located, Hashable], list[Located]] = {}
+        self._symptoms: dict[tuple[LocatedFault, Hashable], list[LocatedFault]] = {}
         self._cleared_at: dict[Hashable, float] = {}
 
     def add(self, suspicion: Suspicion) -> None:
@@ -103,7 +103,7 @@ class Triage:
         covering = [
             fault
             for fault in self._locator.covering(start, header)
-            if not (fault.lifetime.is_over and suspicion.began > fault.lifetime.well)
+            if not (fault.lifetime.is_over and suspicion.began > fault.lifetime.recovered)
             and (suspicion.size or not fault.needs_size)
         ]
         if covering and suspicion.sent_at:  # A fault off a probe's way cannot have been its first.
@@ -150,13 +150,13 @@ class Triage:
             return []
         return self._locator.plane.forwarding.ports_in(mismatch.report.verify_port, self.sources)
 
-    def _close(self, suspicion: Suspicion, found: list[Located]) -> None:
+    def _close(self, suspicion: Suspicion, found: list[LocatedFault]) -> None:
         for located in found:
             located.samples += suspicion.mismatch is not None
-            located.lifetime.show(suspicion.began)
+            located.lifetime.note_failure(suspicion.began)
         # Silence that probes cannot repeat was a loss. Wrong tags were a fault, if a passing one.
         if not found and suspicion.mismatch:
             cleared_at = self._cleared_at[suspicion.header, suspicion.symptom]
-            self._suspects.add(suspicion).fare_well(cleared_at)
+            self._suspects.add(suspicion).note_success(cleared_at)
         findings = tuple(located.finding for located in found)
         self._closed(Diagnosis(suspicion, findings, time.monotonic() - suspicion.since))

@@ -63,7 +63,7 @@ class Discovery:
             self._tried, self._sent_at, self._is_waiting = live, time.monotonic(), True
         self._tried &= live
         relay.ask(ends_at := self._sent_at + _ROUND_SECONDS)
-        if not self._is_waiting or relay.heard_until() < ends_at:
+        if not self._is_waiting or relay.answered_until() < ends_at:
             return None
         self._is_waiting, relay.is_layout_known = False, True
         return self._layout(live) if live else None

@@ -43,7 +43,7 @@ class Switch:
     version: int = 0  # 0 while it is not connected.
     tagging: str | None = None
     steady_since: float = 0.0  # Since its last change that no history covers.
-    heard_until: float = 0.0
+    answered_until: float = 0.0
     asked_at: float | None = None  # Of the oldest question that is still open.
     last_asked_at: float = 0.0
     dump: list[bytes] = field(default_factory=list)
@@ -142,14 +142,14 @@ class Relay:
         switches = self.switches.items()
         return [self._name(dpid) for dpid, switch in switches if switch.tagging in _NOT_TAGGING]
 
-    def heard_until(self) -> float:
+    def answered_until(self) -> float:
         self.read(0)
-        times = (switch.heard_until for switch in self.switches.values() if switch.answers)
+        times = (switch.answered_until for switch in self.switches.values() if switch.answers)
         return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
         for dpid, switch in self.switches.items():
-            if switch.heard_until < since <= time.monotonic() and switch.asked_at is None:
+            if switch.answered_until < since <= time.monotonic() and switch.asked_at is None:
                 self._send(dpid, "ask")
 
     def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
@@ -230,7 +230,7 @@ class Relay:
         elif kind == "removed":
             self.expiries += switch.belief.expire(text, at)
         elif kind == "heard":
-            switch.heard_until = at
+            switch.answered_until = at
             switch.asked_at = None if at >= switch.last_asked_at else time.monotonic()
         elif kind == "rules":
             was_doubted = switch.belief.doubt

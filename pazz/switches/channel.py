@@ -27,7 +27,7 @@ class Channel(Protocol):
     def installed_at(self) -> dict[str, float]:
         """Since when each switch should hold the model's rules, if it is there and answers."""
 
-    def heard_until(self) -> float:
+    def answered_until(self) -> float:
         """Each switch that is present has answered a barrier sent at this time or later.
 
         So it had not restarted by then, and has since had its turn, however busy its machine is.
@@ -35,7 +35,7 @@ class Channel(Protocol):
         """
 
     def ask(self, since: float) -> None:
-        """Have `heard_until` come up to `since`."""
+        """Have `answered_until` come up to `since`."""
 
     def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
         """With a barrier behind them."""

@@ -36,7 +36,7 @@ class _Session:
 
     datapath: Any
     barriers: dict[int, float] = field(default_factory=dict)  # When each open one was sent.
-    heard_until: float = 0.0  # When the last one that it answered was sent.
+    answered_until: float = 0.0  # When the last one that it answered was sent.
     survey_barrier: int | None = None
     install_barrier: int | None = None
     has_fork: bool | None = None
@@ -120,15 +120,17 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 switch for switch, session in self._sessions.items() if session.has_fork is False
             ]
 
-    def heard_until(self) -> float:
+    def answered_until(self) -> float:
         with self._changed:
-            times = (session.heard_until for session in self._sessions.values() if session.is_ready)
+            times = (
+                session.answered_until for session in self._sessions.values() if session.is_ready
+            )
             return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
         with self._changed:
             for switch, session in self._sessions.items():
-                if session.heard_until < since <= time.monotonic() and not session.barriers:
+                if session.answered_until < since <= time.monotonic() and not session.barriers:
                     self._send(switch, [])
 
     def wait_until_installed(self, timeout: float = _TIMEOUT) -> None:
@@ -258,7 +260,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         with self._changed:
             session = self._session_of(event.msg.datapath)
             if session and event.msg.xid in session.barriers:
-                session.heard_until = session.barriers.pop(event.msg.xid)
+                session.answered_until = session.barriers.pop(event.msg.xid)
                 if event.msg.xid == session.install_barrier:
                     session.installed_at = time.monotonic()
                 elif event.msg.xid == session.survey_barrier:

@@ -66,7 +66,7 @@ class Watchdog:
             ):
                 self._last_seen[flow] = now
                 if flow in self._alarms:
-                    self._alarms[flow][1].fare_well(now)
+                    self._alarms[flow][1].note_success(now)
             elif now - last > (timeout := flow.timeout(self._sampling)):
                 evidence = (
                     f"a critical flow of {flow.rate:g} packets a second, sampled at"
@@ -74,7 +74,7 @@ class Watchdog:
                 )
                 match = format_match(flow.match)
                 alarm = Finding("blackhole", None, match, affected=match, evidence=evidence)
-                self._alarms.setdefault(flow, (alarm, Lifetime(last)))[1].show(now)
+                self._alarms.setdefault(flow, (alarm, Lifetime(last)))[1].note_failure(now)
 
     def excuse(self, now: float) -> None:
         """Start every timeout again."""

@@ -90,21 +90,21 @@ class Lifetime:
 
     first: float = math.inf
     last: float = -math.inf
-    well: float = -math.inf  # The first such time after `last`, if it is later.
+    recovered: float = -math.inf  # The first such time after `last`, if it is later.
 
     @property
     def is_over(self) -> bool:
-        return self.well > self.last
+        return self.recovered > self.last
 
-    def show(self, at: float) -> None:
+    def note_failure(self, at: float) -> None:
         self.first, self.last = min(self.first, at), max(self.last, at)
 
-    def fare_well(self, at: float) -> None:
-        self.well = self.well if self.is_over else max(self.well, at)
+    def note_success(self, at: float) -> None:
+        self.recovered = self.recovered if self.is_over else max(self.recovered, at)
 
     def stamp(self, finding: Finding) -> Finding:
         if self.first > self.last:
             return finding
         first, last = unix_time(self.first), unix_time(self.last)
-        cleared = unix_time(self.well) if self.is_over else None
+        cleared = unix_time(self.recovered) if self.is_over else None
         return replace(finding, first_seen=first, last_seen=last, cleared=cleared)

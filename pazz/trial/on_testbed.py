@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pazz.probing.investigation import Investigation
-from pazz.probing.schedule import Schedule
+from pazz.probing.plan import ProbePlan
 from pazz.relay.relay import Relay
 from pazz.testbed.testbed import Testbed
 from pazz.testbed.wiring import host_sender
@@ -15,16 +15,16 @@ _MAX_TURNS = 8
 def investigate(
     testbed: Testbed,
     collector: Collector,
-    schedule: Schedule,
+    plan: ProbePlan,
     rate: float,
     use_dumps: bool,
     relay: Relay | None = None,
 ) -> Investigation:
     hosts = testbed.wiring.hosts
-    entries = schedule.sources + schedule.side_sources
+    entries = plan.sources + plan.side_sources
     senders = {port: host_sender(hosts[port]) for port in entries}
     dump = (relay or testbed).dump if use_dumps else None
-    sources = testbed.plane.topology.edges if relay else schedule.sources  # Every host talks.
+    sources = testbed.plane.topology.edges if relay else plan.sources  # Every host talks.
     investigation = Investigation(
         testbed.plane, sources, collector, senders, relay or testbed.controller, True, dump
     )
@@ -32,6 +32,6 @@ def investigate(
     investigation.prober.turns += min(testbed.wiring.cables, _MAX_TURNS)
     investigation.prober.loops_end = not testbed.wiring.has_live_cable
     investigation.prober.has_patch_links = testbed.wiring.cables < len(testbed.plane.topology.links)
-    investigation.routine.follow(schedule)
+    investigation.routine.follow(plan)
     investigation.rate = rate
     return investigation

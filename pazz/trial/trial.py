@@ -18,8 +18,8 @@ from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
 from pazz.network.injections import Injection
 from pazz.network.model import Network, Port
+from pazz.probing.plan import ProbePlan, side_entries
 from pazz.probing.prober import CROWD, REPORT_RATE
-from pazz.probing.schedule import Schedule, side_entries
 from pazz.relay.relay import Relay
 from pazz.switches.packets import frame_for
 from pazz.testbed.hosts import Hosts, hosts_of
@@ -147,9 +147,9 @@ class TrialRun:
 
     def _run_probing(self) -> Outcome:
         trial, testbed = self._trial, self.testbed
-        schedule = Schedule(testbed.plane, trial.pairs, trial.seed, self._sides)
+        plan = ProbePlan(testbed.plane, trial.pairs, trial.seed, self._sides)
         investigation = investigate(
-            testbed, self._collector, schedule, trial.probe_rate, trial.use_dumps, self._relay
+            testbed, self._collector, plan, trial.probe_rate, trial.use_dumps, self._relay
         )
         settling = Settling(testbed.plane, self._relay) if self._relay else None
         investigation.watchdog = self._watchdog()

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pazz.controlplane.corpus import Corpus
+from pazz.controlplane.drawing import draw
 from pazz.controlplane.header_space import minus
+from pazz.controlplane.packet_kinds import packet_kinds
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.areas import fuzz_headers, nearby_area
-from pazz.fuzzer.drawing import draw
-from pazz.fuzzer.kinds import packet_kinds
 
 
 def probe_headers(strategy: str, plane: ControlPlane, corpus: Corpus, seed: int) -> Iterator[int]:

@@ -45,7 +45,7 @@ def run(assignment: Assignment) -> Tables:
     rig.testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     source, destination = assignment.scenario.pair
     for order in ("guided", "paper", "staged"):
-        fuzzer = GuidedFuzzer(rig.plane, [(source, destination)], rig.seed, anywhere=True)
+        fuzzer = GuidedFuzzer(rig.plane, [(source, destination)], rig.seed, by_packet_out=True)
         probes = fuzzer.probes(in_stages=order == "staged")
         if order == "paper":
             headers = fuzz_headers(rig.plane.corpus(source, destination), rig.seed)

@@ -20,8 +20,8 @@ from pazz.network.match_syntax import format_match
 from pazz.probing.dumps import DumpReader
 from pazz.probing.investigation import Investigation
 from pazz.probing.locator import Locator
+from pazz.probing.plan import ProbePlan
 from pazz.probing.prober import REPORT_RATE, is_packet_in
-from pazz.probing.schedule import Schedule
 from pazz.probing.triage import Diagnosis
 from pazz.switches.packets import frame_for
 from pazz.testbed.replay import Replay, Traffic
@@ -108,8 +108,8 @@ def _search(
     sides = [(scenario.side_entry, scenario.destination)] if scenario.side_entry else []
     edges = rig.plane.topology.edges
     pairs: list[Pair] = [(edge, None) for edge in edges] if scenario.is_whole else [scenario.pair]
-    schedule = Schedule(rig.plane, pairs, rig.seed, sides)
-    investigation = investigate(testbed, rig.collector, schedule, _PROBE_RATE, use_dumps)
+    plan = ProbePlan(rig.plane, pairs, rig.seed, sides)
+    investigation = investigate(testbed, rig.collector, plan, _PROBE_RATE, use_dumps)
     diagnoses: dict[PlannedFault, Diagnosis] = {}
 
     def on_diagnosis(diagnosis: Diagnosis) -> None:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import cycle, islice
 from random import Random
 
+from pazz.controlplane.drawing import draw
+from pazz.controlplane.packet_kinds import packet_kinds
 from pazz.errors import InputError
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.plan.plugins import FAULT_TYPES
 from pazz.evaluation.plan.profiles import Config, fault_options
 from pazz.extensions.site import Fault, FaultTarget, Site
-from pazz.fuzzer.drawing import draw
-from pazz.fuzzer.kinds import packet_kinds
 from pazz.network.fields import Match
 from pazz.network.flow_syntax import FlowParser
 from pazz.network.injections import CACHE_COMMAND, FLOW_COMMANDS, Injection, parse_injection

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.reports import ExpectedReport
 from pazz.fuzzer import coverage
-from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.probe import Probe, over_link
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network.model import CONTROLLER, Actions, Group, Port, Verb, flattened
 
 _TRIES_AT_A_PORT = 16
@@ -30,14 +30,14 @@ class _Bucket(NamedTuple):
 _Sign = tuple[Verb, int]
 
 
-class Ways:
-    def __init__(self, aim: Aim) -> None:
-        self._aim, self._peers = aim, aim.plane.topology.peers
-        self._ports = aim.in_ports
+class PortCoverage:
+    def __init__(self, solver: HeaderSolver) -> None:
+        self._solver, self._peers = solver, solver.plane.topology.peers
+        self._ports = solver.in_ports
         self._untaken = dict.fromkeys(self._ports, coverage.NO_TIME)
         self._signs: dict[tuple[str, Actions], dict[_Sign, set[_Bucket]]] = {}
-        for (switch, _), table in aim.tables.items():
-            if groups := aim.plane.forwarding.groups[switch]:
+        for (switch, _), table in solver.tables.items():
+            if groups := solver.plane.forwarding.groups[switch]:
                 for actions in {rule.actions for rule in table}:
                     signs = self._signs[switch, actions] = {}
                     for sign, buckets in self._signs_of(switch, actions, groups, frozenset()):
@@ -52,8 +52,8 @@ class Ways:
         buckets = len(self._buckets), len(self._buckets) - len(self._unused)
         return *buckets, links, links - untaken, edges, edges - len(self._untaken) + untaken
 
-    def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
-        hops = passage.hops
+    def note(self, way: ExpectedReport, came_by_cable: bool) -> None:
+        hops = way.hops
         if self._untaken and hops:
             for hop in hops:
                 if came_by_cable or hop.port != hops[0].port:
@@ -63,14 +63,14 @@ class Ways:
                 if following and following.port == hop.port:
                     sign = Verb.TABLE, following.rule.table
                 else:
-                    out = self._peers.get(following.port, hop.port) if following else passage.exit
+                    out = self._peers.get(following.port, hop.port) if following else way.exit
                     is_back = out == hop.port
                     sign = (Verb.IN_PORT, 0) if is_back else (Verb.OUTPUT, out.number)
                 self._unused -= {bucket for bucket in signs.get(sign, ()) if bucket.is_usable}
 
     def probes(self) -> Iterator[Probe]:
         """One over each cable that no packet has been seen to cross."""
-        for port in self._ports if self._aim.anywhere else ():
+        for port in self._ports if self._solver.by_packet_out else ():
             if port not in self._untaken:
                 continue
             self._untaken[port] = coverage.DROPPED
@@ -83,11 +83,11 @@ class Ways:
     def over_each_link(self) -> Iterator[Probe]:
         """Round after round, as a link that few rules use would hide its losses."""
         found = (self._over_cable(port) for port in self._ports if port in self._peers)
-        if self._aim.anywhere:
+        if self._solver.by_packet_out:
             yield from cycle(probe for probe in found if probe and probe.outward)
 
     def _over_cable(self, port: Port) -> Probe | None:
-        plane, probes = self._aim.plane, islice(self._aim.at_port(port), _TRIES_AT_A_PORT)
+        plane, probes = self._solver.plane, islice(self._solver.at_port(port), _TRIES_AT_A_PORT)
         reported = (probe for probe in probes if HeaderPaths(plane, probe.port, probe.header).ends)
         return next((over_link(plane, probe) for probe in reported), None)
 
@@ -110,7 +110,7 @@ class Ways:
     ) -> Iterator[tuple[_Sign, Iterable[_Bucket]]]:
         for verb, target, *_ in flattened(actions):
             if verb is Verb.GROUP and target in groups and target not in {b.group for b in within}:
-                usable = self._aim.plane.forwarding.ports.usable_buckets(switch, groups[target])
+                usable = self._solver.plane.forwarding.ports.usable_buckets(switch, groups[target])
                 for number, (inner, weight, *_) in enumerate(groups[target].buckets):
                     if weight:
                         bucket = _Bucket(switch, target, number, inner in usable)

@@ -11,7 +11,7 @@ from random import Random
 from typing import NamedTuple, TypeVar
 
 from pazz.controlplane.header_space import VARIABLE_BITS, HeaderSet, HeaderSpace
-from pazz.fuzzer.kinds import PacketKind
+from pazz.controlplane.packet_kinds import PacketKind
 from pazz.network.fields import HEADER_BITS
 
 T = TypeVar("T")

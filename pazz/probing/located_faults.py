@@ -12,7 +12,7 @@ from pazz.tester.findings import Finding, Lifetime
 
 
 @dataclass(eq=False)
-class Located:
+class LocatedFault:
     finding: Finding
     port: Port  # Where the probes that convicted it went in.
     is_still_there: Callable[[], bool | None]  # Sends probes. None if they cannot tell.
@@ -24,7 +24,7 @@ class Located:
     pinned_at: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
-        self.lifetime.show(self.pinned_at)
+        self.lifetime.note_failure(self.pinned_at)
         self.tested_at = self.pinned_at
 
     @property
@@ -38,7 +38,7 @@ class Located:
     def test_again(self) -> None:
         began = self.tested_at = time.monotonic()
         if (is_there := self.is_still_there()) is not None:
-            (self.lifetime.show if is_there else self.lifetime.fare_well)(began)
+            (self.lifetime.note_failure if is_there else self.lifetime.note_success)(began)
 
     def current(self) -> Finding:
         return self.lifetime.stamp(replace(self.finding, samples=self.samples))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from pazz.controlplane.drawing import in_turns
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
-from pazz.fuzzer.drawing import in_turns
 from pazz.fuzzer.guided import GuidedFuzzer, Pair
 from pazz.fuzzer.probe import Probe
 from pazz.network.model import Port
@@ -24,7 +24,7 @@ def side_entries(plane: ControlPlane, source: Port, destination: Port) -> list[P
     return [(edge, destination) for edge in islice(others, _MAX_SIDE_ENTRIES)]
 
 
-class Schedule:
+class ProbePlan:
     """The side entries together get a quarter of the probes, and do not count in the coverage."""
 
     def __init__(
@@ -33,14 +33,14 @@ class Schedule:
         pairs: Sequence[Pair],
         seed: int,
         sides: Sequence[Pair] = (),
-        anywhere: bool = True,
+        by_packet_out: bool = True,
     ) -> None:
         self.sources = tuple(dict.fromkeys(source for source, _ in pairs))
         self.side_sources = tuple(source for source, _ in sides)
-        self.main = GuidedFuzzer(plane, pairs, seed, anywhere)
+        self.main = GuidedFuzzer(plane, pairs, seed, by_packet_out)
         self.fuzzers = [self.main]
         if sides:
-            self.fuzzers.append(GuidedFuzzer(plane, sides, seed + 1, anywhere))
+            self.fuzzers.append(GuidedFuzzer(plane, sides, seed + 1, by_packet_out))
 
     def probes(self) -> Iterator[Probe]:
         main, *sides = (fuzzer.probes() for fuzzer in self.fuzzers)
@@ -50,6 +50,6 @@ class Schedule:
         for fuzzer in self.fuzzers:
             fuzzer.mixing.in_use.note(headers)
 
-    def note(self, passage: ExpectedReport, came_by_cable: bool) -> None:
+    def note(self, way: ExpectedReport, came_by_cable: bool) -> None:
         for fuzzer in self.fuzzers:
-            fuzzer.note(passage, came_by_cable)
+            fuzzer.note(way, came_by_cable)

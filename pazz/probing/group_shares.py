@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice
 
+from pazz.controlplane.drawing import in_turns
 from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.pipeline import Choice, departures
 from pazz.fuzzer import coverage
-from pazz.fuzzer.drawing import in_turns
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import judged_paths
 from pazz.network.flow_syntax import format_group, format_rule
@@ -18,7 +18,7 @@ from pazz.network.model import Actions, Rule, Verb, flattened
 from pazz.probing.checks import SwitchCheck
 from pazz.probing.description import names
 from pazz.probing.flow_counter import FlowCounter, Split
-from pazz.probing.located import Located
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
 from pazz.probing.prober import Prober
 from pazz.tester.findings import Finding
@@ -32,21 +32,21 @@ _OTHER_RULES = 2
 _TOO_FEW_FLOWS = "no rule gives it enough flows to test its shares"
 
 
-class Shares:
+class GroupShares:
     """Each group is tested with its first rule. Its other rules get a glance first."""
 
     def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
-        self._aim, self._locator = fuzzer.aim, locator
+        self._solver, self._locator = fuzzer.solver, locator
         self._counter = FlowCounter(fuzzer, locator, prober)
         self._rules: dict[tuple[str, Actions], list[Rule]] = {}
         self._untested: dict[tuple[str, int | None], str] = {}
-        for (switch, _), table in self._aim.tables.items():
-            groups = self._aim.plane.forwarding.groups[switch]
+        for (switch, _), table in self._solver.tables.items():
+            groups = self._solver.plane.forwarding.groups[switch]
             if any(group.kind == "select" for group in groups.values()):
                 for rule in table:
                     self._rules.setdefault((switch, rule.actions), []).append(rule)
         for switch, actions in list(self._rules):
-            groups = self._aim.plane.forwarding.groups[switch]
+            groups = self._solver.plane.forwarding.groups[switch]
             named = [groups.get(a.target) for a in flattened(actions) if a.verb is Verb.GROUP]
             if not named:
                 del self._rules[switch, actions]
@@ -63,7 +63,7 @@ class Shares:
             if isinstance(part, Choice) and part.step and part.step.weights and (rule := part.rule):
                 self._suspected[check.port.switch, rule] = Split(rule, check.before, part.step)
 
-    def work(self) -> list[Located]:
+    def work(self) -> list[LocatedFault]:
         """The suspected rules of which no flow arrives, or the next few, round after round."""
         keys = list(islice(self._suspected, _RULES_AT_ONCE))
         suspected = list(map(self._suspected.pop, keys))
@@ -93,20 +93,20 @@ class Shares:
         return coverage.gaps_of("select group", untested)
 
     def _shuffled(self, key: tuple[str, Actions], rules: list[Rule]) -> Iterator[tuple[str, Rule]]:
-        return ((key[0], rule) for rule in self._aim.rng.sample(rules, len(rules)))
+        return ((key[0], rule) for rule in self._solver.rng.sample(rules, len(rules)))
 
     def _splits(self, switch: str, rule: Rule) -> list[Split]:
         for action in flattened(rule.actions):
             if (key := (switch, action.target)) in self._untested and action.verb is Verb.GROUP:
                 self._untested[key] = _TOO_FEW_FLOWS
-        if not (probe := self._aim.at_rule(switch, rule)):
+        if not (probe := self._solver.at_rule(switch, rule)):
             return []
         result = treatment(self._locator.plane, probe.port, probe.header).result
         steps = (part.step for part in result if isinstance(part, Choice))
         splits = (Split(rule, probe, step) for step in steps if step and step.weights)
         return [split for split in splits if _group(split) not in self._skewed]
 
-    def _test(self, split: Split) -> Located | None:
+    def _test(self, split: Split) -> LocatedFault | None:
         if _group(split) in self._skewed or not self._is_skewed(split):
             return None
         switch, plane = split.probe.port.switch, self._locator.plane
@@ -114,7 +114,7 @@ class Shares:
         if not tally.is_skewed(split):
             return None
         others = self._rules.get((switch, split.rule.actions), [])
-        some = self._aim.rng.sample(others, min(len(others), _OTHER_RULES + 1))
+        some = self._solver.rng.sample(others, min(len(others), _OTHER_RULES + 1))
         alike = [
             other for rule in some if rule != split.rule for other in self._splits(switch, rule)
         ]
@@ -143,7 +143,7 @@ class Shares:
             evidence=f"of {tally.flows} flows sent in at {split.probe.port}, {taken}",
             expected_path=names(paths.way_on() if paths else ()),
         )
-        located = Located(finding, split.probe.port, partial(self._is_skewed, split))
+        located = LocatedFault(finding, split.probe.port, partial(self._is_skewed, split))
         return self._locator.add(
             located, ("shares", *(_group(split) if is_of_group else (switch, split.rule.key)))
         )

@@ -9,14 +9,19 @@ from itertools import islice
 from random import Random
 
 from pazz.controlplane.corpus import Corpus
+from pazz.controlplane.drawing import pick
 from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
 from pazz.controlplane.nodes import Node, View
+from pazz.controlplane.packet_kinds import (
+    other_fragments,
+    packet_kinds,
+    with_any_ttl,
+    with_random_source_port,
+)
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer import coverage
-from pazz.fuzzer.drawing import pick
-from pazz.fuzzer.kinds import other_fragments, packet_kinds, with_any_ttl, with_random_source_port
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Actions, Port, Rule
@@ -78,10 +83,11 @@ class _Reach:
                 self.at_ports.setdefault(node.port, []).append(node)
 
 
-class Aim:
-    """With `anywhere`, a probe starts at the switch that it is aimed at, and otherwise at a source.
+class HeaderSolver:
+    """Finds probes that meet a given rule, or come in by a given port.
 
-    It can then also take a backup path, or a header that gets into a loop on another branch.
+    A probe starts at a source. With `by_packet_out` it starts at the switch that it is meant for,
+    and can then also take a backup path, or a header that gets into a loop on another branch.
     `believed` says which packets are safe to send, if `plane` is not what the controller believes.
     """
 
@@ -91,10 +97,14 @@ class Aim:
         sources: Sequence[Port],
         corpus: Corpus,
         rng: Random,
-        anywhere: bool,
+        by_packet_out: bool,
         believed: ControlPlane | None = None,
     ) -> None:
-        self.plane, self.sources, self.anywhere = believed or plane, tuple(sources), anywhere
+        self.plane, self.sources, self.by_packet_out = (
+            believed or plane,
+            tuple(sources),
+            by_packet_out,
+        )
         self.kinds, self.bits, self.rng = packet_kinds(corpus), corpus.bits, rng
         if corpus.bits & f.NW_FRAG.mask:  # Rewriting may treat a first fragment's ports oddly.
             self.kinds += other_fragments(self.kinds, not plane.forwarding.traits.written)
@@ -111,8 +121,8 @@ class Aim:
         self.delivered = plane.graph(*sources).headers_leaving(edges)
         leading = plane.graph(*sources).leading_to(set(edges))
         self._reaches = [_Reach(arriving_to_be_judged(plane, *sources), leading)]
-        wider = _with_backups(plane) if anywhere else plane
-        if wider is not plane or (anywhere and plane.unjudgeable(*sources).satisfiable()):
+        wider = _with_backups(plane) if by_packet_out else plane
+        if wider is not plane or (by_packet_out and plane.unjudgeable(*sources).satisfiable()):
             graph = wider.graph(*sources)
             leading = leading if wider is plane else graph.leading_to(set(edges))
             self._reaches.append(_Reach(dict(graph.arriving), leading))
@@ -193,10 +203,10 @@ class Aim:
     ) -> Probe | None:
         plane = self._aimed_at
         is_safe = reach is self._reaches[0] and plane is self.plane
-        is_safe &= not (self.anywhere and plane.forwarding.traits.written)
+        is_safe &= not (self.by_packet_out and plane.forwarding.traits.written)
         is_safe &= not self._ttl_may_end_loop  # The model's sets miss a loop that it soon ends.
         for node, header in islice(self._candidates(reach, nodes, rule, wanted), _MAX_TRIES):
-            if self.anywhere:
+            if self.by_packet_out:
                 probe = Probe(
                     node.port, self.spread(self._as_it_arrives(reach, node, header, rule))
                 )

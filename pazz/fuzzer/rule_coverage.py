@@ -9,8 +9,8 @@ from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Hop
 from pazz.fuzzer import coverage
-from pazz.fuzzer.aim import Aim
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.solver import HeaderSolver
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.model import Rule
@@ -20,10 +20,10 @@ Place = tuple[str, Rule]
 _STATE_DECIDES = "probes were sent, but state or a tie lets the switch match another rule"
 
 
-class Exercise:
-    def __init__(self, aim: Aim) -> None:
-        self._aim = aim
-        self._tables = [(switch, list(table)) for (switch, _), table in aim.tables.items()]
+class RuleCoverage:
+    def __init__(self, solver: HeaderSolver) -> None:
+        self._solver = solver
+        self._tables = [(switch, list(table)) for (switch, _), table in solver.tables.items()]
         self.met_at: dict[Place, float] = {}
         # A rule that drops leaves no report, so it is probed but never counts as exercised.
         self._forwarding = {
@@ -67,7 +67,7 @@ class Exercise:
     def rules_in_doubt(self) -> Iterator[Place]:
         """Those that no probe has shown at work, once each rule has had its turn."""
         places = [*self._unmet, *self._without_probe] if self._has_tried_all else []
-        self._aim.rng.shuffle(places)
+        self._solver.rng.shuffle(places)
         return (
             place for place in places if place not in self.met_at and place[1].cookie != UNTAGGED
         )
@@ -75,7 +75,7 @@ class Exercise:
     def gaps(self) -> Iterator[coverage.Gap]:
         left = {place: self._why(place, probe) for place, probe in self._unmet.items()}
         for place in self._without_probe:
-            if place not in self.met_at and (why := self._aim.why_no_probe(*place)):
+            if place not in self.met_at and (why := self._solver.why_no_probe(*place)):
                 left[place] = why
         named = ((f"{switch} {format_rule_key(rule)}", why) for (switch, rule), why in left.items())
         return coverage.gaps_of("rule", named)
@@ -83,18 +83,18 @@ class Exercise:
     def _why(self, place: Place, probe: Probe | None) -> str:
         if not probe:
             return coverage.NO_TIME
-        if not (paths := HeaderPaths(self._aim.plane, probe.port, probe.header)).ends:
+        if not (paths := HeaderPaths(self._solver.plane, probe.port, probe.header)).ends:
             return coverage.DROPPED
         return coverage.UNANSWERED if Copies(paths).is_one_missing else _STATE_DECIDES
 
     def _places(self) -> Iterator[Place]:
         for switch, rules in self._tables:
-            for rule in self._aim.rng.sample(rules, len(rules)):
+            for rule in self._solver.rng.sample(rules, len(rules)):
                 if (switch, rule) not in self._without_probe:
                     yield switch, rule
 
     def _probe(self, place: Place) -> Probe | None:
-        if not (probe := self._aim.at_rule(*place)):
+        if not (probe := self._solver.at_rule(*place)):
             self._without_probe.add(place)
             if self._unmet.pop(place, False) is not False:
                 self._forwarding.discard(place)

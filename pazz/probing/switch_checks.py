@@ -17,10 +17,10 @@ from pazz.fuzzer.probe import judged_paths
 from pazz.network.fields import LATER_FRAGMENT, NW_FRAG
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import FEW_COPIES, SwitchCheck, run_checks
-from pazz.probing.located import Located
+from pazz.probing.group_shares import GroupShares
+from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
 from pazz.probing.prober import Prober
-from pazz.probing.shares import Shares
 from pazz.switches.packets import as_read
 
 _CHECKS_AT_ONCE = 24
@@ -30,12 +30,12 @@ _TRIES_AT_A_RULE = 4
 
 class Doubts:
     def __init__(
-        self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober, shares: Shares
+        self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober, shares: GroupShares
     ) -> None:
         self._fuzzer, self._locator, self._prober, self._shares = fuzzer, locator, prober, shares
         # One for each way through a switch, so that common ones cannot crowd the others out.
         self._waiting: dict[Hashable, Arrival] = {}
-        self._ports_in_use = set(fuzzer.aim.in_ports)
+        self._ports_in_use = set(fuzzer.solver.in_ports)
         self._rules: Iterator[tuple[str, Rule]] = iter(())
 
     def note(self, copies: Copies) -> None:
@@ -45,27 +45,27 @@ class Doubts:
         for port, header in copies.in_doubt if len(self._waiting) < _MAX_WAITING else ():
             self._waiting[port, copies.paths.treatments[port, header].rules] = port, header
 
-    def test_probes(self) -> list[Located]:
+    def test_probes(self) -> list[LocatedFault]:
         """The oldest of those noted, and of those that the fuzzer could not send."""
         waiting = map(self._waiting.pop, list(islice(self._waiting, _CHECKS_AT_ONCE)))
-        aside = self._fuzzer.aim.put_aside if self._prober.loops_end else deque()
+        aside = self._fuzzer.solver.put_aside if self._prober.loops_end else deque()
         unsent = (aside.popleft() for _ in range(min(len(aside), _CHECKS_AT_ONCE)))
         packets = chain(waiting, ((probe.port, as_read(probe.header)) for probe in unsent))
         checks = (self._check(*packet) for packet in packets)
         return self._test(list(filter(self._is_telling, checks)))
 
-    def test_rules(self) -> list[Located]:
+    def test_rules(self) -> list[LocatedFault]:
         """The next few that no probe has shown at work, round after round."""
         if self._locator.plane.forwarding.traits.is_stateful:
             return []
         if not (rules := list(islice(self._rules, _CHECKS_AT_ONCE))):
-            self._rules = self._fuzzer.exercise.rules_in_doubt()
+            self._rules = self._fuzzer.rule_coverage.rules_in_doubt()
             rules = list(islice(self._rules, _CHECKS_AT_ONCE))
         return self._test(
             [check for place in rules for check in islice(self._checks_of(*place), 1)]
         )
 
-    def _test(self, checks: list[SwitchCheck]) -> list[Located]:
+    def _test(self, checks: list[SwitchCheck]) -> list[LocatedFault]:
         if not checks:
             return []
         locator, known = self._locator, len(self._locator.located)
@@ -81,7 +81,9 @@ class Doubts:
         return locator.located[known:]
 
     def _checks_of(self, switch: str, rule: Rule) -> Iterator[SwitchCheck]:
-        for probe in islice(self._fuzzer.aim.at_rule_from_any_port(switch, rule), _TRIES_AT_A_RULE):
+        for probe in islice(
+            self._fuzzer.solver.at_rule_from_any_port(switch, rule), _TRIES_AT_A_RULE
+        ):
             if self._prober.is_relayed and probe.port not in self._ports_in_use:
                 continue  # The controller may have told it to receive nothing.
             for header in (self._fuzzer.mixing.mixed(rule, probe).header, probe.header):
