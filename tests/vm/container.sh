@@ -27,7 +27,7 @@ stage_build() {
 stage_smoke() {
     local commit run=("${podman[@]}" run --rm --privileged --network none)
     # Podman would ask for higher limits than this shell may have.
-    run+=(--ulimit "nofile=$(ulimit -Hn)" --ulimit "nproc=$(ulimit -Hu)")
+    run+=(--ulimit "nofile=$(ulimit -Hn)" --ulimit nproc=4096)
     ("${run[@]}" pazz smoke 2>&1 || true) | grep 'would vanish' || fail "it asked for no folder"
     rm -rf "$clone"/{results,figures}/smoke
     "${run[@]}" -v "$clone:/work" -v "$stanford:/stanford:ro" -e PAZZ_STANFORD_DIR=/stanford pazz smoke
