@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 import re
 import shutil
@@ -17,12 +18,7 @@ MAX_FILE_BYTES = 512 << 20
 MAX_LINES = 5_000_000
 MAX_LINE_CHARACTERS = 100_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=.([\w-]+)")
 _ROOT_PROMPT = re.compile(r"(?:\(\S+\) )?(?:\[?[\w.-]+@[^=,]+|\w*sh-[\d.]+)")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[mKhl]")
 
@@ -50,22 +46,26 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, is_xml: bool = False)
 
 
 def _decode(data: bytes, path: Path, is_xml: bool) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) >= 4 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding is None and is_xml:
-        declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
-        encoding = declared[1].decode() if declared else "utf-8"
+    """Decodes UTF-8, UTF-16 or UTF-32, with or without a mark, or what an XML file declares."""
+    declared = _XML_DECLARATION.match(data) if is_xml else None
+    encoding = declared[1].decode() if declared else json.detect_encoding(data)
+    errors = "pazz-windows" if encoding.startswith("utf-8") and not is_xml else "strict"
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding, errors)
     except LookupError:
         raise InputError(f"the encoding {encoding} is unknown", path, 1) from None
     except UnicodeError as error:
-        if encoding:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"not valid {encoding}; save it as UTF-8", path, line) from None
-        # All syntax is ASCII, so the code page only matters in comments.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"not valid {encoding}; save it as UTF-8", path, line) from None
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """Reads bytes that are no UTF-8 as Windows does, so that files saved there still load."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("pazz-windows", _as_windows_text)
 
 
 def content_lines(path: Path) -> Iterator[tuple[int, str]]:

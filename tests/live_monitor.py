@@ -42,7 +42,7 @@ class LiveMonitor:
         with opener.open(f"http://127.0.0.1:{METRICS}/metrics") as response:
             lines = response.read().decode().splitlines()
         pairs = (line.split() for line in lines if not line.startswith("#"))
-        return {name[5:].removesuffix("_total"): int(value) for name, value in pairs}
+        return {name[5:].removesuffix("_total"): int(float(value)) for name, value in pairs}
 
     def wait_for(self, condition):
         deadline, status = time.monotonic() + 60, None

@@ -1,10 +1,9 @@
 """Small written-out networks, and what a healthy switch would report of a packet in them."""
 
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.network.flow_syntax import FlowParser
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
-from pazz.tester.sflow import ActualReport
 
 SOURCE, DESTINATION = Port("s1", 1), Port("s4", 1)
 DIAMOND = """\

@@ -155,7 +155,7 @@ def assert_tracks_a_rebuild(plane, changes):
     """Returns how often the looping headers changed."""
     space, standing, news = plane.space, [], 0
     for _ in changes:
-        begun, ended = plane.loop_news()
+        begun, ended = plane.take_loop_news()
         standing += begun
         news += bool(begun or ended)
         graph = ControlPlane(plane.network(), space).graph(*plane.topology.edges)

@@ -10,7 +10,6 @@ from small_networks import DESTINATION, FLOWS, SOURCE, write_network
 from pazz.controlplane.drawing import shuffled
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.coverage import NO_SUCH_PROBE
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.solver import HeaderSolver
@@ -29,6 +28,7 @@ from pazz.network.fields import (
 )
 from pazz.network.folder import load_network
 from pazz.network.match_syntax import parse_header
+from pazz.paper.algorithm2 import fuzz_headers
 from pazz.probing.losses import max_coverage
 
 

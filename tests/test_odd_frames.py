@@ -13,6 +13,7 @@ from unixctl import Unixctl
 
 import pazz
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ActualReport
 from pazz.evaluation.benchmarks.datagrams import flow_sample
 from pazz.network import tags
 from pazz.network.frames import header_of, readings
@@ -23,7 +24,6 @@ from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import run_sealed
 from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.judge import Tester
-from pazz.tester.sflow import ActualReport
 
 CASES = ROOT / "tests" / "data" / "cases"
 MODELLED = re.compile(r"(?!in_port=|\w*vlan\w*1=|vlan_tci=)")

@@ -10,7 +10,7 @@ from manual import ROOT
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.errors import PazzError
 from pazz.network.flow_syntax import format_rule
 from pazz.network.folder import load_network
@@ -27,7 +27,6 @@ from pazz.switches.ovs_build import find_build
 from pazz.switches.ovs_tools import OvsTools
 from pazz.switches.printed import printed
 from pazz.tester import judge
-from pazz.tester.sflow import ActualReport
 
 COMMANDS = {"modify": 1, "delete": 3, "delete_strict": 4}
 

@@ -12,7 +12,7 @@ import pazz
 from pazz.api.validation import validate
 from pazz.cli import main
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.evaluation.faults import TAGGING
 from pazz.network.flow_syntax import FlowParser
 from pazz.network.match_syntax import parse_header
@@ -20,7 +20,6 @@ from pazz.network.model import Port
 from pazz.switches.ovs_build import ensure_built
 from pazz.testbed.seal import run_sealed
 from pazz.tester.judge import Tester
-from pazz.tester.sflow import ActualReport
 
 ROUTER, BALANCER = (ROOT / "examples" / name for name in ("router", "load-balancer"))
 STATEFUL = (ROOT / "tests" / "data" / "flows" / "stateful.flows").read_text()

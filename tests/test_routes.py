@@ -19,7 +19,7 @@ from pazz.evaluation.routes.tables import read_route_table
 from pazz.evaluation.topologies.graphml import graphml
 from pazz.evaluation.translate.scenario import load_scenario, save_scenario
 from pazz.evaluation.translate.translation import translate
-from pazz.fuzzer.areas import fuzz_areas
+from pazz.paper.algorithm2 import fuzz_areas
 
 DATA = Path(__file__).parent / "data"
 CEF, GRAPH = (DATA / "routes" / "cef.txt").read_text(), (DATA / "alpine.graphml").read_text("utf-8")

@@ -19,11 +19,11 @@ from pazz.controlplane.reports import Query, Unavailable
 from pazz.controlplane.service import serve
 from pazz.errors import InputError, PazzError, PazzWarning
 from pazz.evaluation.benchmarks.datagrams import datagram_of
-from pazz.fuzzer.areas import fuzz_headers
 from pazz.network.fields import NW_DST
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
 from pazz.network.model import Port
+from pazz.paper.algorithm2 import fuzz_headers
 from pazz.tester.judge import Tester
 
 

@@ -14,8 +14,8 @@ from pazz.network.fields import NW_SRC
 from pazz.network.folder import load_network
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Rule, output
+from pazz.paper.algorithm3 import Symptom
 from pazz.tester import judge
-from pazz.tester.algorithm3 import Symptom
 from pazz.tester.judge import Tester
 
 

@@ -8,7 +8,7 @@ import pytest
 from small_networks import DIAMOND, SOURCE, healthy_report, write_network
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.fuzzer.probe import Probe
 from pazz.network.folder import load_network
 from pazz.network.match_syntax import parse_header
@@ -18,7 +18,6 @@ from pazz.probing.outstanding import OutstandingProbes
 from pazz.probing.suspects import Suspects
 from pazz.probing.triage import Triage
 from pazz.tester import judge
-from pazz.tester.sflow import ActualReport
 
 HEADER = parse_header("tcp,nw_dst=198.18.0.9")
 SWAPPED = DIAMOND.replace('"s4:2"], ["s3:2", "s4:3"', '"s4:3"], ["s3:2", "s4:2"')

@@ -36,7 +36,7 @@ def replay_changes(
 ) -> tuple[int, tuple[LoopSpan, ...]]:
     """How many changes `plane` has been through, and the loops on the way."""
     changes = read_injections(path, plane.topology)
-    began: dict[Standing, int | None] = dict.fromkeys(plane.loop_news().begun)
+    began: dict[Standing, int | None] = dict.fromkeys(plane.take_loop_news().begun)
     spans: list[LoopSpan] = []
     line, doubts = None, list[tuple[str, int | None]]()
 
@@ -51,7 +51,7 @@ def replay_changes(
             maker.make(change)
         except InputError as error:
             raise InputError(error.cause, path, line) from None
-        begun, ended = plane.loop_news()
+        begun, ended = plane.take_loop_news()
         if begun or ended:
             spans += (span(*loop, line) for loop in ended)
             began |= dict.fromkeys(begun, line)

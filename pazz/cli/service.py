@@ -97,9 +97,9 @@ def _serve(args: argparse.Namespace) -> int:
 def _fuzz(args: argparse.Namespace) -> int:
     from pazz.controlplane.client import RemoteControlPlane
     from pazz.files import replacing
-    from pazz.fuzzer.areas import fuzz_headers
     from pazz.network.frames import Stream
     from pazz.network.model import Port
+    from pazz.paper.algorithm2 import fuzz_headers
     from pazz.switches.packets import frame_for, pcap_stream
 
     def port(text: str) -> Port:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Hashable, Sequence
 from itertools import count, islice
 
-from pazz.controlplane.forwarding import Forwarding, Lookup
+from cachetools import FIFOCache
+
+from pazz.clock import Clock
+from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.history import History
 from pazz.controlplane.origins import OriginSearch, Sample
 from pazz.controlplane.pipeline import Hop, Pipeline, Winners, current_winners, possible_winners
@@ -20,6 +22,7 @@ from pazz.controlplane.reports import (
     walk,
     with_readings,
 )
+from pazz.controlplane.steps import Lookup
 from pazz.controlplane.traits import removes_tag
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule, Verb, flattened
@@ -35,11 +38,12 @@ _UNJUDGED = ExpectedReport(Port("", UNMODELLED), 0, 0, ())
 
 
 class Answers:
-    def __init__(self, forwarding: Forwarding, history: History) -> None:
+    def __init__(self, forwarding: Forwarding, history: History, clock: Clock) -> None:
+        self._clock = clock
         self._forwarding, self._history = forwarding, history
         # By exit, and by exit and tags: the bits in which the last origin differed from its sample,
         # their values, and how much higher its TTL was.
-        self._guesses: dict[Hashable, tuple[int, int, int]] = {}
+        self._guesses: FIFOCache[Hashable, tuple[int, int, int]] = FIFOCache(_MAX_GUESSES)
         self._spent_until = -math.inf
 
     def answer(self, starts: Sequence[Lookup], query: Query) -> list[ExpectedReport]:
@@ -59,7 +63,7 @@ class Answers:
                 reports := self._reports(starts, guess, query), sample
             ):
                 return reports
-        now = time.monotonic()
+        now = self._clock.now()
         self._spent_until = max(self._spent_until, now - _MAX_STEPS / _STEPS_A_SECOND)
         allowed = _FREE_STEPS + int((now - self._spent_until) * _STEPS_A_SECOND)
         search = OriginSearch(sample, self._history if query.recent else None, allowed)
@@ -85,11 +89,9 @@ class Answers:
         return list(islice(reports, MAX_PATHS))
 
     def _remember(self, keys: Sequence[Hashable], origin: int, header: int) -> None:
-        if len(self._guesses) > _MAX_GUESSES:
-            self._guesses.clear()
         bits = sum(field.mask for field in f.HEADER_FIELDS if field.of(origin ^ header)) & ~_TTL
         guess = bits, origin & bits, max((origin & _TTL) - (header & _TTL), 0)
-        self._guesses |= dict.fromkeys(keys, guess)
+        self._guesses.update(dict.fromkeys(keys, guess))
 
     def _is_odd(
         self, starts: Sequence[Lookup], query: Query, sample: Sample, origins: list[int]

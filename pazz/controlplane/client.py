@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from cachetools import FIFOCache
 from thriftpy2.thrift import TClient
 
 from pazz.controlplane import wire
@@ -45,7 +46,8 @@ class RemoteControlPlane:
         self._version = 0
         self._space: HeaderSpace | None = None
         self._corpora: dict[tuple[Port, Port], Corpus] = {}
-        self._answers: dict[tuple[tuple[Port, ...], Query], list[ExpectedReport]] = {}
+        self._answers: FIFOCache[tuple[tuple[Port, ...], Query], list[ExpectedReport]]
+        self._answers = FIFOCache(_CACHED_QUERIES)
 
     def version(self) -> int:
         """Changes with every update, and when the service restarts."""
@@ -102,10 +104,10 @@ class RemoteControlPlane:
         self._note(reply.version)
         reports = (list(map(wire.unpack_report, report)) for report in reply.reports)
         answers = dict(zip(queries, reports, strict=True))
-        if len(self._answers) >= _CACHED_QUERIES:
-            self._answers.clear()
         # An answer about recent updates lapses with the grace, while the version stays.
-        self._answers |= {(sources, q): answer for q, answer in answers.items() if not q.recent}
+        for query, answer in answers.items():
+            if not query.recent:
+                self._answers[sources, query] = answer
         return answers
 
     def _note(self, remote_version: Any) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from operator import or_
-from typing import NamedTuple
 
 from pazz.controlplane.derived_rules import (
     Conjunctions,
@@ -15,86 +14,19 @@ from pazz.controlplane.derived_rules import (
     is_deriving,
 )
 from pazz.controlplane.port_states import PortStates
-from pazz.controlplane.steps import Callers, Context, Output, Steps, Translator, leaves
+from pazz.controlplane.steps import Callers, Context, Lookup, Steps
 from pazz.controlplane.traits import Traits
-from pazz.network.fields import IN_PORT
+from pazz.controlplane.translator import Translator
 from pazz.network.model import Actions, Group, Network, Port, Rule
 from pazz.network.table import FlowTable
-from pazz.network.tags import port_bits
 
 # A table, and a rule that has left it or one that has come, or both.
 TableChange = tuple[FlowTable, Rule | None, Rule | None]
 
 
-class Moves(NamedTuple):
-    """All that may follow from one rule, or one miss, before the next rule is matched."""
-
-    outputs: tuple[int, ...]  # Every port of this switch that the packet may leave by.
-    exits: tuple[Port, ...]
-    lookups: tuple[Lookup, ...]
-
-
-class Lookup:
-    """A packet's place in the network: about to be matched in one table."""
-
-    __slots__ = (
-        "_forwarding", "_moves", "_steps", "callers", "context", "dpid", "is_entry", "open_bits",
-        "port", "port_bits", "port_value", "resumes", "rules", "table",
-    )  # fmt: skip
-
-    def __init__(
-        self,
-        forwarding: Forwarding,
-        port: Port,
-        table: int,
-        callers: Callers,
-        context: Context,
-        as_port: int,
-    ) -> None:
-        self._forwarding = forwarding
-        self.port = port
-        self.table = table
-        self.callers = callers
-        self.context = context
-        self.open_bits = context.open_bits
-        self.rules = forwarding.table(port.switch, table)
-        self.dpid = forwarding.topology.dpids[port.switch]
-        self.port_value = IN_PORT.at(as_port)
-        self.port_bits = 0 if table else port_bits(self.dpid, context.in_port)
-        self.is_entry = not callers
-        # After a miss, the rule that resubmitted here goes on with its remaining actions.
-        self.resumes = any(actions for _, actions in callers) or bool(context.action_set)
-        self.forget()
-
-    def forget(self) -> None:
-        self._steps: dict[Actions, Steps] = {}
-        self._moves: dict[Actions, Moves] = {}
-
-    def steps(self, actions: Actions) -> Steps:
-        """What follows a rule with these actions. A miss acts like a rule with none."""
-        if (steps := self._steps.get(actions)) is None:
-            translator = Translator(self._forwarding, self.port)
-            steps = translator.steps((*self.callers, (self.table, actions)), self.context)
-            self._steps[actions] = steps
-        return steps
-
-    def after(self, actions: Actions) -> Moves:
-        """The ends of the steps, whatever the header."""
-        if (moves := self._moves.get(actions)) is None:
-            ends = list(leaves(self.steps(actions)))
-            outputs = sorted(
-                (end for end in ends if isinstance(end, Output)), key=lambda output: output.port
-            )
-            lookups = (end for end in ends if isinstance(end, Lookup))
-            moves = self._moves[actions] = Moves(
-                tuple(output.port.number for output in outputs),
-                tuple(output.port for output in outputs if not output.onward),
-                (*lookups, *(output.onward for output in outputs if output.onward)),
-            )
-        return moves
-
-
 class Forwarding:
+    """The tables and groups of every switch, indexed for lookups."""
+
     def __init__(self, network: Network) -> None:
         self.topology = network.topology
         self.groups: dict[str, Mapping[int, Group]] = {
@@ -193,8 +125,12 @@ class Forwarding:
         self, port: Port, table: int, callers: Callers, context: Context, as_port: int
     ) -> Lookup:
         if (lookup := self._lookups.get(key := (port, table, callers, context, as_port))) is None:
-            lookup = self._lookups[key] = Lookup(self, *key)
+            rules, dpid = self.table(port.switch, table), self.topology.dpids[port.switch]
+            lookup = self._lookups[key] = Lookup(self._translate, rules, dpid, *key)
         return lookup
+
+    def _translate(self, port: Port, stack: Callers, context: Context) -> Steps:
+        return Translator(self, port).steps(stack, context)
 
     def ports_in(self, verify_port: int, ports: Iterable[Port]) -> list[Port]:
         """Those of `ports` that the Bloom filter holds."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from pazz.controlplane.derived_rules import may_hold
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.history import known_at
 from pazz.controlplane.pipeline import (
     Departure,
@@ -20,6 +19,7 @@ from pazz.controlplane.pipeline import (
     possible_winners,
 )
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.steps import Lookup
 from pazz.network.fields import CONJ_ID, NW_TTL
 from pazz.network.model import CONTROLLER, Port, Rule
 

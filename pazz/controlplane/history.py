@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
+from pazz.controlplane.steps import Lookup
 from pazz.network.fields import Match
 from pazz.network.model import Rule
 from pazz.network.table import FlowTable

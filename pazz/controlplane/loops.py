@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.graph import ReachabilityGraph, Survey
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
 from pazz.controlplane.nodes import Node
 from pazz.controlplane.prefixes import destination_prefixes
+from pazz.controlplane.steps import Lookup
 from pazz.network.match_syntax import format_header
 
 MAX_ROUNDS = 1000

@@ -11,10 +11,10 @@ from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.steps import (
     Cases,
     Edited,
+    Lookup,
     OneOf,
     Output,
     PacketIn,

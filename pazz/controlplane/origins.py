@@ -12,10 +12,9 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.history import History
 from pazz.controlplane.nodes import ENTERING, End, Guard, View, ends_of
-from pazz.controlplane.steps import Output, Steps
+from pazz.controlplane.steps import Lookup, Output, Steps
 from pazz.network import fields as f
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.fields import Match

@@ -9,8 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
-from pazz.controlplane.steps import Cases, Edited, OneOf, Output, PacketIn, Reentry, Steps
+from pazz.controlplane.steps import Cases, Edited, Lookup, OneOf, Output, PacketIn, Reentry, Steps
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.fields import FRAME_BITS
 from pazz.network.model import Port, Rule

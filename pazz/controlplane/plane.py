@@ -5,13 +5,13 @@ from __future__ import annotations
 import functools
 import math
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Concatenate, ParamSpec, TypeVar
 
+from pazz.clock import Clock
 from pazz.controlplane.answers import Answers
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.forwarding import Forwarding
@@ -77,21 +77,30 @@ def _locked(
 
 
 class ControlPlane:
+    """The model: the one owner of the rules, groups and links that the controller believes in.
+
+    It is changed in place, so whoever holds it always sees the current network.
+    """
+
     def __init__(
         self,
         network: Network,
         space: HeaderSpace | None = None,
         history: History | None = None,
         compiler: Compiler = compile_rules,
+        clock: Clock | None = None,
     ) -> None:
-        self.topology = network.topology
+        self.planned_topology = network.topology
+        self.topology = network.topology  # With the cables as probes have found them to lie.
+        self.clock = clock or Clock()  # Changes are dated by it, so a session must use it too.
         self.forwarding = Forwarding(network)
         self.space = space or HeaderSpace()
         self.lock = threading.RLock()
         self._predicates = PredicateCache(self.space, compiler)
-        self.history = history or History()
+        self.history = history or History(clock=self.clock.now)
         self._graphs: dict[tuple[tuple[Port, ...], bool], ReachabilityGraph] = {}
-        self._nodes, self._answers = Nodes(), Answers(self.forwarding, self.history)
+        self._nodes = Nodes()
+        self._answers = Answers(self.forwarding, self.history, self.clock)
         self._unjudgeable: dict[tuple[Port, ...], HeaderSet] = {}
         self._digests: dict[str, Counter[int]] = {}
         self._shapes: Counter[tuple[int, int]] | None = None
@@ -101,7 +110,7 @@ class ControlPlane:
         self._path_tables: dict[tuple[Port, ...], PathTable] = {}
         self._version = 0
         self._compiler = compiler
-        self.disturbed_at = -math.inf  # Of the last change that the history does not hold.
+        self._disturbed_at = -math.inf
         self._in_ports = {
             switch: [Port(switch, number) for number in numbers]
             for switch, numbers in self.topology.ports.items()
@@ -158,7 +167,7 @@ class ControlPlane:
         return find_loops(graph := self.graph(*sources), Survey(graph))
 
     @_locked
-    def loop_news(self) -> News:
+    def take_loop_news(self) -> News:
         """The loops that have begun and ended since this was last asked, for any edge port."""
         if not self._loop_tracker:
             self._loop_tracker = LoopTracker(self._predicates, self._starts(self.topology.edges))
@@ -272,8 +281,10 @@ class ControlPlane:
     def set_port_states(
         self, states: Mapping[Port, bool] | None, doubtful: frozenset[Port] = frozenset()
     ) -> bool:
-        """Which ports are up; None if nothing tells. What is sent over a `doubtful` one may
-        arrive or not. True if any of that matters."""
+        """Sets which ports are up, and says whether that changes any packet's way.
+
+        `states` is None if nothing tells. What is sent over a `doubtful` port may arrive or not.
+        """
         ports = self.forwarding.ports
         matters = doubtful != ports.doubtful or any(
             states is None or states.get(port, ports.is_up(port)) != ports.is_up(port)
@@ -282,14 +293,31 @@ class ControlPlane:
         ports.is_known, ports.doubtful = states is not None, doubtful
         ports.reported |= states or {}
         if matters:
-            self._change_steps()
+            self.disturb()
+            self._forget_steps()
         return matters
 
     @_locked
     def set_groups(self, switch: str, groups: Mapping[int, Group]) -> None:
         if groups != self.forwarding.groups[switch]:
             self.forwarding.set_groups(switch, groups)
-            self._change_steps()
+            self.disturb()
+            self._forget_steps()
+
+    @_locked
+    def swap_cables(self, first: Port, second: Port) -> None:
+        """Moves the cable in each of two ports to the other."""
+        swap = {first: second, second: first}
+        links = tuple(
+            (swap.get(near, near), swap.get(far, far)) for near, far in self.topology.links
+        )
+        self.topology = self.forwarding.topology = replace(self.topology, links=links)
+        self._forget_steps()
+
+    @_locked
+    def disturb(self) -> None:
+        """Notes a change at the switches that the history cannot hold, such as a reconnection."""
+        self._disturbed_at = self.clock.now()
 
     @_locked
     def start_afresh(self) -> None:
@@ -301,15 +329,14 @@ class ControlPlane:
     @_locked
     def has_changed(self, visits: Iterable[Visit], since: float) -> bool:
         """Whether these lookups may have had other outcomes at some time since."""
-        return self.disturbed_at > since or any(
+        return self._disturbed_at > since or any(
             self.history.changed(visit.lookup.rules, known_at(visit.lookup, visit.header), since)
             for visit in visits
         )
 
-    def _change_steps(self) -> None:
+    def _forget_steps(self) -> None:
         self._version += 1
         self._path_tables.clear()
-        self.disturbed_at = time.monotonic()
         self.forwarding.forget_steps()
         self._forget_graphs()
 
@@ -327,7 +354,7 @@ class ControlPlane:
                 if self._shapes is not None and _tally(self._shapes, _shape(rule), step):
                     self._looked_at = None
                 if any(action.verb is Verb.CONJUNCTION for action in rule.actions):
-                    self.disturbed_at = time.monotonic()  # No table holds a clause.
+                    self.disturb()  # No table holds a clause.
         self._version += 1
         self._unjudgeable.clear()
         self._path_tables.clear()

@@ -1,13 +1,13 @@
-"""Expected reports: the tags that one header should carry out of each exit."""
+"""Reports: the tags that a header should carry out of each exit, and those that it did."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.path_table import PathTable
 from pazz.controlplane.pipeline import Departure, Hop, Pipeline, Winners, departures
+from pazz.controlplane.steps import Lookup
 from pazz.errors import PazzError
 from pazz.network.fields import NW_TTL
 from pazz.network.model import Port, Rule
@@ -23,6 +23,8 @@ _BUT_TTL = ~NW_TTL.mask
 
 
 class ExpectedReport(NamedTuple):
+    """One way through the network, with the tags that a packet has at its end."""
+
     exit: Port
     verify_port: int
     verify_rule: int
@@ -45,6 +47,30 @@ class Signature(NamedTuple):
     port: int
     verify_port: int
     verify_rule: int
+
+
+class ActualReport(NamedTuple):
+    """What the data plane says about one packet that left."""
+
+    dpid: int
+    port: int
+    header: int
+    verify_port: int
+    verify_rule: int
+    other_readings: tuple[int, ...] = ()  # Of the same frame, by a switch with other settings.
+
+    @property
+    def tags(self) -> tuple[int, int]:
+        return self.verify_port, self.verify_rule
+
+    @property
+    def exit_id(self) -> tuple[int, int]:
+        """The key of its exit in `Topology.by_dpid`."""
+        return self.dpid, self.port
+
+    @property
+    def signature(self) -> Signature:
+        return Signature(self.dpid, self.port, self.verify_port, self.verify_rule)
 
 
 class Query(NamedTuple):

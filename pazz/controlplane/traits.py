@@ -4,22 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pazz.network import fields as f
 from pazz.network.model import Action, Actions, Group, Verb, flattened
 from pazz.network.rewrite import Rewrite
 
-_SENDING = (Verb.OUTPUT, Verb.IN_PORT, Verb.CONTROLLER, Verb.GROUP, Verb.TABLE, Verb.OUTPUT_FIELD)
-_COPYING = (Verb.FLOOD, Verb.NORMAL, Verb.CLONE, Verb.WRITE_ACTIONS, Verb.CONNTRACK)
-_STATEFUL = (Verb.NORMAL, Verb.CONNTRACK, Verb.LEARN, Verb.OPEN, Verb.UNMODELLED, Verb.OPAQUE_MATCH)
+
+class _Effect(NamedTuple):
+    """What an action may do, whatever its operand."""
+
+    sends: bool = False  # It passes the packet on once. Two such actions make a copy.
+    copies: bool = False
+    is_stateful: bool = False
+    written: int = 0
+    tested: int = 0
+
+
+_EFFECTS = {
+    Verb.OUTPUT: _Effect(sends=True),
+    Verb.IN_PORT: _Effect(sends=True),
+    Verb.CONTROLLER: _Effect(sends=True),
+    Verb.GROUP: _Effect(sends=True),
+    Verb.TABLE: _Effect(sends=True),
+    Verb.OUTPUT_FIELD: _Effect(sends=True),
+    Verb.FLOOD: _Effect(copies=True),
+    Verb.CLONE: _Effect(copies=True),
+    Verb.WRITE_ACTIONS: _Effect(copies=True),
+    Verb.NORMAL: _Effect(copies=True, is_stateful=True, written=f.VLAN_TCI.mask),
+    Verb.CONNTRACK: _Effect(copies=True, is_stateful=True, tested=f.NW_FRAG.mask),
+    Verb.LEARN: _Effect(is_stateful=True),
+    Verb.OPEN: _Effect(is_stateful=True),
+    Verb.UNMODELLED: _Effect(is_stateful=True),
+    Verb.OPAQUE_MATCH: _Effect(is_stateful=True),
+    Verb.DEC_TTL: _Effect(written=f.NW_TTL.mask, tested=f.DL_TYPE.mask),
+    Verb.PUSH_VLAN: _Effect(written=f.VLAN_TCI.mask),
+    Verb.POP_VLAN: _Effect(written=f.VLAN_TCI.mask),
+    Verb.EDIT: _Effect(),  # Its operand says which bits.
+    Verb.SET_IN_PORT: _Effect(),
+    Verb.CLEAR_ACTIONS: _Effect(),
+    Verb.EXIT: _Effect(),
+    Verb.CONJUNCTION: _Effect(),
+    Verb.NOTHING: _Effect(),
+}
 _PRESENT = f.VLAN_TCI.at(f.VLAN_PRESENT)
 _MAX_SEEN = 1 << 14
 _PORTS = f.TP_SRC.mask | f.TP_DST.mask
-_BITS_WRITTEN = {
-    Verb.DEC_TTL: f.NW_TTL.mask,
-    **dict.fromkeys((Verb.PUSH_VLAN, Verb.POP_VLAN, Verb.NORMAL), f.VLAN_TCI.mask),
-}
-_BITS_TESTED = {Verb.DEC_TTL: f.DL_TYPE.mask, Verb.CONNTRACK: f.NW_FRAG.mask}
 # Open vSwitch leaves these frames' network layer alone, whatever its actions say.
 UNEDITABLE = (
     f.protocol_match(f.RARP),
@@ -29,7 +59,8 @@ UNEDITABLE = (
 
 @dataclass
 class Traits:
-    """They only grow, since a sample may be of a rule that has since gone."""
+    """What the rules may do to a packet. Traits only grow, since a sample may be of a rule that
+    has gone."""
 
     written: int = 0  # The bits of a frame that may leave otherwise than they came.
     read: int = 0  # The header bits that some action looks at.
@@ -81,14 +112,15 @@ class Traits:
     def add_actions(self, switch: str, actions: Actions) -> None:
         if len(self._seen) < _MAX_SEEN:
             self._seen.add((switch, actions))
-        self.may_copy |= sum(action.verb in _SENDING for action in actions) > 1
+        self.may_copy |= sum(_EFFECTS[action.verb].sends for action in actions) > 1
         for action in flattened(actions):
             verb, operand = action.verb, action.operand
-            self.may_copy |= verb in _COPYING
-            self.is_stateful |= verb in _STATEFUL
+            effect = _EFFECTS[verb]
+            self.may_copy |= effect.copies
+            self.is_stateful |= effect.is_stateful
             self.recirculates |= verb is Verb.CONNTRACK and action.target >= 0
-            self.tested |= _BITS_TESTED.get(verb, 0)
-            written, read = _BITS_WRITTEN.get(verb, 0), 0
+            self.tested |= effect.tested
+            written, read = effect.written, 0
             if verb is Verb.EDIT:
                 written, read = operand[0].written, operand[0].moved
                 for match in operand[1]:

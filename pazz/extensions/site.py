@@ -9,13 +9,13 @@ from random import Random
 from typing import NamedTuple
 
 from pazz.controlplane.drawing import Ranking
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.packet_kinds import packet_kinds
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.steps import Lookup
 from pazz.errors import InputError
-from pazz.fuzzer.areas import fuzz_areas, nearby_area
+from pazz.fuzzer.aggregates import nearby_area
 from pazz.network import fields as f
 from pazz.network.action_syntax import format_actions
 from pazz.network.changes import fields_written
@@ -23,6 +23,7 @@ from pazz.network.flow_syntax import format_rule_key
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Group, Port, Rule, Verb
 from pazz.network.table import FlowTable
+from pazz.paper.algorithm2 import fuzz_areas
 from pazz.switches.packets import as_read
 from pazz.testbed.testbed import Testbed
 from pazz.yaml_file import unknown

@@ -12,7 +12,6 @@ from pazz.controlplane.header_space import HeaderSet, minus
 from pazz.controlplane.packet_kinds import PacketKind
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
-from pazz.fuzzer.areas import fuzz_areas
 from pazz.fuzzer.coverage import Coverage
 from pazz.fuzzer.edges import destination_headers, edge_headers
 from pazz.fuzzer.levels import CoarseToFine
@@ -21,11 +20,12 @@ from pazz.fuzzer.port_coverage import PortCoverage
 from pazz.fuzzer.probe import Probe
 from pazz.fuzzer.rule_coverage import RuleCoverage
 from pazz.fuzzer.solver import HeaderSolver
+from pazz.fuzzer.strategy import Pair, ProbeStrategy
 from pazz.fuzzer.variation import Variation
 from pazz.network import fields as f
 from pazz.network.model import Port
+from pazz.paper.algorithm2 import fuzz_areas
 
-Pair = tuple[Port, Port | None]  # None stands for every exit.
 _Area = list[tuple[Port, CoarseToFine]]
 
 # From the source, a select group may send a rule's probe the other way, so it gets many tries.
@@ -36,7 +36,9 @@ _RULES_A_TURN = 12
 _AREAS_MADE_AT_ONCE = 8
 
 
-class GuidedFuzzer:
+class GuidedFuzzer(ProbeStrategy):
+    """Our strategy: it meets every rule, and covers the other headers from coarse to fine."""
+
     def __init__(
         self, plane: ControlPlane, pairs: Sequence[Pair], seed: int, by_packet_out: bool = False
     ) -> None:

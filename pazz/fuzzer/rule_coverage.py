@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable, Iterator
 
 from pazz.controlplane.copies import Copies
@@ -46,7 +45,7 @@ class RuleCoverage:
         return len(self._forwarding) - len(self._unmet)
 
     def note(self, hops: Iterable[Hop]) -> None:
-        now = time.monotonic()
+        now = self._solver.plane.clock.now()
         for hop in hops:
             self.met_at[place := (hop.port.switch, hop.rule)] = now
             self._unmet.pop(place, None)

@@ -28,7 +28,7 @@ class LoopWatch:
 
     def _look(self) -> None:
         with self._plane.lock:
-            space, (begun, ended) = self._plane.space, self._plane.loop_news()
+            space, (begun, ended) = self._plane.space, self._plane.take_loop_news()
             for found, headers in ended[:MAX_LOOPS_SHOWN]:
                 self._standing.clear()
                 self._new.append(f"this loop has ended: {Loop.of(space, found.way, headers)}")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Mapping
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from collections.abc import Callable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Metric, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
 
 from pazz.controlplane.address import Address
 from pazz.errors import PazzError
@@ -36,44 +38,25 @@ _GAUGES = {
 }
 
 
-def exposition(status: Status) -> str:
-    lines: list[str] = []
-    for kind, suffix, meanings in (("counter", "_total", _COUNTERS), ("gauge", "", _GAUGES)):
-        for key, meaning in meanings.items():
-            if status.get(key) is not None:
-                name = f"pazz_{key}{suffix}"
-                lines += (
-                    f"# HELP {name} {meaning}.",
-                    f"# TYPE {name} {kind}",
-                    f"{name} {status[key]}",
-                )
-    return "".join(f"{line}\n" for line in lines)
+class _StatusCollector(Collector):
+    """Turns the monitor's status into metrics, each time that Prometheus asks."""
+
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        for family, meanings in ((CounterMetricFamily, _COUNTERS), (GaugeMetricFamily, _GAUGES)):
+            for key, meaning in meanings.items():
+                if (value := status.get(key)) is not None:
+                    yield family(f"pazz_{key}", f"{meaning}.", value)
 
 
 def serve_metrics(address: Address, status: Callable[[], Status]) -> None:
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 10
-
-        def do_GET(self) -> None:
-            if self.path.partition("?")[0] != "/metrics":
-                self.send_error(404, "See /metrics")
-                return
-            self.send_response(200)
-            self.send_header("Content-Type", "text/plain; version=0.0.4")
-            self.end_headers()
-            self.wfile.write(exposition(status()).encode())
-
-        def log_message(self, format: str, *args: object) -> None:
-            pass
-
-    class Server(ThreadingHTTPServer):
-        address_family = address.family
-
-        def handle_error(self, request: object, client_address: object) -> None:
-            pass  # A scraper that hangs up is no concern of the operator's.
-
+    """Serves the status over HTTP, from a thread of its own."""
+    registry = CollectorRegistry()
+    registry.register(_StatusCollector(status))
     try:
-        server = Server((address.host, address.port or 0), Handler)
+        start_http_server(address.port or 0, address.host, registry)
     except OSError as error:
         raise PazzError(f"cannot serve metrics on {address}: {error.strerror}") from None
-    threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -11,10 +11,17 @@ _ONCE = (Verb.POP_VLAN, Verb.PUSH_VLAN, Verb.DEC_TTL)
 _EACH = (Verb.EDIT, Verb.SET_IN_PORT, Verb.OPEN, Verb.UNMODELLED)
 _OUTPUTS = (Verb.OUTPUT, Verb.IN_PORT, Verb.CONTROLLER, Verb.FLOOD, Verb.NORMAL)
 _FINAL_RANKS = {Verb.CONNTRACK: 1, Verb.TABLE: 2, **dict.fromkeys(_OUTPUTS, 3), Verb.GROUP: 4}
+# Open vSwitch leaves these out of an action set, or does not allow them there.
+_LEFT_OUT = (
+    Verb.OUTPUT_FIELD, Verb.CLONE, Verb.WRITE_ACTIONS, Verb.CLEAR_ACTIONS, Verb.EXIT,
+    Verb.CONJUNCTION, Verb.LEARN, Verb.NOTHING, Verb.OPAQUE_MATCH,
+)  # fmt: skip
 
 
 def in_set_order(actions: Actions) -> Actions:
-    """Of the actions that send the packet on, only one runs. Without any, nothing does."""
+    """The actions that run, in order. Of those that send the packet on only one runs, and
+    without any, nothing does."""
+    actions = tuple(action for action in actions if action.verb not in _LEFT_OUT)
     if not (finals := final_actions(actions)):
         return tuple(action for action in actions if action.verb is Verb.UNMODELLED)
     once = {action.verb: action for action in actions}
@@ -26,7 +33,7 @@ def in_set_order(actions: Actions) -> Actions:
 
 
 def without_repeats(actions: Actions) -> Actions:
-    """Of equal actions only the last counts, unless a later one reads what an earlier wrote."""
+    """Keeps only the last of equal actions, unless a later one reads what an earlier wrote."""
     kept, read = list[Action](), 0
     for action in reversed(actions):
         written = action.operand[0].written if action.verb is Verb.EDIT else -1

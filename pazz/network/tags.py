@@ -29,6 +29,7 @@ _WITH_MASKS, _WITHOUT_MASKS = (
 )  # fmt: skip
 
 
+@lru_cache(1 << 13)
 def port_bits(dpid: int, in_port: int) -> int:
     """The bits that `set_verify_port` sets in the Bloom filter."""
     high, low = divmod(_one_at_a_time(struct.pack(">QI", dpid, wire_number(in_port))), 1 << 16)

@@ -7,13 +7,13 @@ from itertools import product
 from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe
 from pazz.network import tags
 from pazz.network.fields import HEADER_FIELDS, NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import SwitchCheck
 from pazz.probing.prober import Prober, ProbeReports
-from pazz.tester.sflow import ActualReport
 
 _MAX_LATER_RULES = 256
 _COPIES = 8

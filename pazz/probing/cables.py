@@ -10,6 +10,7 @@ from itertools import islice
 
 from pazz.controlplane.packet_kinds import as_protocol
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Port
@@ -22,7 +23,6 @@ from pazz.probing.checks import (
 )
 from pazz.probing.prober import Prober, ProbeReports
 from pazz.switches.packets import as_read
-from pazz.tester.sflow import ActualReport
 
 _MISWIRE_COPIES = 8
 _OTHER_RULES = 4

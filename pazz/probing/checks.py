@@ -14,11 +14,11 @@ from typing import NamedTuple, Protocol, TypeVar
 from pazz.controlplane.header_paths import Treatment, treatment
 from pazz.controlplane.pipeline import Departure, Result, copies, is_met
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe
 from pazz.network.fields import VLAN_TCI
 from pazz.network.model import Port
 from pazz.probing.prober import Prober, ProbeReports, is_packet_in
-from pazz.tester.sflow import ActualReport
 
 # Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
 # other none, less than once in a million times, whatever the loss.

@@ -6,6 +6,8 @@ import contextlib
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from cachetools import FIFOCache
+
 from pazz.controlplane.derived_rules import derived_rules
 from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.pipeline import Visit
@@ -44,7 +46,7 @@ class DumpReader:
     def __init__(self, dump: Dump, tags_itself: bool) -> None:
         self._dump, self._tags_itself = dump, tags_itself
         self._parser = FlowParser(doubt=lambda _: None)
-        self._rules: dict[str, Rule | None] = {}
+        self._rules: FIFOCache[str, Rule | None] = FIFOCache(_MAX_LINES_KEPT)
         self._as_dumped: dict[Actions, Actions] = {}
 
     def name(self, plane: ControlPlane, check: SwitchCheck) -> FaultyRule | None:
@@ -73,8 +75,6 @@ class DumpReader:
         return Differences(tuple(texts), unknown, missing) if unknown or missing else None
 
     def _compare(self, plane: ControlPlane, switch: str) -> tuple[dict[Rule, str], _Comparison]:
-        if len(self._rules) > _MAX_LINES_KEPT:
-            self._rules.clear()
         lines = (line.strip() for line in self._dump(switch).splitlines())
         texts = {rule: line for line in lines if (rule := self._rule(line))}
         self._learn_spellings(ours := plane.rules(switch))

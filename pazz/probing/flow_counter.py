@@ -9,19 +9,18 @@ from typing import NamedTuple
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.pipeline import Choice, Pipeline, Result, departures
-from pazz.controlplane.reports import ExpectedReport, walk
+from pazz.controlplane.reports import ActualReport, ExpectedReport, walk
 from pazz.controlplane.steps import OneOf
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network import fields as f
 from pazz.network.model import Rule
+from pazz.paper.algorithm3 import equal_reports
 from pazz.probing.checks import SwitchCheck, probes_of
 from pazz.probing.locator import Locator
 from pazz.probing.prober import Prober
 from pazz.probing.weights import healthy_shares, is_skewed
 from pazz.switches.packets import as_read
-from pazz.tester.judge import equal_reports
-from pazz.tester.sflow import ActualReport
 
 _HASHED = {f.IPV4: (f.NW_SRC, f.NW_DST), f.IPV6: (f.IPV6_SRC, f.IPV6_DST)}
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import ExpectedReport
+from pazz.controlplane.reports import ActualReport, ExpectedReport
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network.fields import FRAME_BITS
 from pazz.network.match_syntax import parse_header
@@ -34,7 +34,6 @@ from pazz.tester.collector import Collector
 from pazz.tester.critical import Watchdog
 from pazz.tester.findings import Finding, unix_time
 from pazz.tester.judge import Counts, Mismatch, Tester, narrow_query
-from pazz.tester.sflow import ActualReport
 
 _MAX_BURST = 64
 _MAX_NOTED = 1 << 14

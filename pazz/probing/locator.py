@@ -12,7 +12,7 @@ from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import Arrival, HeaderPaths
 from pazz.controlplane.pipeline import Choice
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.fuzzer.probe import Probe, over_link
 from pazz.network import fields as f
 from pazz.network.changes import changes
@@ -21,6 +21,7 @@ from pazz.network.flow_syntax import format_rule
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.network.tags import SHIM_BYTES
+from pazz.paper.algorithm3 import equal_reports
 from pazz.probing.behaviour import actual_behaviour, likely_header
 from pazz.probing.cables import carries_others, real_far_end
 from pazz.probing.checks import FEW_COPIES, Check, LinkCheck, SwitchCheck, run_checks
@@ -31,8 +32,6 @@ from pazz.probing.located_faults import LocatedFault
 from pazz.probing.prober import Prober, ProbeReports, is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
-from pazz.tester.judge import equal_reports
-from pazz.tester.sflow import ActualReport
 
 # A healthy cache follows any change to the rules within half of this.
 _REVALIDATION_SECONDS = 1

@@ -14,14 +14,13 @@ from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
+from pazz.controlplane.reports import MAX_PATHS, ActualReport, ExpectedReport, entering, walk
 from pazz.fuzzer.probe import Probe
 from pazz.network.model import CONTROLLER, Port
+from pazz.paper.algorithm3 import equal_reports, localize
 from pazz.probing.losses import Losses
 from pazz.probing.prober import Prober, is_packet_in
-from pazz.tester.algorithm3 import localize
-from pazz.tester.judge import Mismatch, equal_reports, lost_track, narrow_query, wide_query
-from pazz.tester.sflow import ActualReport
+from pazz.tester.judge import Mismatch, lost_track, narrow_query, wide_query
 
 _PATIENCE_SECONDS = 0.25
 _COPIES_BY_ATTEMPT = (1, 4, 16, 8, 8, 8)

@@ -8,8 +8,9 @@ from itertools import islice
 from pazz.controlplane.drawing import in_turns
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
-from pazz.fuzzer.guided import GuidedFuzzer, Pair
+from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.strategy import Pair
 from pazz.network.model import Port
 
 _MAX_SIDE_ENTRIES = 8

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 
+from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe
 from pazz.network.frames import SIGNATURE, Stream, read_trailer, trailer
 from pazz.network.model import CONTROLLER, Port, Topology, wire_number
@@ -18,7 +19,6 @@ from pazz.switches.packets import frame_for, start_of_large
 from pazz.switches.sender import Sender
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
-from pazz.tester.sflow import ActualReport
 
 # What the switches must be allowed to report in full, a second. The prober stays well below it.
 REPORT_RATE = 100_000

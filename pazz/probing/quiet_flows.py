@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from pazz.tester.sflow import ActualReport
+from pazz.controlplane.reports import ActualReport
 
 _MAX_FLOWS = 4096
 _LEAST_SAMPLES = 3

@@ -7,13 +7,13 @@ import struct
 import time
 from typing import NamedTuple
 
+from pazz.controlplane.reports import ActualReport
 from pazz.network.frames import discovery_frame
 from pazz.network.model import LOCAL, Port, Topology
 from pazz.network.topology_file import SWITCH_NAME
 from pazz.relay.messages import CONTROLLER
 from pazz.relay.relay import Relay
 from pazz.switches.channel import PacketOut
-from pazz.tester.sflow import ActualReport
 
 _COPIES = 3
 _ROUND_SECONDS, _REPEAT_SECONDS = 1, 60

@@ -12,10 +12,13 @@ import socket
 import sys
 from typing import Any, cast
 
+from cachetools import FIFOCache
+
 from pazz.relay import messages as of
 from pazz.relay.session import Event, Session
 from pazz.switches.framing import OWN_XID, MalformedStream, split
 
+_MAX_RULE_KINDS = 1 << 20
 _MAX_BACKLOG_BYTES = 256 << 20
 _SURVEY_SECONDS = 2
 _CONNECT_SECONDS = 10
@@ -41,7 +44,7 @@ class _Hub(asyncio.Protocol):
     def __init__(self, upstream: tuple[str, int], is_trial: bool) -> None:
         self.upstream, self.is_trial = upstream, is_trial
         self.switches: dict[int, _SwitchSide] = {}
-        self.silent_rules: dict[tuple[int, of.RuleKind], None] = {}
+        self.silent_rules: FIFOCache[tuple[int, of.RuleKind], None] = FIFOCache(_MAX_RULE_KINDS)
         self.ended = asyncio.Event()
         self._buffer, self._has_lost = bytearray(), False
 

@@ -302,7 +302,7 @@ class Relay:
         for switch in switches:
             switch.steady_since = time.monotonic()
             if self._plane:
-                self._plane.disturbed_at = switch.steady_since
+                self._plane.disturb()
 
     def _send(self, dpid: int, command: str, frames: Sequence[tuple[int, int, bytes]] = ()) -> None:
         if (switch := self._switch(dpid)).version in (of.V10, of.V13):

@@ -9,6 +9,7 @@ import contextlib
 import struct
 import time
 from collections import deque
+from collections.abc import MutableMapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -20,7 +21,6 @@ _OWN_XID = OWN_XID.to_bytes(4)
 _CHECK_XID = (OWN_XID + 1).to_bytes(4)
 _CHECK_FRAME = discovery_frame(b"tagging?")
 _PRODUCTION = Stream.PRODUCTION.to_bytes(2)
-_MAX_RULE_KINDS = 1 << 20
 _NEEDED_REASONS = 0b11, 0, 0b111, 0, 0b11, 0  # Of packet-ins, port changes and removals.
 
 
@@ -46,7 +46,9 @@ class _Pending:
 
 
 class Session:
-    def __init__(self, silent_rules: dict[tuple[int, of.RuleKind], None], is_trial: bool) -> None:
+    def __init__(
+        self, silent_rules: MutableMapping[tuple[int, of.RuleKind], None], is_trial: bool
+    ) -> None:
         """`silent_rules` are those whose expiry only PAZZ asked to hear of, by dpid."""
         self.dpid: int | None = None
         self.version = 0  # Until both sides have agreed on one that can be followed.
@@ -136,8 +138,6 @@ class Session:
             if data[at] & of.SEND_FLOW_REMOVED:
                 self._silent_rules.pop((self.dpid or 0, kind), None)
             elif can_expire:
-                if len(self._silent_rules) >= _MAX_RULE_KINDS:
-                    self._silent_rules.clear()
                 self._silent_rules[self.dpid or 0, kind] = None
                 data = data[:at] + bytes([data[at] | of.SEND_FLOW_REMOVED]) + data[at + 1 :]
         elif vendor != of.NX_GROUP_MOD and (

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Lookup
 from pazz.controlplane.pipeline import Departure, Pipeline, Visit, departures
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport, entering, walk
+from pazz.controlplane.steps import Lookup
 from pazz.network import tags
 from pazz.network.fields import FRAME_BITS, HEADER_FIELDS, PROTOCOL_BITS
 from pazz.network.model import Action, Actions, Port, Verb, output

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 
 from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.reports import ActualReport
 from pazz.network import fields as f
 from pazz.network.changes import changes
 from pazz.network.fields import Match
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
-from pazz.tester.algorithm3 import Symptom
+from pazz.paper.algorithm3 import Symptom
 from pazz.tester.causes import Cause, causes_of, entering_header, rewritten_from
 from pazz.tester.findings import Finding, Lifetime
 from pazz.tester.judge import Mismatch, Tester
-from pazz.tester.sflow import ActualReport
 
 MAX_REPORTS = 1 << 16
 MAX_FINDINGS = 10_000

@@ -14,6 +14,7 @@ from pazz.controlplane.path_table import PathTable
 from pazz.controlplane.reports import (
     MAX_LOOPS,
     MAX_PATHS,
+    ActualReport,
     ExpectedReport,
     Query,
     ReportSource,
@@ -21,8 +22,8 @@ from pazz.controlplane.reports import (
 )
 from pazz.network.model import Port, Topology
 from pazz.network.tags import EVERY_PORT_BIT
-from pazz.tester.algorithm3 import Symptom, Verdict, localize
-from pazz.tester.sflow import ActualReport, Datagram, MalformedDatagram, decode
+from pazz.paper.algorithm3 import Symptom, Verdict, equal_reports, localize
+from pazz.tester.sflow import Datagram, MalformedDatagram, decode
 
 REMEMBERED_REPORTS = 1 << 16
 _MAX_AGENTS = 1 << 14
@@ -66,14 +67,6 @@ def narrow_query(report: ActualReport) -> Query:
 def wide_query(report: ActualReport) -> Query:
     """Along every path, and with what recent rule changes would have done."""
     return Query(report.header, EVERY_PORT_BIT, True, True, report.other_readings, report.signature)
-
-
-def equal_reports(
-    report: ActualReport, exit_port: Port | None, expected: Iterable[ExpectedReport]
-) -> list[ExpectedReport]:
-    """Those with the report's exit, tags and header."""
-    actual, header = (exit_port, report.verify_port, report.verify_rule), report.header
-    return [way for way in expected if way[:3] == actual and way.header == header]
 
 
 def lost_track(report: ActualReport, expected: list[ExpectedReport]) -> ExpectedReport | None:

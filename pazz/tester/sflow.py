@@ -6,7 +6,7 @@ import struct
 from functools import partial
 from typing import NamedTuple
 
-from pazz.controlplane.reports import Signature
+from pazz.controlplane.reports import ActualReport
 from pazz.network.frames import readings, to_signed_number
 from pazz.network.tags import VERIFY_ETHERTYPE
 
@@ -37,30 +37,6 @@ class Received(bytes):
 def received(data: bytes, sender: object) -> Received:
     (datagram := Received(data)).sender = sender
     return datagram
-
-
-class ActualReport(NamedTuple):
-    """What the data plane says about one packet that left."""
-
-    dpid: int
-    port: int
-    header: int
-    verify_port: int
-    verify_rule: int
-    other_readings: tuple[int, ...] = ()  # Of the same frame, by a switch with other settings.
-
-    @property
-    def tags(self) -> tuple[int, int]:
-        return self.verify_port, self.verify_rule
-
-    @property
-    def exit_id(self) -> tuple[int, int]:
-        """The key of its exit in `Topology.by_dpid`."""
-        return self.dpid, self.port
-
-    @property
-    def signature(self) -> Signature:
-        return Signature(self.dpid, self.port, self.verify_port, self.verify_rule)
 
 
 _report = partial(tuple.__new__, ActualReport)  # Thrice as fast as the class's own.

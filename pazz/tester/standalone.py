@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port
-from pazz.tester.algorithm3 import Verdict
+from pazz.paper.algorithm3 import Verdict
 from pazz.tester.collector import Collector
 from pazz.tester.judge import Tester
 

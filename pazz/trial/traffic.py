@@ -11,9 +11,8 @@ from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.header_space import minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
-from pazz.fuzzer.areas import fuzz_headers
-from pazz.fuzzer.guided import Pair
 from pazz.fuzzer.production import production_headers
+from pazz.fuzzer.strategy import Pair, PaperStrategy
 from pazz.network.changes import changes
 from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
@@ -55,7 +54,8 @@ def traffic_streams(
     streams += (_critical_stream(plane, pairs, flow) for flow in critical)
     if fuzz_rate:
         source, left_out = pairs[0][0], plane.unjudgeable(pairs[0][0])
-        drawn = islice(fuzz_headers(plane.corpus(*pairs[0]), seed), _FUZZ_FLOWS)
+        probes = islice(PaperStrategy(plane, pairs[0], seed).probes(), _FUZZ_FLOWS)
+        drawn = (probe.header for probe in probes)
         headers = [header for header in drawn if not plane.space.holds(left_out, header)]
         streams.append(HeaderStream(source, Stream.FUZZ, headers, fuzz_rate))
     return streams

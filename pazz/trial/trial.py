@@ -13,7 +13,7 @@ from pazz.controlplane.address import LOOPBACK, Address
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import MAX_LOOPS_SHOWN, ControlPlane
 from pazz.errors import PazzError
-from pazz.fuzzer.guided import Pair
+from pazz.fuzzer.strategy import Pair
 from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
 from pazz.network.injections import Injection

@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from pazz.controlplane.forwarding import Forwarding, Lookup
+from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.nodes import ENTERING, View
 from pazz.controlplane.paths import Step
+from pazz.controlplane.steps import Lookup
 from pazz.network import fields as f
 from pazz.network.model import Network, Port, Rule
 

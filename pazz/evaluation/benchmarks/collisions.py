@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pazz.network import tags
 from pazz.network.model import Rule
+from pazz.paper.algorithm1 import Shim, tag
 
 _SWITCHES = 4096
 
@@ -32,17 +33,18 @@ def measure_collisions(hops: int, paths: int, trials: int, rng: Random) -> Itera
     switches = []
     for _ in range(_SWITCHES):
         dpid, rule = rng.getrandbits(64), Rule(0, rng.randrange(33), 0, 0, (), rng.getrandbits(32))
-        switches.append((tags.port_bits(dpid, rng.randrange(1, 49)), dpid, rule))
+        in_port = rng.randrange(1, 49)
+        switches.append((tags.port_bits(dpid, in_port), dpid, in_port, rule))
     hits: Counter[str] = Counter()
     for _ in range(trials):
         crossed = iter(rng.sample(switches, (hops + 1) * paths))
         by_rule_tag: dict[int, list[tuple[int, int]]] = {}
         for _ in range(paths):
-            verify_port, verify_rule = tags.INITIAL_VERIFY_PORT, tags.INITIAL_VERIFY_RULE
+            shim = Shim()
             for _ in range(hops):
-                bits, dpid, rule = next(crossed)
-                verify_port |= bits
-                verify_rule = tags.chain_rule(verify_rule, dpid, rule)
+                bits, dpid, in_port, rule = next(crossed)
+                shim = tag(shim, dpid, in_port, rule)
+            verify_port, verify_rule = shim
             by_rule_tag.setdefault(verify_rule, []).append((verify_port, bits))
             hits["verify-port"] += not next(crossed)[0] & ~verify_port
         pairs = [pair for alike in by_rule_tag.values() for pair in combinations(alike, 2)]

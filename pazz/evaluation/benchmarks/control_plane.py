@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.evaluation.translate.scenario import Scenario
-from pazz.fuzzer.areas import fuzz_areas
 from pazz.network import fields as f
 from pazz.network.model import Rule
+from pazz.paper.algorithm2 import fuzz_areas
 
 UPDATE_KINDS = ("add", "change", "delete")
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 
+from pazz.controlplane.reports import ActualReport
 from pazz.network.frames import Stream, trailer
 from pazz.network.tags import shim
 from pazz.switches.packets import frame_for
-from pazz.tester.sflow import EXIT_RECORD, FLOW_SAMPLE, RAW_HEADER, ActualReport
+from pazz.tester.sflow import EXIT_RECORD, FLOW_SAMPLE, RAW_HEADER
 
 SAMPLES_PER_DATAGRAM = 8  # What fits in the agent's 1,400 bytes, for the shortest frames.
 

@@ -8,7 +8,7 @@ from itertools import count, cycle, islice
 from random import Random
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import Query
+from pazz.controlplane.reports import ActualReport, Query
 from pazz.errors import PazzError
 from pazz.evaluation.benchmarks.datagrams import (
     SAMPLES_PER_DATAGRAM,
@@ -20,9 +20,8 @@ from pazz.evaluation.benchmarks.memory import resident_megabytes
 from pazz.evaluation.translate.scenario import Scenario
 from pazz.network import fields as f
 from pazz.network.match_syntax import parse_header
-from pazz.tester.algorithm3 import localize
+from pazz.paper.algorithm3 import localize
 from pazz.tester.judge import Tester
-from pazz.tester.sflow import ActualReport
 
 _TCP = parse_header("tcp,tp_src=49152,tp_dst=80")
 _DATAGRAMS_PER_BATCH = 32

@@ -11,9 +11,9 @@ from pazz.evaluation.job.fault_plan import PlannedFault
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.job.rounds import Round
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
-from pazz.fuzzer.areas import fuzz_headers
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import Probe
+from pazz.paper.algorithm2 import fuzz_headers
 from pazz.probing.outstanding import OutstandingProbes
 from pazz.probing.prober import REPORT_RATE, Prober
 from pazz.switches.packets import as_read

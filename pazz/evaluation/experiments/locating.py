@@ -13,10 +13,11 @@ from pazz.evaluation.experiments.detection import inject_faults
 from pazz.evaluation.job.fault_plan import PlannedFault
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
-from pazz.fuzzer.guided import Pair
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.strategy import Pair
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import format_match
+from pazz.paper.algorithm3 import localize
 from pazz.probing.dumps import DumpReader
 from pazz.probing.investigation import Investigation
 from pazz.probing.locator import Locator
@@ -25,7 +26,6 @@ from pazz.probing.prober import REPORT_RATE, is_packet_in
 from pazz.probing.triage import Diagnosis
 from pazz.switches.packets import frame_for
 from pazz.testbed.replay import Replay, Traffic
-from pazz.tester.algorithm3 import localize
 from pazz.tester.findings import Finding
 from pazz.trial.on_testbed import investigate
 

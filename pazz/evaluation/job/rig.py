@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.baselines.generators import probe_headers
+from pazz.evaluation.baselines.strategies import STRATEGIES
 from pazz.evaluation.plan.profiles import Config
 from pazz.evaluation.translate.scenario import Scenario
-from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.production import production_headers
 from pazz.network.model import Port
 from pazz.testbed.testbed import Options, Testbed
@@ -42,15 +41,11 @@ class Rig:
         return self._headers[key]
 
     def probes(self, strategy: str, source: Port) -> list[int]:
-        headers: Iterator[int]
+        """The headers that a strategy sends from a source, as many as the profile has flows."""
         if (key := (strategy, source)) not in self._headers:
             pair, seed = (source, self.scenario.destination), self._seed_for(source)
-            if strategy == "guided":
-                headers = (
-                    probe.header for probe in GuidedFuzzer(self.plane, [pair], seed).probes()
-                )
-            else:
-                headers = probe_headers(strategy, self.plane, self.plane.corpus(*pair), seed)
+            probes = STRATEGIES[strategy](self.plane, pair, seed).probes()
+            headers = (probe.header for probe in probes)
             self._headers[key] = list(islice(headers, self.traffic["fuzz"]["flows"]))
         return self._headers[key]
 
