@@ -122,8 +122,7 @@ def test_the_monitor_warns_once_when_a_change_makes_a_loop(folder):
     plane, watch = ControlPlane(pazz.load_network(folder)), LoopWatch()
 
     def warnings():
-        watch._chore.due = 0
-        return watch.warnings(plane, is_settled=True)
+        return watch.look(plane)
 
     assert warnings() == []
     rule = plane.add_rule("c", FlowParser().rule(BACK.split(maxsplit=2)[2]))

@@ -3,9 +3,9 @@
 import codecs
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
+from manual import ROOT
 
 from pazz import InputError, PazzWarning, files, load_network
 from pazz.network import folder
@@ -15,7 +15,7 @@ from pazz.switches.ovs_build import find_build
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-DATA = Path(__file__).parent / "data" / "flows"
+DATA = ROOT / "tests" / "data" / "flows"
 CLEAN, DUMP = (DATA / "clean.flows").read_text(), (DATA / "dump-of13.flows").read_text()
 FORMS, GROUPS = (DATA / "forms.flows").read_text(), (DATA / "forms.groups").read_text()
 TOPOLOGY = """

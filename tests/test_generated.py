@@ -1,4 +1,4 @@
-"""A few generated networks. `tests/fuzz/networks.py` runs as many as you like."""
+"""A few generated networks. `campaigns/networks.py` runs as many as you like."""
 
 from dataclasses import replace
 

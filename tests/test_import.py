@@ -69,7 +69,7 @@ def capture_a_fault(path):
     frames = [frame_for(parse_header(header)) for header in headers]
     host = testbed.wiring.hosts[network.topology.edge("s1:1")]
     traffic = Traffic(host, Stream.PRODUCTION, frames, 200, len(frames))
-    testbed.play([traffic], 5, lambda seconds, _: bool(collector.receive(seconds)))
+    testbed.play_unjudged([traffic], 5, collector)
     time.sleep(1)  # The kernel hands packets to dumpcap in blocks.
     dumpcap.terminate()
     dumpcap.wait()

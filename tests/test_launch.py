@@ -13,13 +13,13 @@ from pathlib import Path
 
 import psutil
 import pytest
+from manual import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "workflows"))
 
-from launch import LaunchError, guest, pool, vagrant  # noqa: E402
-from launch.guest import Guest, GuestLost  # noqa: E402
-from launch.profile_files import profile_files  # noqa: E402
+from launch import LaunchError, guest, pool, vagrant
+from launch.guest import Guest, GuestLost
+from launch.profile_files import profile_files
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores=2", "--config", "profile=smoke"]
 LAST_LINES = "Detected every fault.\nFigures: figures/smoke/\nReport:  figures/smoke/report.html\n"

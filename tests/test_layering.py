@@ -1,6 +1,7 @@
 """Each package imports only from those above it on the architecture page."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -8,7 +9,8 @@ import sys
 import pytest
 from manual import ROOT
 
-PAGE = (ROOT / "docs" / "architecture.md").read_text().partition("## Packages")[2]
+ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text()
+PAGE = ARCHITECTURE.partition("## Packages")[2]
 LAYERS = re.findall(r"^\| `(\w+)` \|", PAGE.partition("\n## ")[0], re.MULTILINE)
 FILES = sorted((ROOT / "pazz").rglob("*.py"))
 
@@ -25,6 +27,40 @@ def packages_imported(path):
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
             names.append(node.value)
     return {found[1] for name in names if (found := re.match(r"pazz\.(\w+)", name))} & set(LAYERS)
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def modules_imported(path):
+    """Also those that only a function or the type checker imports."""
+    modules, names = set(map(module_name, FILES)), set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                names.add(whole if whole in modules else node.module)
+        elif isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+    return names & modules
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = {module_name(path): modules_imported(path) for path in FILES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_the_algorithms_of_the_paper_import_no_extension_of_it():
+    files = list((ROOT / "pazz" / "paper").glob("algorithm*.py"))
+    assert len(files) == 3
+    assert set().union(*map(packages_imported, files)) <= {"network", "controlplane"}
+
+
+def test_every_file_that_the_page_names_exists():
+    named = set(re.findall(r"`(\w+/\w+\.py)`", ARCHITECTURE)) - {"tests/conftest.py"}
+    assert len(named) > 20
+    assert [name for name in named if not (ROOT / "pazz" / name).exists()] == []
 
 
 def test_the_page_lists_every_package():

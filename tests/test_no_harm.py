@@ -13,8 +13,8 @@ from pazz.network.folder import load_network
 from pazz.switches.ovs_build import ensure_built, find_build
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import run_sealed
-from pazz.tester.judge import Tester
 from pazz.tester.sflow import received
+from pazz.tester.tester import Tester
 
 THEIRS = "priority=7,udp,actions=group:9"
 

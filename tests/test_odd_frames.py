@@ -23,7 +23,7 @@ from pazz.switches.packets import frame_for
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import run_sealed
 from pazz.tester.grouping import Evidence, group_findings
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 CASES = ROOT / "tests" / "data" / "cases"
 MODELLED = re.compile(r"(?!in_port=|\w*vlan\w*1=|vlan_tci=)")

@@ -27,7 +27,7 @@ from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import Options, Testbed
 from pazz.testbed.wiring import Wiring, host_sender
 from pazz.tester.collector import Collector
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 HEADERS = ("tcp,nw_dst=198.18.0.9", "udp,dl_vlan=7,nw_dst=198.18.0.10")
 FRAMES = [
@@ -66,7 +66,7 @@ def capture(folder):
         time.sleep(0.05)
     mismatches, deadline = [], time.monotonic() + 10
     while tester.counts.samples <= len(FRAMES) and time.monotonic() < deadline:
-        mismatches += tester.check(collector.receive(0.1))
+        mismatches += tester.check(collector.read(0.1))
     time.sleep(0.3)
     for dump in dumps:
         dump.send_signal(signal.SIGINT)

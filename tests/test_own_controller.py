@@ -56,11 +56,11 @@ def restarts_and_then_a_fault():
         if restart == ovs.kill_switch:
             ovs.start_switch()
         network.run(60, lambda n=installs: monitor.channel.installs >= n + 4)
-        network.run(5, lambda: monitor.settling.is_settled)
+        network.run(5, network.is_settled)
         # A change that the restart cut off leaves the switch unjudged until its rules expire.
         network.hosts.away = set(network.testbed.plane.topology.edges)
-        network.run(60, lambda: monitor.settling.is_settled)
-        assert monitor.settling.is_settled, network.warnings
+        network.run(60, network.is_settled)
+        assert network.is_settled(), network.warnings
         network.hosts.away = set()
         network.run(1)
     healthy = list(network.findings), monitor.channel.expiries, monitor.status["switches_absent"]
@@ -76,7 +76,7 @@ def test_openflow_10_with_expiries_and_restarts_and_then_a_rule_like_its_neighbo
 
 def the_model_fails():
     network = Relayed("os-ken", 200)
-    network.monitor.investigation.step = lambda _: 1 / 0
+    network.monitor.session.step = lambda: 1 / 0
     network.run(30, lambda: any("not known yet" in one for one in network.warnings))
     network.hosts.away = set(network.testbed.plane.topology.edges)
     network.run(7)  # The rules expire, so the hosts need the controller again.

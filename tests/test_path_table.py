@@ -13,7 +13,7 @@ from pazz.controlplane.reports import Query
 from pazz.network.fields import HEADER_FIELDS
 from pazz.network.folder import load_network
 from pazz.network.frames import header_of
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 
 def test_a_path_is_walked_once_and_again_after_an_update(tmp_path, monkeypatch):

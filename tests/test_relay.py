@@ -3,21 +3,13 @@
 import re
 import socket
 import struct
-import time
 
 import pytest
-from manual import ROOT
 
 from pazz.controlplane.address import Address
-from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import ActualReport, Query
 from pazz.errors import PazzError
 from pazz.network.flow_syntax import format_rule
-from pazz.network.folder import load_network
 from pazz.network.frames import SIGNED_PROBE
-from pazz.network.match_syntax import parse_header
-from pazz.probing.outstanding import Suspicion
-from pazz.probing.suspects import Suspects
 from pazz.relay import messages as of
 from pazz.relay.belief import Belief
 from pazz.relay.relay import Relay
@@ -26,7 +18,6 @@ from pazz.switches.framing import message, split, with_xid, xid_of
 from pazz.switches.ovs_build import find_build
 from pazz.switches.ovs_tools import OvsTools
 from pazz.switches.printed import printed
-from pazz.tester import judge
 
 COMMANDS = {"modify": 1, "delete": 3, "delete_strict": 4}
 
@@ -54,8 +45,8 @@ def change_for(line, version):
     return bytes(data)
 
 
-def believed(*lines, version="OpenFlow13"):
-    belief = Belief()
+def believed(*lines, version="OpenFlow13", on_rule=lambda old, new: None):
+    belief = Belief(on_rule)
     for text in printed([change_for(line, version) for line in lines]):
         belief.change(text, 0, version == "OpenFlow10")
     return belief
@@ -108,33 +99,11 @@ def test_only_the_expiry_of_this_very_rule_removes_it(notice, left):
 
 @pytest.mark.parametrize(("timeout", "changes"), [("hard_timeout=9,", 1), ("", 0)])
 def test_a_rule_that_is_renewed_may_have_expired_just_before(timeout, changes):
-    belief, heard = believed(line := f"priority=3,ip,{timeout}actions=1"), []
-    belief.on_rule = lambda *change: heard.append(change)
+    line, heard = f"priority=3,ip,{timeout}actions=1", []
+    belief = believed(line, on_rule=lambda *change: heard.append(change))
+    heard.clear()
     belief.change(*printed([change_for(line, "OpenFlow13")]), 9, False)
     assert len(heard) == changes
-
-
-@pytest.mark.parametrize("has_expired", [True, False])
-def test_a_sample_that_came_before_the_news_of_an_expiry_is_no_finding(has_expired):
-    plane = ControlPlane(load_network(ROOT / "examples" / "tiny"))
-    source, header = plane.topology.edge("s1:1"), parse_header("tcp,nw_dst=198.18.0.9,tp_dst=80")
-    ((way, *_),) = plane.expected_reports((source,), [Query(header)])
-    first = way.hops[0].rule
-    timed = plane.add_rule("s1", first._replace(priority=first.priority + 1, cookie=0))
-    plane.history.clear()
-
-    tester = judge.Tester(plane, plane.topology, (source,))
-    dpid = plane.topology.dpids[way.exit.switch]
-    report = ActualReport(dpid, way.exit.number, header, way.verify_port, way.verify_rule)
-    (mismatch,) = tester.judge([(report, b"")])
-    suspicion, suspects = (
-        Suspicion(source, header, mismatch, time.monotonic()),
-        Suspects(plane, tester),
-    )
-    if has_expired:
-        plane.delete_rule("s1", timed)
-    suspects.add(suspicion)
-    assert len(suspects.mismatches(exact_only=False)) == (not has_expired)
 
 
 def test_a_switch_with_older_rules_is_doubted_until_they_have_gone():

@@ -19,7 +19,7 @@ from pazz.network.match_syntax import parse_header
 from pazz.network.model import Port
 from pazz.switches.ovs_build import ensure_built
 from pazz.testbed.seal import run_sealed
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 ROUTER, BALANCER = (ROOT / "examples" / name for name in ("router", "load-balancer"))
 STATEFUL = (ROOT / "tests" / "data" / "flows" / "stateful.flows").read_text()

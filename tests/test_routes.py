@@ -9,6 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
+from manual import ROOT
 
 from pazz import InputError, PazzWarning, reach
 from pazz.controlplane.plane import ControlPlane
@@ -21,7 +22,7 @@ from pazz.evaluation.translate.scenario import load_scenario, save_scenario
 from pazz.evaluation.translate.translation import translate
 from pazz.paper.algorithm2 import fuzz_areas
 
-DATA = Path(__file__).parent / "data"
+DATA = ROOT / "tests" / "data"
 CEF, GRAPH = (DATA / "routes" / "cef.txt").read_text(), (DATA / "alpine.graphml").read_text("utf-8")
 FORWARDED = ["198.18.0.0/16", "198.18.4.0/24", "198.18.4.1/32", "198.19.128.0/20", "203.0.113.0/24"]
 ROUTES = dict.fromkeys(FORWARDED, True) | {"0.0.0.0/8": False, "224.0.0.0/4": False}

@@ -7,9 +7,10 @@ import time
 import warnings
 
 import pytest
+from fake_clock import FakeClock
 from random_networks import RandomNetwork
 from scapy.utils import RawPcapReader
-from small_networks import DESTINATION, DETOUR, SOURCE, Clock, healthy_report, write_network
+from small_networks import DESTINATION, DETOUR, SOURCE, healthy_report, write_network
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.client import RETRY_SECONDS, RemoteControlPlane
@@ -24,7 +25,7 @@ from pazz.network.folder import load_network
 from pazz.network.frames import header_of
 from pazz.network.model import Port
 from pazz.paper.algorithm2 import fuzz_headers
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 
 @pytest.fixture
@@ -84,8 +85,8 @@ def test_answers_are_batched_and_cached_until_the_version_changes(plane, address
 
 
 def test_a_restart_that_loses_the_history_causes_no_false_finding(plane, address):
-    clock = Clock()
-    remote = RemoteControlPlane(address, clock)
+    clock = FakeClock()
+    remote = RemoteControlPlane(address, clock.now)
     tester, before = Tester(remote, plane.topology, [SOURCE]), healthy_report(plane)
     with serve(plane, address):
         assert not tester.check([datagram_of(before)])
@@ -98,11 +99,11 @@ def test_a_restart_that_loses_the_history_causes_no_false_finding(plane, address
     with serve(ControlPlane(plane.network()), address):
         with pytest.raises(Unavailable):  # Too soon for another attempt.
             remote.version()
-        clock.now += RETRY_SECONDS
+        clock.sleep(RETRY_SECONDS)
         with pytest.warns(PazzWarning, match="answers now"):
             assert not tester.check(both)
         assert tester.counts.unjudged == 3
-        clock.now += GRACE_SECONDS
+        clock.sleep(GRACE_SECONDS)
         assert [mismatch.report for mismatch in tester.check(both)] == [before]
     assert remote.outages == 1
 

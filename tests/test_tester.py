@@ -1,11 +1,12 @@
 import json
 import random
-from pathlib import Path
 
 import pytest
-from small_networks import DETOUR, FLOWS, SOURCE, Clock, healthy_report, write_network
+from fake_clock import FakeClock
+from manual import ROOT
+from small_networks import DETOUR, FLOWS, SOURCE, healthy_report, write_network
 
-from pazz.controlplane.history import GRACE_SECONDS, History
+from pazz.controlplane.history import GRACE_SECONDS
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzWarning
 from pazz.evaluation.benchmarks.datagrams import datagram, datagram_of, flow_sample, tagged_frame
@@ -15,18 +16,17 @@ from pazz.network.folder import load_network
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Rule, output
 from pazz.paper.algorithm3 import Symptom
-from pazz.tester import judge
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 
 @pytest.fixture
 def clock():
-    return Clock()
+    return FakeClock()
 
 
 @pytest.fixture
 def plane(tmp_path, clock):
-    return ControlPlane(load_network(write_network(tmp_path)), history=History(clock=clock))
+    return ControlPlane(load_network(write_network(tmp_path)), clock=clock)
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def verdicts(tester, *reports):
 
 
 def test_tags_equal_the_worked_vectors():
-    vectors = json.loads((Path(__file__).parent / "data" / "tag-vectors.json").read_text())
+    vectors = json.loads((ROOT / "tests" / "data" / "tag-vectors.json").read_text())
     assert vectors
     for vector in vectors:
         verify_port, verify_rule = tags.INITIAL_VERIFY_PORT, tags.INITIAL_VERIFY_RULE
@@ -79,11 +79,11 @@ def test_a_sample_from_before_an_update_is_a_fault_only_after_the_grace(
         plane.delete_rule("s1", rule)
     else:
         plane.add_rule("s1", DETOUR if update == "add" else rule._replace(actions=output(3)))
-    clock.now += GRACE_SECONDS - 0.1
+    clock.sleep(GRACE_SECONDS - 0.1)
     assert not verdicts(tester, before)
     assert verdicts(tester, before._replace(verify_rule=0))  # The grace excuses nothing else.
     assert tester.counts.unjudged == 0
-    clock.now += 0.2
+    clock.sleep(0.2)
     assert verdicts(tester, before)
 
 
@@ -137,7 +137,7 @@ def test_gaps_count_as_lost_datagrams_and_a_restart_does_not(tester):
 
 
 def test_memory_is_bounded_and_forgetting_changes_no_verdict(plane, tester, monkeypatch):
-    monkeypatch.setattr(judge, "REMEMBERED_REPORTS", 100)
+    monkeypatch.setattr("pazz.tester.tester.REMEMBERED_REPORTS", 100)
     good = healthy_report(plane)
     bad = good._replace(verify_rule=0)
     for batch in range(200):

@@ -13,10 +13,10 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzWarning, locate
 from pazz.network.folder import NetworkOrFolder, as_network
 from pazz.progress import Progress, silent
+from pazz.session.passive import TagDetector, passive_session
 from pazz.tester.capture import Capture, CaptureCounts
 from pazz.tester.findings import Finding
-from pazz.tester.grouping import Evidence, group_findings
-from pazz.tester.judge import Counts, Tester
+from pazz.tester.tester import Counts
 
 _DATAGRAMS_PER_BATCH = 256
 
@@ -38,6 +38,19 @@ class CheckResult:
         return "\n".join((*map(str, self.findings), total))
 
 
+class _Batches:
+    """A capture's datagrams, handed to a session as a socket would hand them."""
+
+    def __init__(self, capture: Capture) -> None:
+        self.is_spent = False
+        self._datagrams = iter(capture)
+
+    def read(self, seconds: float) -> list[bytes]:
+        batch = list(islice(self._datagrams, _DATAGRAMS_PER_BATCH))
+        self.is_spent = len(batch) < _DATAGRAMS_PER_BATCH
+        return batch
+
+
 def check(
     network: NetworkOrFolder,
     capture: str | PathLike[str],
@@ -52,14 +65,19 @@ def check(
     topology, plane = network.topology, ControlPlane(network)
     is_failover_open = plane.set_port_states(None)
     entries = list(map(topology.edge, [sources] if isinstance(sources, str) else sources))
-    tester, evidence = Tester(plane, topology, entries or topology.edges), Evidence()
     reader = Capture(path)
-    datagrams = iter(reader)
+    source = _Batches(reader)
+    session = passive_session(plane, entries or topology.edges, source, TagDetector)
+    tester = session.tester
+
+    def goes_on() -> bool:
+        if tester.counts.samples:
+            progress(f"judged {tester.counts.samples:,} samples")
+        return not source.is_spent
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PazzWarning)
-        while batch := list(islice(datagrams, _DATAGRAMS_PER_BATCH)):
-            evidence.add(tester.check(batch))
-            progress(f"judged {tester.counts.samples:,} samples")
+        session.run(goes_on)
     counts, gaps = tester.counts, list(_gaps(reader.counts, tester.counts))
     doubts = [str(warning.message) for warning in caught if warning.category is PazzWarning]
     if not (judged := counts.samples - counts.unjudged):
@@ -71,7 +89,7 @@ def check(
     for doubt in doubts:
         warnings.warn(doubt, PazzWarning, stacklevel=2)
     progress("grouping the mismatches into findings")
-    findings = tuple(group_findings(plane, tester, evidence))
+    findings = tuple(session.detector.findings())
     return CheckResult(judged, counts.inconsistent, findings, tuple(doubts))
 
 

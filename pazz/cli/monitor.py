@@ -21,7 +21,7 @@ from pazz.errors import InputError, PazzError
 
 if TYPE_CHECKING:
     from pazz.controlplane.address import Address
-    from pazz.monitor.monitor import Settings
+    from pazz.monitor.site import Settings
     from pazz.relay.discovery import Layout
 
 
@@ -66,6 +66,7 @@ def _run(args: argparse.Namespace) -> int:
     from pazz.controlplane.service import serve
     from pazz.monitor.metrics import serve_metrics
     from pazz.monitor.monitor import Monitor
+    from pazz.monitor.site import connect
     from pazz.relay.discovery import Layout
 
     with contextlib.ExitStack() as stack:
@@ -79,7 +80,8 @@ def _run(args: argparse.Namespace) -> int:
             print(line if args.json else f"{now[11:19]} {text}", flush=True)
 
         metrics = args.metrics and _address(args.metrics)
-        monitor = Monitor(settings := _settings(args))
+        settings = _settings(args)
+        monitor = Monitor(settings, connect(settings))
         if metrics:
             serve_metrics(metrics, lambda: monitor.status)
         if args.thrift and monitor.discovery:
@@ -127,7 +129,7 @@ def _described(layout: Layout) -> tuple[str, Mapping[str, Any]]:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    from pazz.monitor.monitor import Settings
+    from pazz.monitor.site import Settings
     from pazz.tester.critical import parse_critical_flow
 
     if not (args.network or args.upstream):

@@ -132,9 +132,9 @@ def _test(args: argparse.Namespace) -> int:
     from pazz.controlplane.address import Address
     from pazz.controlplane.client import RemoteControlPlane
     from pazz.network.topology_file import read_topology
+    from pazz.session.standalone import watch
     from pazz.tester.collector import Collector
-    from pazz.tester.judge import Tester
-    from pazz.tester.standalone import watch
+    from pazz.tester.tester import Tester
 
     topology = read_topology(args.network / "topology.yaml")
     sources = [topology.edge(args.source)] if args.source else topology.edges
@@ -154,7 +154,7 @@ def _test(args: argparse.Namespace) -> int:
     if args.json:
         common.print_json(counts | {"findings": list(map(asdict, found))})
     else:
-        print(", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items()))
+        print(", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items()))
     if tester.counts.samples == tester.counts.unjudged:
         raise PazzError("no sample was judged, so nothing is known about the switches")
     return FINDINGS if found else CONSISTENT

@@ -30,7 +30,7 @@ class RuleWatch:
         if self._stamp() != stamp:
             return
         groups = {switch: by_id for switch, by_id in plane.forwarding.groups.items() if by_id}
-        if network.topology != plane.topology or groups != {
+        if network.topology != plane.planned_topology or groups != {
             switch: by_id for switch, by_id in network.groups.items() if by_id
         }:
             raise InputError("the topology or a group changed, which needs a restart", self._folder)

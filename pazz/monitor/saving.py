@@ -10,7 +10,7 @@ from pazz.switches.difference import Difference
 
 
 def save_replaced(folder: Path, switch: str, found: Difference) -> str:
-    """Returns what to tell the user."""
+    """Saves what a switch is about to lose, and returns what to tell the user."""
     (place := folder / "replaced").mkdir(exist_ok=True)
     stem = f"{switch}-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
     for kind, lines in (("flows", found.lost_rules), ("groups", found.lost_groups)):

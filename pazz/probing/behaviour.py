@@ -13,7 +13,8 @@ from pazz.network import tags
 from pazz.network.fields import HEADER_FIELDS, NW_TTL
 from pazz.network.model import Port, Rule
 from pazz.probing.checks import SwitchCheck
-from pazz.probing.prober import Prober, ProbeReports
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.prober import Prober
 
 _MAX_LATER_RULES = 256
 _COPIES = 8
@@ -37,11 +38,11 @@ def actual_behaviour(
         guesses = [guess & ~field.mask | report.header & field.mask for field in HEADER_FIELDS]
     ways = [
         [
-            Probe(Port(switch, n), header, True, start, check.size)
+            Probe(Port(switch, number), header, True, start, check.size)
             for start in (None, (bits, 0), (bits, 1))
         ]
         for header in dict.fromkeys((*due, check.header, *guesses, report.header))
-        for n in plane.topology.ports[switch]
+        for number in plane.topology.ports[switch]
     ]
     seen = prober.observe((probe for way in ways for probe in way), _COPIES)
     known = _known_tags(plane, check)
@@ -59,8 +60,14 @@ def actual_behaviour(
 
 
 def _solve(report: ActualReport, from_zero: ActualReport, from_one: ActualReport) -> Iterator[int]:
-    """Verify_Rule is linear, so two known starts show how to undo the later switches' share."""
-    if report[:4] == from_zero[:4] == from_one[:4]:
+    """The Verify_Rule with which the packet left the switch, if it went the way of these probes.
+
+    The tag is linear, so two known starts show how to undo the later switches' share.
+    """
+    if (
+        len({(one.exit_id, one.header, one.verify_port) for one in (report, from_zero, from_one)})
+        == 1
+    ):
         difference = 1
         for later_rules in range(_MAX_LATER_RULES):
             if difference == from_zero.verify_rule ^ from_one.verify_rule:
@@ -72,12 +79,13 @@ def _solve(report: ActualReport, from_zero: ActualReport, from_one: ActualReport
 def _known_tags(plane: ControlPlane, check: SwitchCheck) -> dict[int, Rule]:
     """The tag that the switch would leave if it stopped at each rule that covers the header."""
     known, before = {}, tags.INITIAL_VERIFY_RULE
-    for lookup, header, *_ in check.treatment.visits:
-        packet = header | lookup.port_value
+    for visit in check.treatment.visits:
+        lookup = visit.lookup
+        packet = visit.header | lookup.port_value
         for rule in lookup.rules.contenders(packet, -1, floor=0):
             known[tags.chain_rule(before, lookup.dpid, rule)] = rule
-        for winner in lookup.rules.lookup(packet)[:1]:
-            before = tags.chain_rule(before, lookup.dpid, winner)
+        if winners := lookup.rules.lookup(packet):
+            before = tags.chain_rule(before, lookup.dpid, winners[0])
     return known
 
 
@@ -96,7 +104,8 @@ def likely_header(check: SwitchCheck, report: ActualReport, seen: ProbeReports) 
     if not pairs or check.treatment.unmodelled:
         due = next((departure.header for departure in check.treatment.departures), check.header)
         return due, due
-    due, other = min(pairs, key=lambda pair: (pair[1].header ^ report.header).bit_count())
+    distances = [(other.header ^ report.header).bit_count() for _, other in pairs]
+    due, other = pairs[distances.index(min(distances))]
     fields = (field for field in HEADER_FIELDS if field.of(other.header ^ report.header))
     bits = sum(field.mask for field in fields)
     ttl = NW_TTL.of(due) + NW_TTL.of(report.header) - NW_TTL.of(other.header)

@@ -21,7 +21,8 @@ from pazz.probing.checks import (
     LinkCheck,
     probes_of,
 )
-from pazz.probing.prober import Prober, ProbeReports
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.prober import Prober
 from pazz.switches.packets import as_read
 
 _MISWIRE_COPIES = 8
@@ -43,7 +44,7 @@ def carries_others(plane: ControlPlane, prober: Prober, failed: LinkCheck) -> bo
 
 
 def _other_headers(plane: ControlPlane, failed: LinkCheck) -> list[int]:
-    """Every cached flow matches on the EtherType and, for IP, on fragments."""
+    """Headers of other cached flows. Each of those matches on the EtherType and on fragments."""
     header, kept = failed.header, f.VLAN_TCI.mask
     headers = [header ^ f.NW_FRAG.at(f.FRAGMENT), as_protocol(header, f.IPV4, f.UDP)]
     headers += [as_protocol(header, f.ARP, 1), header ^ f.NW_DST.at(1)]

@@ -18,7 +18,9 @@ from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe
 from pazz.network.fields import VLAN_TCI
 from pazz.network.model import Port
-from pazz.probing.prober import Prober, ProbeReports, is_packet_in
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.prober import Prober
+from pazz.session.observer import is_packet_in
 
 # Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
 # other none, less than once in a million times, whatever the loss.
@@ -32,6 +34,8 @@ _VLAN_TAG_BYTES = 4
 
 
 class SwitchCheck(NamedTuple):
+    """Compares a probe sent in before a switch with probes sent out of it, behind it."""
+
     port: Port
     header: int
     treatment: Treatment
@@ -48,10 +52,14 @@ class SwitchCheck(NamedTuple):
         return list(map(self._behind, self.treatment.departures))
 
     def of(self, plane: ControlPlane, header: int) -> SwitchCheck:
+        """The same check with another header, by the rules as they are now."""
         return self._replace(header=header, treatment=treatment(plane, self.port, header))
 
     def unexpected(self, seen: ProbeReports, least: int = 1) -> list[ActualReport]:
-        """The commonest first, and loops last. A switch has many reasons for a packet-in."""
+        """The reports that only the probe before gave: the commonest first, and loops last.
+
+        Packet-ins are left out, as a switch has many reasons for one.
+        """
         behind = {report for probe in self.behind for report in self._known(seen[probe])}
         actual = (report for report, count in seen[self.before].most_common() if count >= least)
         strange = (
@@ -72,9 +80,10 @@ class SwitchCheck(NamedTuple):
             for (report, times), count in seen.repeats[self.before].items()
             if count >= least and not is_packet_in(report)
         )
-        return max(0, *extra, 0)
+        return max([0, *extra])
 
     def missing(self, seen: ProbeReports, least: int = 1) -> list[Departure]:
+        """The departures whose probes arrive, while the one before gives none of their reports."""
         actual, due = self._known(seen[self.before]), self.treatment.departures
         return [
             departure
@@ -83,7 +92,7 @@ class SwitchCheck(NamedTuple):
         ]
 
     def holds(self, seen: ProbeReports, least: int = 1) -> bool:
-        """A report counts against the switch once it has come `least` times."""
+        """Whether the switch passes. A report counts against it once it has come `least` times."""
         if seen.laps(self.before) and any(map(seen.laps, self.behind)):
             return True  # How many laps get through depends on the queues.
         if self._is_cut_off(seen):
@@ -103,8 +112,11 @@ class SwitchCheck(NamedTuple):
         return is_met(part, lambda departure: self._behind(departure) not in missing)
 
     def _is_cut_off(self, seen: ProbeReports) -> bool:
-        """The probes behind each have the links to themselves, but the one before does not."""
-        if not (seen.are_crowded(self.before) and seen.are_crowded(*self.behind)):
+        """Whether the links may have cut off copies of the probe before.
+
+        The probes behind each have the links to themselves, but that one does not.
+        """
+        if not (seen.may_be_cut_off(self.before) and seen.may_be_cut_off(*self.behind)):
             return False
         onward = (
             seen[self._behind(departure)]
@@ -135,16 +147,17 @@ class SwitchCheck(NamedTuple):
 
 
 def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int) -> bool:
-    """One report in common shows that the packet took this way. Others may be lost further on.
+    """Whether none of the reports that are due has come.
 
-    A packet-in has no tags, and may have come another way, so it counts only if it is all there is.
+    One in common shows that the packet took this way, as others may be lost further on. A packet-in
+    has no tags, and may have come another way, so it counts only if it is all there is.
     """
     telling = {report: count for report, count in due.items() if not is_packet_in(report)} or due
     return max(telling.values(), default=0) >= least and actual.keys().isdisjoint(telling)
 
 
 class LinkCheck(NamedTuple):
-    """If `peer` is `port`, it is of an edge port's cable."""
+    """Compares probes from the two ends of a link. If those are one port, of an edge's cable."""
 
     port: Port
     header: int
@@ -210,3 +223,17 @@ def run_checks(
             check for check in unsettled if check.holds(seen, least) and not check.holds(seen)
         ]
     return [check for check in doubtful if not check.holds(seen, least)], seen
+
+
+def still_fails(
+    plane: ControlPlane, prober: Prober, failed: Check, was_reported: bool
+) -> bool | None:
+    """Whether a check that has failed does so again. None if the probes cannot tell.
+
+    Silence on both sides clears only a fault that let its packet be reported.
+    """
+    check = failed.of(plane, failed.header)
+    failing, seen = run_checks(prober, [check], FEW_COPIES)
+    if not failing:
+        failing, seen = run_checks(prober, [check])
+    return bool(failing) if failing or was_reported or seen[check.before] else None

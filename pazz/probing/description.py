@@ -10,7 +10,7 @@ from pazz.network.model import Port
 from pazz.probing.behaviour import Behaviour
 from pazz.probing.checks import SwitchCheck
 from pazz.probing.dumps import FaultyRule
-from pazz.probing.prober import ProbeReports
+from pazz.probing.probe_reports import ProbeReports
 from pazz.tester.findings import Finding
 
 
@@ -24,6 +24,7 @@ def with_cause(
     behaviour: Behaviour | None,
     faulty_rule: FaultyRule | None,
 ) -> Finding:
+    """The finding with the rule at fault, as far as the dump or the tags tell it."""
     if check.way_in:
         return finding  # The switch's rules are right.
     if faulty_rule:
@@ -44,7 +45,8 @@ def what_was_seen(check: SwitchCheck, seen: ProbeReports) -> str:
     if check.unexpected(seen):
         return "is reported unlike one sent in behind the switch"
     if extra := check.extra_copies(seen):
-        return f"arrives {extra} more time{'s' * (extra > 1)} than one sent in behind the switch"
+        times = "time" if extra == 1 else "times"
+        return f"arrives {extra} more {times} than one sent in behind the switch"
     missing = dict.fromkeys(str(departure.port) for departure in check.missing(seen))
     if len(missing) < len({departure.port for departure in check.treatment.departures}):
         return f"no copy leaves by {' or '.join(missing)}; one sent in behind the switch arrives"

@@ -43,6 +43,8 @@ class Differences(NamedTuple):
 
 
 class DumpReader:
+    """Compares a switch's dump with the model. One that `tags_itself` shows no verify actions."""
+
     def __init__(self, dump: Dump, tags_itself: bool) -> None:
         self._dump, self._tags_itself = dump, tags_itself
         self._parser = FlowParser(doubt=lambda _: None)
@@ -50,14 +52,17 @@ class DumpReader:
         self._as_dumped: dict[Actions, Actions] = {}
 
     def name(self, plane: ControlPlane, check: SwitchCheck) -> FaultyRule | None:
-        """None if the dump shows nothing wrong for this header, as a faulty switch's may."""
+        """The rule behind a failed check.
+
+        None if the dump shows nothing wrong for this header, as a faulty switch's may.
+        """
         texts, comparison = self._compare(plane, check.port.switch)
         for visit in check.treatment.visits:
             if faulty_rule := comparison.at(visit):
                 # What earlier tables have changed says nothing of the header that came in.
-                kept = HEADER_BITS & ~(
-                    plane.forwarding.traits.written * (not visit.lookup.is_entry)
-                )
+                kept = HEADER_BITS
+                if not visit.lookup.is_entry:
+                    kept &= ~plane.forwarding.traits.written
                 affected = tuple(match.without(~kept) for match in faulty_rule.affected)
                 if (
                     not any(match.covers(check.header) and match.mask for match in affected)
@@ -89,7 +94,7 @@ class DumpReader:
         return self._rules[line]
 
     def _learn_spellings(self, rules: Iterable[Rule]) -> None:
-        """A switch prints actions in its own way."""
+        """Notes how a switch prints the actions of these rules, which it does in its own way."""
         new = {rule.actions: rule for rule in rules if rule.actions not in self._as_dumped}
         self._as_dumped |= {actions: actions for actions in new}
         if self._tags_itself:  # Its rules were read from the same printer.
@@ -116,7 +121,8 @@ class _Comparison:
         )
         self._as_dumped = as_dumped
         learning = (action for rule in ours for action in rule.actions if action.verb is Verb.LEARN)
-        self._learned = {action.operand[0][:2] for action in learning}
+        learnt_rules = (action.operand[0] for action in learning)
+        self._learned = {(rule.table, rule.priority) for rule in learnt_rules}
 
     def differences(self) -> tuple[list[Rule], list[Rule]]:
         """The dump's rules that the belief lacks, and the other way round."""
@@ -127,7 +133,10 @@ class _Comparison:
         }
         unknown = (rule for key, rule in self._dumped.items() if key not in alike)
         missing = [rule for key, rule in self._expected.items() if key not in alike]
-        return [rule for rule in unknown if rule[:2] not in self._learned], missing
+        return [rule for rule in unknown if not self._is_learned(rule)], missing
+
+    def _is_learned(self, rule: Rule) -> bool:
+        return (rule.table, rule.priority) in self._learned
 
     def _is_alike(self, rule: Rule, ours: Rule) -> bool:
         is_tagging = (
@@ -146,7 +155,7 @@ class _Comparison:
             for rule in dumped.values()
             if rule.table == lookup.table and known.overlaps(rule.match)
         )
-        actual = FlowTable(rule for rule in fitting if rule[:2] not in self._learned).contenders(
+        actual = FlowTable(rule for rule in fitting if not self._is_learned(rule)).contenders(
             *known
         )
         for rule in actual:
@@ -175,7 +184,10 @@ class _Comparison:
 
 
 def _changed(plane: ControlPlane, check: SwitchCheck, dumped: Iterable[Rule]) -> tuple[Change, ...]:
-    """Probes cannot show a wrong header that a later switch drops, or writes over."""
+    """The fields that the dumped rules rewrite wrongly.
+
+    Probes cannot show a wrong header that a later switch drops, or writes over.
+    """
     switch, due = check.port.switch, check.treatment.departures
     network = Network(plane.topology, {switch: tuple(dumped)}, plane.forwarding.groups)
     as_dumped = ControlPlane(network, plane.space)

@@ -16,7 +16,8 @@ from pazz.fuzzer.variation import LEAST_PADDED_FRAME
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
 from pazz.probing.checks import FEW_COPIES, Check, SwitchCheck, run_checks
-from pazz.probing.prober import Prober, ProbeReports
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.prober import Prober
 from pazz.switches.packets import as_read
 
 _SIZES_AT_ONCE = 16
@@ -39,7 +40,10 @@ class Effect(NamedTuple):
 
     @classmethod
     def of(cls, check: SwitchCheck, seen: ProbeReports) -> Effect:
-        """By the exit alone, as a wrong field may have had a `select` group take another way."""
+        """The effect that a check's reports show.
+
+        They are paired by exit alone, as a wrong field may have had a group take another way.
+        """
         if not (report := next(iter(check.unexpected(seen)), None)):
             return cls(False)
         due = [
@@ -53,7 +57,10 @@ class Effect(NamedTuple):
         return cls(True, frozenset(wrong))
 
     def is_unlike(self, other: Effect) -> bool:
-        """One hidden rule may beat rules that rewrite differently, so any overlap will do."""
+        """Whether the two cannot be of one fault.
+
+        One hidden rule may beat rules that rewrite differently, so any overlap makes them alike.
+        """
         ours, theirs = self.wrong_fields, other.wrong_fields
         return self.is_reported != other.is_reported or bool(ours and theirs and not ours & theirs)
 
@@ -61,7 +68,7 @@ class Effect(NamedTuple):
 def affected_match(
     plane: ControlPlane, prober: Prober, failed: SwitchCheck, effect: Effect
 ) -> Match:
-    """Prefixes for the addresses; the other fields either matter or do not."""
+    """The headers that a fault affects: prefixes of the addresses, and other fields whole."""
     header = failed.header
     fields = [field for field in f.fields_of(header) if field in _CHANGES]
     others = {
@@ -74,7 +81,8 @@ def affected_match(
     mask = 0
     for bits, kind_flips in others.items():
         found = set(map(verdicts.get, kind_flips))
-        mask |= bits * (False in found or True not in found)
+        if False in found or True not in found:
+            mask |= bits
     addresses = [field for field in mattering if field in _ADDRESSES]
     flips = [flip for field in addresses for bit in range(field.width) for flip in _at(field, bit)]
     verdicts = _affected(plane, prober, failed, effect, flips)
@@ -123,7 +131,7 @@ def largest_unaffected(prober: Prober, failed: Check) -> int:
 
 
 def _changes(field: Field) -> list[int]:
-    """Several for an address, since one far address may lie in another fault."""
+    """The bits to flip in a field: several sets for an address, as one may hit another fault."""
     if field not in _ADDRESSES:
         return [_CHANGES[field]]
     ones = field.of(field.mask)
@@ -152,13 +160,18 @@ def _affected(
     effect: Effect,
     flips: Iterable[int],
 ) -> dict[int, bool | None]:
-    """None where the fault could not show: a higher rule shields it, or nothing gets out. None too
-    where a header fails in another way, as that may be a neighbouring fault."""
+    """For each set of flipped bits, whether the fault affects the header that it gives.
+
+    None where the fault could not show: a higher rule shields it, or nothing gets out. None too
+    where a header fails in another way, as that may be a neighbouring fault.
+    """
     verdicts: dict[int, bool | None] = dict.fromkeys(flips)
     checks = {flip: failed.of(plane, as_read(failed.header ^ flip)) for flip in verdicts}
     if judged_paths(plane, failed.port, failed.header):  # Then no loop is entered needlessly.
         checks = {
-            k: check for k, check in checks.items() if judged_paths(plane, check.port, check.header)
+            flip: check
+            for flip, check in checks.items()
+            if judged_paths(plane, check.port, check.header)
         }
     failing, seen = run_checks(prober, list(checks.values()), FEW_COPIES)
     failing_headers = {check.header for check in failing}

@@ -18,7 +18,8 @@ from pazz.network.model import Rule
 from pazz.paper.algorithm3 import equal_reports
 from pazz.probing.checks import SwitchCheck, probes_of
 from pazz.probing.locator import Locator
-from pazz.probing.prober import Prober
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.tools import Tools
 from pazz.probing.weights import healthy_shares, is_skewed
 from pazz.switches.packets import as_read
 
@@ -34,12 +35,13 @@ class Split(NamedTuple):
 
     @property
     def shares(self) -> list[tuple[float, float]]:
-        """Of each alternative, which may stand for several equal buckets."""
+        """The least and most that each alternative may get. One may stand for several buckets."""
         places, weights = zip(*self.step.weights, strict=True)
-        shares = [[0.0, 0.0] for _ in self.step.alternatives]
-        for place, (least, most) in zip(places, healthy_shares(weights), strict=True):
-            shares[place] = [shares[place][0] + least, shares[place][1] + most]
-        return [(least, most) for least, most in shares]
+        least, most = [0.0] * len(self.step.alternatives), [0.0] * len(self.step.alternatives)
+        for place, (its_least, its_most) in zip(places, healthy_shares(weights), strict=True):
+            least[place] += its_least
+            most[place] += its_most
+        return list(zip(least, most, strict=True))
 
 
 class _Flow(NamedTuple):
@@ -49,8 +51,10 @@ class _Flow(NamedTuple):
 
 
 class Tally(NamedTuple):
-    counts: list[int]
-    unknown: list[int]
+    """What became of the flows of one split."""
+
+    counts: list[int]  # For each alternative, the flows that took it,
+    unknown: list[int]  # and those that may have.
     flows: int
     reported: int
 
@@ -59,50 +63,67 @@ class Tally(NamedTuple):
 
 
 class FlowCounter:
-    def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
-        self._fuzzer, self._solver, self._locator, self._prober = (
-            fuzzer,
-            fuzzer.solver,
-            locator,
-            prober,
-        )
+    def __init__(self, fuzzer: GuidedFuzzer, tools: Tools, locator: Locator) -> None:
+        self._fuzzer, self._solver, self._locator = fuzzer, fuzzer.solver, locator
+        self._plane, self._prober = tools.plane, tools.prober
+        self._in_step, self._located = tools.in_step, tools.located
 
     def tally(self, splits: list[Split], numbers: list[int], copies: int = 0) -> list[Tally]:
-        """No flow at all, if the rules changed meanwhile. `copies` is for the flows that vanish."""
-        plane = self._locator.plane
-        version = plane.version()
-        flows = [self._flows(*request) for request in zip(splits, numbers, strict=True)]
+        """Sends so many flows through each split. Those that vanish get `copies` more.
+
+        A split whose rule has changed meanwhile has no flow at all.
+        """
+        mark = self._in_step.mark()
+        flows = [self._flows(split, number) for split, number in zip(splits, numbers, strict=True)]
         seen = self._prober.observe(chain(*flows))
         silent = [flow for of_split in flows for probe, flow in of_split.items() if not seen[probe]]
         possible = self._silent_alternatives(silent, copies) if copies and silent else {}
-        self._prober.catch_up({split.probe.port.switch for split in splits}, with_expiries=False)
-        tallies = []
-        for split, its_flows in zip(splits, flows, strict=True):
-            places = range(len(split.step.alternatives))
-            counts, unknown = Counter[int | None](), Counter[int]()
-            if plane.version() != version and not self.flow(split, split.probe.header):
-                its_flows = {}
-            for probe, flow in its_flows.items():
-                taken = {self._alternative(flow, report) for report in seen[probe]} - {None}
-                maybe = possible.get(probe) if plane.version() == version else None
-                if taken or len(maybe or ()) == 1:
-                    counts.update(taken or maybe)
-                else:
-                    unknown.update(maybe or places)
-            sums = ([tally[place] for place in places] for tally in (counts, unknown))
-            reported = sum(bool(seen[probe]) for probe in its_flows)
-            tallies.append(Tally(next(sums), next(sums), len(its_flows), reported))
-        return tallies
+        if not self._in_step.all_held_still({split.probe.port.switch for split in splits}, mark):
+            possible = {}
+            flows = [
+                its_flows if self.flow(split, split.probe.header) else {}
+                for split, its_flows in zip(splits, flows, strict=True)
+            ]
+        return [
+            self._count(split, its_flows, seen, possible)
+            for split, its_flows in zip(splits, flows, strict=True)
+        ]
+
+    def _count(
+        self,
+        split: Split,
+        flows: dict[Probe, _Flow],
+        seen: ProbeReports,
+        possible: dict[Probe, list[int]],
+    ) -> Tally:
+        places = range(len(split.step.alternatives))
+        counts, unknown = Counter[int | None](), Counter[int]()
+        for probe, flow in flows.items():
+            taken = {self._alternative(flow, report) for report in seen[probe]} - {None}
+            maybe = possible.get(probe, [])
+            if taken or len(maybe) == 1:
+                counts.update(taken or maybe)
+            else:
+                unknown.update(maybe or places)
+        return Tally(
+            [counts[place] for place in places],
+            [unknown[place] for place in places],
+            len(flows),
+            sum(1 for probe in flows if seen[probe]),
+        )
 
     def _silent_alternatives(self, flows: list[_Flow], copies: int) -> dict[Probe, list[int]]:
-        """Where the rules may drop a flow, it has not taken a bucket behind which it arrives."""
-        locator, first = self._locator, flows[0].check
-        may_be_dropped = not Copies(
-            HeaderPaths(locator.plane, first.port, first.header)
-        ).is_one_missing
-        if locator.may_treat_sides_apart(first) or not may_be_dropped:
+        """The alternatives that each vanished flow may have taken, where the rules may drop it.
+
+        It has not taken one behind which it arrives.
+        """
+        first = flows[0].check
+        must_arrive = Copies(HeaderPaths(self._plane, first.port, first.header)).is_one_missing
+        if must_arrive or self._locator.may_treat_sides_apart(first):
             return {}
-        flows = [flow for flow in flows if not locator.is_known(flow.check.port, flow.check.header)]
+        flows = [
+            flow for flow in flows if not self._located.affects(flow.check.port, flow.check.header)
+        ]
         seen = self._prober.observe(probes_of([flow.check for flow in flows]), copies)
         return {
             check.before: [
@@ -115,7 +136,7 @@ class FlowCounter:
         }
 
     def _flows(self, split: Split, number: int) -> dict[Probe, _Flow]:
-        """The addresses that the rule leaves freest are varied, unless it writes over them."""
+        """Flows that differ in the address which the rule leaves freest, and keeps as it is."""
         # The method that PAZZ's own controller asks for hashes the MAC addresses too.
         of_any_frame = () if self._prober.is_relayed else (f.DL_DST,)
         addresses = _HASHED.get(f.DL_TYPE.of(split.probe.header), of_any_frame)
@@ -127,7 +148,7 @@ class FlowCounter:
         return most
 
     def _varying(self, split: Split, number: int, field: f.Field, bits: int) -> dict[Probe, _Flow]:
-        """Both methods hash the two addresses' XOR at the group, so that is what must differ."""
+        """Flows that differ in these bits, and in the two addresses' XOR, which a group hashes."""
         header, rng = split.probe.header, self._solver.rng
         source, destination = _HASHED.get(f.DL_TYPE.of(header), (f.DL_SRC, f.DL_DST))
         flows: dict[int, tuple[Probe, _Flow]] = {}
@@ -138,7 +159,7 @@ class FlowCounter:
                 seen.add(varied)
                 probe = split.probe._replace(header=as_read(self._solver.spread(varied)))
                 is_safe = not bits & self._solver.bits or judged_paths(
-                    self._locator.plane, probe.port, probe.header
+                    self._plane, probe.port, probe.header
                 )
                 if is_safe and (flow := self.flow(split, probe.header)):
                     hashed = source.of(flow.choice.header) ^ destination.of(flow.choice.header)
@@ -146,7 +167,7 @@ class FlowCounter:
         return dict(flows.values())
 
     def flow(self, split: Split, header: int) -> _Flow | None:
-        here = treatment(self._locator.plane, split.probe.port, header)
+        here = treatment(self._plane, split.probe.port, header)
         choices = (part for part in here.result if isinstance(part, Choice) and part.step)
         alike = (
             choice for choice in choices if choice.step and choice.step.group == split.step.group
@@ -160,8 +181,8 @@ class FlowCounter:
         return _Flow(found[0], beside, SwitchCheck(split.probe.port, header, here))
 
     def _alternative(self, flow: _Flow, report: ActualReport) -> int | None:
-        """The one that gives this report, if nothing else does."""
-        plane, giving = self._locator.plane, dict[int, ExpectedReport]()
+        """The alternative that gives this report, if nothing else does."""
+        plane, giving = self._plane, dict[int, ExpectedReport]()
         exit_port = plane.topology.by_dpid.get(report.exit_id)
         with plane.lock:
             for place, result in enumerate((flow.beside, *flow.choice.alternatives), -1):

@@ -14,13 +14,15 @@ from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import judged_paths
 from pazz.network.flow_syntax import format_group, format_rule
 from pazz.network.match_syntax import format_header, format_match
-from pazz.network.model import Actions, Rule, Verb, flattened
+from pazz.network.model import Actions, Group, Rule, Verb, flattened
 from pazz.probing.checks import SwitchCheck
 from pazz.probing.description import names
-from pazz.probing.flow_counter import FlowCounter, Split
+from pazz.probing.flow_counter import FlowCounter, Split, Tally
 from pazz.probing.located_faults import LocatedFault
 from pazz.probing.locator import Locator
-from pazz.probing.prober import Prober
+from pazz.probing.special_checks import SpecialCheck
+from pazz.probing.tools import Tools
+from pazz.session.scheduler import Budget
 from pazz.tester.findings import Finding
 
 _FLOWS = 384
@@ -32,76 +34,93 @@ _OTHER_RULES = 2
 _TOO_FEW_FLOWS = "no rule gives it enough flows to test its shares"
 
 
-class GroupShares:
-    """Each group is tested with its first rule. Its other rules get a glance first."""
+class GroupShares(SpecialCheck):
+    """Tests each select group with its first rule. Its other rules get a glance first."""
 
-    def __init__(self, fuzzer: GuidedFuzzer, locator: Locator, prober: Prober) -> None:
-        self._solver, self._locator = fuzzer.solver, locator
-        self._counter = FlowCounter(fuzzer, locator, prober)
-        self._rules: dict[tuple[str, Actions], list[Rule]] = {}
-        self._untested: dict[tuple[str, int | None], str] = {}
-        for (switch, _), table in self._solver.tables.items():
-            groups = self._solver.plane.forwarding.groups[switch]
-            if any(group.kind == "select" for group in groups.values()):
-                for rule in table:
-                    self._rules.setdefault((switch, rule.actions), []).append(rule)
-        for switch, actions in list(self._rules):
-            groups = self._solver.plane.forwarding.groups[switch]
-            named = [groups.get(a.target) for a in flattened(actions) if a.verb is Verb.GROUP]
-            if not named:
-                del self._rules[switch, actions]
-            for group in filter(None, named):
-                if group.kind == "select" and len({bucket.actions for bucket in group.buckets}) > 1:
+    budget = Budget(pause=0.1, share=0.25, probe_share=0.25)
+
+    def __init__(self, fuzzer: GuidedFuzzer, tools: Tools, locator: Locator) -> None:
+        self._solver, self._plane, self._located = fuzzer.solver, tools.plane, tools.located
+        self._counter = FlowCounter(fuzzer, tools, locator)
+        self._rules = self._rules_with_groups()
+        self._untested: dict[tuple[str, int | None], str] = {}  # With the reason.
+        for switch, actions in self._rules:
+            for number in _groups_named(actions):
+                group = self._plane.forwarding.groups[switch].get(number)
+                if group and _has_a_real_choice(group):
                     self._untested[switch, group.id] = coverage.NO_TIME
         self._skewed: set[tuple[str, int | None]] = set()
         self._pending: Iterator[tuple[str, Rule]] = iter(())
         self._suspected: dict[tuple[str, Rule], Split] = {}
 
     def suspect(self, check: SwitchCheck) -> None:
-        """Its probe has vanished, as it may if a select group has dropped it."""
+        """Hears that a check's probe has vanished, as it may if a select group has dropped it."""
         for part in check.treatment.result:
             if isinstance(part, Choice) and part.step and part.step.weights and (rule := part.rule):
                 self._suspected[check.port.switch, rule] = Split(rule, check.before, part.step)
 
-    def work(self) -> list[LocatedFault]:
-        """The suspected rules of which no flow arrives, or the next few, round after round."""
-        keys = list(islice(self._suspected, _RULES_AT_ONCE))
-        suspected = list(map(self._suspected.pop, keys))
-        tallies = self._counter.tally(suspected, [_FLOWS_OF_A_SUSPECT] * len(keys)) if keys else []
-        silent = (
-            split for split, tally in zip(suspected, tallies, strict=True) if not tally.reported
-        )
-        if found := list(filter(None, map(self._test, islice(silent, 1)))):
-            return found
+    def run(self) -> list[LocatedFault]:
+        """Tests a suspected rule of which no flow arrives, or the next few, round after round."""
+        if (silent := self._take_silent_suspect()) and (fault := self._test(silent)):
+            return [fault]
         if not (batch := list(islice(self._pending, _RULES_AT_ONCE))):
-            self._pending = in_turns(self._shuffled(*alike) for alike in self._rules.items())
-            batch = list(islice(self._pending, _RULES_AT_ONCE))
-        splits = [split for place in batch for split in self._splits(*place)]
-        new = {_group(split): split for split in splits if _group(split) in self._untested}
-        splits = [split for split in splits if split not in new.values()]
-        for flows in _GLANCES:
-            tallies = self._counter.tally(
-                splits, [flows * len(split.step.alternatives) for split in splits]
+            self._pending = in_turns(
+                self._shuffled(switch, rules) for (switch, _), rules in self._rules.items()
             )
-            splits = [
-                split for split, tally in zip(splits, tallies, strict=True) if 0 in tally.counts
-            ]
-        return list(filter(None, map(self._test, chain(new.values(), splits))))
+            batch = list(islice(self._pending, _RULES_AT_ONCE))
+        splits = [split for switch, rule in batch for split in self._splits(switch, rule)]
+        new = {_group(split): split for split in splits if _group(split) in self._untested}
+        doubtful = self._lacking_a_bucket([split for split in splits if split not in new.values()])
+        return list(filter(None, map(self._test, chain(new.values(), doubtful))))
 
     def gaps(self) -> Iterator[coverage.Gap]:
-        untested = ((f"{s} group {group}", why) for (s, group), why in self._untested.items())
+        untested = (
+            (f"{switch} group {group}", reason)
+            for (switch, group), reason in self._untested.items()
+        )
         return coverage.gaps_of("select group", untested)
 
-    def _shuffled(self, key: tuple[str, Actions], rules: list[Rule]) -> Iterator[tuple[str, Rule]]:
-        return ((key[0], rule) for rule in self._solver.rng.sample(rules, len(rules)))
+    def _rules_with_groups(self) -> dict[tuple[str, Actions], list[Rule]]:
+        """The rules that name a group, on switches with a select group, by switch and actions."""
+        alike: dict[tuple[str, Actions], list[Rule]] = {}
+        for (switch, _), table in self._solver.tables.items():
+            groups = self._plane.forwarding.groups[switch]
+            if any(group.kind == "select" for group in groups.values()):
+                for rule in table:
+                    alike.setdefault((switch, rule.actions), []).append(rule)
+        return {
+            (switch, actions): rules
+            for (switch, actions), rules in alike.items()
+            if _groups_named(actions)
+        }
+
+    def _take_silent_suspect(self) -> Split | None:
+        """Counts the flows of some suspected rules. Gives the first of which none arrives."""
+        oldest = list(islice(self._suspected, _RULES_AT_ONCE))
+        if not (suspected := list(map(self._suspected.pop, oldest))):
+            return None
+        tallies = self._counter.tally(suspected, [_FLOWS_OF_A_SUSPECT] * len(suspected))
+        counted = zip(suspected, tallies, strict=True)
+        return next((split for split, tally in counted if not tally.reported), None)
+
+    def _lacking_a_bucket(self, splits: list[Split]) -> list[Split]:
+        """Those for which a few flows leave some bucket unused."""
+        for flows in _GLANCES:
+            numbers = [flows * len(split.step.alternatives) for split in splits]
+            counted = zip(splits, self._counter.tally(splits, numbers), strict=True)
+            splits = [split for split, tally in counted if 0 in tally.counts]
+        return splits
+
+    def _shuffled(self, switch: str, rules: list[Rule]) -> Iterator[tuple[str, Rule]]:
+        return ((switch, rule) for rule in self._solver.rng.sample(rules, len(rules)))
 
     def _splits(self, switch: str, rule: Rule) -> list[Split]:
-        for action in flattened(rule.actions):
-            if (key := (switch, action.target)) in self._untested and action.verb is Verb.GROUP:
-                self._untested[key] = _TOO_FEW_FLOWS
+        for number in _groups_named(rule.actions):
+            if (switch, number) in self._untested:
+                self._untested[switch, number] = _TOO_FEW_FLOWS
         if not (probe := self._solver.at_rule(switch, rule)):
             return []
-        result = treatment(self._locator.plane, probe.port, probe.header).result
+        result = treatment(self._plane, probe.port, probe.header).result
         steps = (part.step for part in result if isinstance(part, Choice))
         splits = (Split(rule, probe, step) for step in steps if step and step.weights)
         return [split for split in splits if _group(split) not in self._skewed]
@@ -109,19 +128,31 @@ class GroupShares:
     def _test(self, split: Split) -> LocatedFault | None:
         if _group(split) in self._skewed or not self._is_skewed(split):
             return None
-        switch, plane = split.probe.port.switch, self._locator.plane
+        switch = split.probe.port.switch
         (tally,) = self._counter.tally([split], [_FLOWS], _COPIES_FOR_SILENCE)
         if not tally.is_skewed(split):
             return None
+        if is_of_group := self._are_other_rules_skewed(split):
+            self._skewed.add(_group(split))
+        finding = self._finding(split, tally, is_of_group)
+        test = partial(self._is_skewed, split)
+        fault = LocatedFault(finding, split.probe.port, test, self._plane.clock.now())
+        culprit = split.step.group if is_of_group else split.rule.key
+        return self._located.add(fault, ("shares", switch, culprit))
+
+    def _are_other_rules_skewed(self, split: Split) -> bool:
+        """Whether a few other rules with the same actions show it too: then the group is wrong."""
+        switch = split.probe.port.switch
         others = self._rules.get((switch, split.rule.actions), [])
         some = self._solver.rng.sample(others, min(len(others), _OTHER_RULES + 1))
         alike = [
             other for rule in some if rule != split.rule for other in self._splits(switch, rule)
         ]
-        is_of_group = bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
-        self._skewed.update([_group(split)] * is_of_group)
-        paths = judged_paths(plane, split.probe.port, split.probe.header)
-        flow = self._counter.flow(split, split.probe.header)
+        return bool(alike) and all(map(self._is_skewed, alike[:_OTHER_RULES]))
+
+    def _finding(self, split: Split, tally: Tally, is_of_group: bool) -> Finding:
+        port, header = split.probe.port, split.probe.header
+        flow = self._counter.flow(split, header)
         ways = [
             "+".join(names(departure.port for departure in departures(alternative))) or "none"
             for alternative in (flow.choice.alternatives if flow else ())
@@ -129,23 +160,22 @@ class GroupShares:
         taken = ", ".join(
             f"{count} left by {way}" for way, count in zip(ways, tally.counts, strict=False)
         )
-        taken = taken if tally.reported else "none arrives; those sent in behind the switch do"
-        group = format_group(plane.forwarding.groups[switch][split.step.group or 0])
-        finding = Finding(
+        if not tally.reported:
+            taken = "none arrives; those sent in behind the switch do"
+        affected = format_match(split.rule.match) or "any"
+        if is_of_group:
+            affected = f"all that meets group {split.step.group}"
+        group = format_group(self._plane.forwarding.groups[port.switch][split.step.group or 0])
+        paths = judged_paths(self._plane, port, header)
+        return Finding(
             "wrong-shares" if tally.reported else "blackhole",
-            switch,
-            format_header(split.probe.header),
+            port.switch,
+            format_header(header),
             confirmed=True,
-            affected=f"all that meets group {split.step.group}"
-            if is_of_group
-            else format_match(split.rule.match) or "any",
+            affected=affected,
             expected_rule=f"{format_rule(split.rule)}; {group}",
-            evidence=f"of {tally.flows} flows sent in at {split.probe.port}, {taken}",
+            evidence=f"of {tally.flows} flows sent in at {port}, {taken}",
             expected_path=names(paths.way_on() if paths else ()),
-        )
-        located = LocatedFault(finding, split.probe.port, partial(self._is_skewed, split))
-        return self._locator.add(
-            located, ("shares", *(_group(split) if is_of_group else (switch, split.rule.key)))
         )
 
     def _is_skewed(self, split: Split) -> bool | None:
@@ -161,3 +191,11 @@ class GroupShares:
 
 def _group(split: Split) -> tuple[str, int | None]:
     return split.probe.port.switch, split.step.group
+
+
+def _groups_named(actions: Actions) -> list[int]:
+    return [action.target for action in flattened(actions) if action.verb is Verb.GROUP]
+
+
+def _has_a_real_choice(group: Group) -> bool:
+    return group.kind == "select" and len({bucket.actions for bucket in group.buckets}) > 1

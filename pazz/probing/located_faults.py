@@ -1,27 +1,30 @@
-"""A fault that probes have pinned to its place."""
+"""The faults that probes have pinned to their place, and which packets they explain."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 
+from pazz.controlplane.header_paths import HeaderPaths
+from pazz.controlplane.plane import ControlPlane
 from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.model import Port, Rule
-from pazz.tester.findings import Finding, Lifetime
+from pazz.tester.faults import FaultRecord, FaultStore
+from pazz.tester.findings import Finding
 
 
 @dataclass(eq=False)
-class LocatedFault:
-    finding: Finding
+class LocatedFault(FaultRecord):
+    """A fault at a known switch or link."""
+
+    finding: Finding  # As far as it has been described.
     port: Port  # Where the probes that convicted it went in.
     is_still_there: Callable[[], bool | None]  # Sends probes. None if they cannot tell.
+    pinned_at: float
     affected: list[Match] = field(default_factory=list)
     rules: tuple[Rule, ...] = ()  # Those that its first header should have met.
-    needs_size: bool = False
+    needs_size: bool = False  # Only large frames show it.
     samples: int = 0
-    lifetime: Lifetime = field(default_factory=Lifetime)
-    pinned_at: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
         self.lifetime.note_failure(self.pinned_at)
@@ -29,16 +32,80 @@ class LocatedFault:
 
     @property
     def lacks_extent(self) -> bool:
+        """Whether it is known for one header only."""
         return [match.mask for match in self.affected] == [HEADER_BITS]
 
     def covers(self, header: int) -> bool:
-        """As it comes in at the faulty switch."""
+        """Whether it affects a header that comes in like this at the faulty switch."""
         return any(header & mask == value for value, mask in self.affected)
 
-    def test_again(self) -> None:
-        began = self.tested_at = time.monotonic()
-        if (is_there := self.is_still_there()) is not None:
-            (self.lifetime.note_failure if is_there else self.lifetime.note_success)(began)
+    def test_again(self, now: float) -> None:
+        """Probes whether it is still there, and notes the answer in its lifetime."""
+        self.tested_at = now
+        is_there = self.is_still_there()
+        if is_there:
+            self.lifetime.note_failure(now)
+        elif is_there is not None:
+            self.lifetime.note_success(now)
 
-    def current(self) -> Finding:
-        return self.lifetime.stamp(replace(self.finding, samples=self.samples))
+
+class LocatedFaults:
+    """The located faults of a store, as those who send probes need to see them."""
+
+    def __init__(self, plane: ControlPlane, store: FaultStore) -> None:
+        self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
+        self._plane, self._store = plane, store
+
+    @property
+    def all(self) -> Sequence[LocatedFault]:
+        return self._store.of_kind(LocatedFault)
+
+    @property
+    def standing(self) -> list[LocatedFault]:
+        """Those that have not cleared."""
+        return [fault for fault in self.all if not fault.lifetime.is_over]
+
+    def find(self, identity: Hashable) -> LocatedFault | None:
+        return self._store.find(LocatedFault, identity)
+
+    def add(self, fault: LocatedFault, identity: Hashable | None = None) -> LocatedFault:
+        """Stores a new fault. If one of this identity is known, that has shown again."""
+        stored = self._store.add(fault, identity)
+        return stored if stored is fault else self.shown_again(stored)
+
+    def shown_again(self, fault: LocatedFault) -> LocatedFault:
+        fault.lifetime.note_failure(self._plane.clock.now())
+        return fault
+
+    def covering(self, start: Port, header: int) -> list[LocatedFault]:
+        """Those whose extent holds a header from `start`, as it comes in at their switches."""
+        if not (self._plane.forwarding.traits.written and self.all):
+            return [fault for fault in self.all if fault.covers(header)]
+        arrivals = HeaderPaths(self._plane, start, header).treatments
+        return [
+            fault
+            for fault in self.all
+            if any(
+                port.switch == fault.port.switch and fault.covers(arriving)
+                for port, arriving in arrivals
+            )
+        ]
+
+    def affects(self, port: Port, header: int) -> bool:
+        """Whether a fault that has not cleared affects the header at this port's switch."""
+        return any(
+            fault.finding.switch == port.switch and fault.covers(header) for fault in self.standing
+        )
+
+    def swallows(self, start: Port, header: int) -> bool:
+        """Whether a standing blackhole on the header's way affects it."""
+        holes = [
+            fault
+            for fault in self.covering(start, header)
+            if fault.finding.kind == "blackhole"
+            and not (fault.lifetime.is_over or fault.needs_size)
+        ]
+        if not holes:
+            return False
+        switches = HeaderPaths(self._plane, start, header).switches
+        return any(hole.port.switch in switches for hole in holes)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,8 +10,7 @@ from typing import NamedTuple
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import Arrival, HeaderPaths
 from pazz.controlplane.pipeline import Choice
-from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import ActualReport, Query
+from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe, over_link
 from pazz.network import fields as f
 from pazz.network.changes import changes
@@ -21,15 +19,17 @@ from pazz.network.flow_syntax import format_rule
 from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.network.tags import SHIM_BYTES
-from pazz.paper.algorithm3 import equal_reports
 from pazz.probing.behaviour import actual_behaviour, likely_header
-from pazz.probing.cables import carries_others, real_far_end
-from pazz.probing.checks import FEW_COPIES, Check, LinkCheck, SwitchCheck, run_checks
+from pazz.probing.cables import carries_others
+from pazz.probing.checks import Check, LinkCheck, SwitchCheck, run_checks, still_fails
 from pazz.probing.description import evidence, names, what_was_done, what_was_seen, with_cause
-from pazz.probing.dumps import DumpReader, FaultyRule
+from pazz.probing.dumps import FaultyRule
 from pazz.probing.extent import Effect, affected_match, largest_unaffected
+from pazz.probing.link_locator import LinkLocator
 from pazz.probing.located_faults import LocatedFault
-from pazz.probing.prober import Prober, ProbeReports, is_packet_in
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.tools import Tools
+from pazz.session.observer import is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 
@@ -51,61 +51,50 @@ class _Undescribed(NamedTuple):
 
 
 class Locator:
-    """`plane` is the controller's model, with the cables as probes have found them to lie.
+    """Pins faults to their place by checks, and describes them.
 
-    Pinning a fault to its place is quick. Describing it takes most of the probes, and can wait.
+    Pinning is quick. Describing takes most of the probes, and can wait.
     """
 
-    def __init__(self, plane: ControlPlane, prober: Prober, dumps: DumpReader | None) -> None:
-        self.plane = plane
-        self.located: list[LocatedFault] = []
+    def __init__(self, tools: Tools) -> None:
         self.undescribed: dict[LocatedFault, _Undescribed] = {}
-        self.dead_ends: set[Port] = set()  # Nothing that leaves by these gets over its link.
-        self.disturbances = 0  # How often the rules changed under the probes, and voided them.
-        self._prober, self._dumps = prober, dumps
-        self._by_identity: dict[Hashable, LocatedFault] = {}
-        self._swaps: dict[LinkCheck, Port] = {}  # The cables that `plane` has moved, and whereto.
+        self._tools, self._links = tools, LinkLocator(tools)
+        self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
 
     def pin(
         self, start: Port, header: int, checked: Iterable[Arrival] = (), size: int = 0
     ) -> list[LocatedFault]:
         """Every fault on the header's expected paths, except where it is already `checked`."""
-        found: dict[LocatedFault | None, None] = {}
-        header, plane, traits = as_read(header), self.plane, self.plane.forwarding.traits
-        if traits.is_uneditable(header) or (
-            traits.written and f.DL_TYPE.of(header) in f.VLAN_TYPES
-        ):
+        header, traits = as_read(header), self._plane.forwarding.traits
+        has_second_vlan_tag = f.DL_TYPE.of(header) in f.VLAN_TYPES
+        if traits.is_uneditable(header) or (traits.written and has_second_vlan_tag):
             return []
-        began = time.monotonic()
-        paths, passed = HeaderPaths(plane, start, header), set(checked)
-        failing, seen = run_checks(self._prober, self._checks(paths, passed, size))
-        failing = self._failing_again(failing)
-        self._prober.catch_up(paths.switches, with_expiries=bool(failing))
-        if self._has_changed(paths, began):
-            return []
-        failing = [check for check in failing if not self._is_allowed(check, seen)]
-        if paths.loops:  # A link's own probe is stopped a lap sooner, and may miss an exit by that.
-            failing = [c for c in failing if isinstance(c, SwitchCheck) or not seen.loops(c.before)]
-        at_fault = {check[:2] for check in failing if isinstance(check, SwitchCheck)}
-        for check in sorted(failing, key=lambda check: isinstance(check, SwitchCheck)):
-            if isinstance(check, SwitchCheck):
-                found[self._blame_switch(check, seen, paths, passed)] = None
-            elif carries_others(plane, self._prober, check):
+        paths, passed = HeaderPaths(self._plane, start, header), set(checked)
+        failing, seen = self._failing_checks(paths, passed, size)
+        switch_checks = [check for check in failing if isinstance(check, SwitchCheck)]
+        at_fault = {(check.port, check.header) for check in switch_checks}
+        topology, found = self._plane.topology, list[LocatedFault | None]()
+        for check in failing:
+            if not isinstance(check, LinkCheck):
+                continue
+            if carries_others(self._plane, self._prober, check):
                 if (check.peer, check.header) not in at_fault:
-                    found[self._blame_cache(check, paths, passed)] = None
+                    found.append(self._blame_cache(check, paths, passed))
             elif not check.is_edge:
-                found[self._blame_link(check, paths)] = None
-            if self.plane is not plane:  # The expected paths have changed.
-                found |= dict.fromkeys(self.pin(start, header, checked, size))
+                found.append(self._links.blame(check, paths))
+            if self._plane.topology is not topology:  # The expected paths have changed.
+                found += self.pin(start, header, checked, size)
                 break
-        return list(filter(None, found))
+        else:
+            found += [self._blame_switch(check, seen, paths, passed) for check in switch_checks]
+        return [fault for fault in dict.fromkeys(found) if fault]
 
     def describe(self, located: LocatedFault) -> None:
-        """Find what the switch does, and to which headers. Then look where it sends the packet."""
+        """Finds what the switch does, and to which headers. Then follows the packet on."""
         check, report, faulty_rule, checked, due, likely, effect = self.undescribed.pop(located)
-        behaviour = report and actual_behaviour(self.plane, self._prober, check, report, likely)
+        behaviour = report and actual_behaviour(self._plane, self._prober, check, report, likely)
         if located.lacks_extent:
-            located.affected = [affected_match(self.plane, self._prober, check, effect)]
+            located.affected = [affected_match(self._plane, self._prober, check, effect)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         finding = replace(located.finding, affected=affected)
         if check.size:
@@ -123,8 +112,8 @@ class Locator:
             due = behaviour.header if behaviour.header in dues else dues[0]
             finding = replace(finding, changed=changes(check.header, behaviour.header, due))
         way = [behaviour.port]
-        if peer := self.plane.topology.peers.get(behaviour.port):
-            way += HeaderPaths(self.plane, peer, behaviour.header).way_on()
+        if peer := self._plane.topology.peers.get(behaviour.port):
+            way += HeaderPaths(self._plane, peer, behaviour.header).way_on()
         path, shown = finding.actual_path + names(way), evidence(check, what_was_done(behaviour))
         finding = replace(finding, actual_path=path, evidence=shown)
         located.finding = with_cause(finding, check, behaviour, faulty_rule)
@@ -133,28 +122,13 @@ class Locator:
             if onward.finding.kind == finding.kind == "type-a" and onward.lacks_extent:
                 onward.affected = located.affected
 
-    def covering(self, start: Port, header: int) -> list[LocatedFault]:
-        """The known faults whose extent holds the header, as it comes in at their switches."""
-        if not self.plane.forwarding.traits.written:
-            return [fault for fault in self.located if fault.covers(header)]
-        arrivals = HeaderPaths(self.plane, start, header).treatments if self.located else ()
-        return [
-            fault
-            for fault in self.located
-            if any(at.switch == fault.port.switch and fault.covers(there) for at, there in arrivals)
-        ]
-
-    def is_known(self, port: Port, header: int) -> bool:
-        """Whether a fault that has not cleared affects the header at this switch."""
-        standing = (fault for fault in self.located if not fault.lifetime.is_over)
-        return any(
-            fault.finding.switch == port.switch and fault.covers(header) for fault in standing
-        )
-
     def may_treat_sides_apart(self, check: Check) -> bool:
-        """State can. So can another controller's select group, if the header is rewritten: the
-        hash that it has had worked out goes along over patch ports."""
-        traits, groups = self.plane.forwarding.traits, self.plane.forwarding.groups
+        """Whether a healthy network may treat the two sides of a check differently.
+
+        State can. So can another controller's select group, if the header is rewritten: the hash
+        that it has had worked out goes along over patch ports.
+        """
+        traits, groups = self._plane.forwarding.traits, self._plane.forwarding.groups
         return traits.is_stateful or (
             isinstance(check, SwitchCheck)
             and self._prober.is_relayed
@@ -162,20 +136,30 @@ class Locator:
             and any(group.kind == "select" for group in groups[check.port.switch].values())
         )
 
-    def add(self, located: LocatedFault, identity: Hashable | None = None) -> LocatedFault:
-        """If a fault of this identity is known, it has shown again."""
-        if known := self._by_identity.get(identity):
-            return _shown_again(known)
-        self.located.append(located)
-        if identity:
-            self._by_identity[identity] = located
-        return located
+    def _failing_checks(
+        self, paths: HeaderPaths, checked: set[Arrival], size: int
+    ) -> tuple[list[Check], ProbeReports]:
+        """Checks every switch and link on the paths. None fails if the rules change meanwhile."""
+        mark = self._tools.in_step.mark()
+        failing, seen = run_checks(self._prober, self._checks(paths, checked, size))
+        failing = self._failing_again(failing)
+        if not self._tools.in_step.held_still(paths, mark, await_expiries=bool(failing)):
+            return [], seen
+        failing = [check for check in failing if not self._is_allowed(check, seen)]
+        if paths.loops:  # A link's own probe is stopped a lap sooner, and may miss an exit by that.
+            failing = [
+                check
+                for check in failing
+                if isinstance(check, SwitchCheck) or not seen.loops(check.before)
+            ]
+        return failing, seen
 
     def _checks(self, paths: HeaderPaths, checked: set[Arrival], size: int) -> list[Check]:
         checks: dict[Check, None] = {}
-        doubtful, (start, first) = self.plane.forwarding.ports.doubtful, paths.start
-        on_links = size and size + SHIM_BYTES
-        if (way_in := over_link(self.plane, Probe(start, first))).outward:
+        start, first = paths.start
+        doubtful = self._plane.forwarding.ports.doubtful
+        on_links = size + SHIM_BYTES if size else 0
+        if (way_in := over_link(self._plane, Probe(start, first))).outward:
             checks[LinkCheck(way_in.port, first, start, on_links)] = None
         elif start in self._prober.senders and not size:
             checks[LinkCheck(start, first, start)] = None
@@ -190,26 +174,27 @@ class Locator:
         return list(checks)
 
     def _failing_again(self, failing: list[Check]) -> list[Check]:
-        """A later switch's size limit may fall between a check's two sides, but not twice."""
+        """The checks without those of large frames that pass with a shim's bytes more behind.
+
+        A later switch's size limit may fall between a check's two sides, but not twice.
+        """
         sized = {
             check._replace(growth=SHIM_BYTES): check
             for check in failing
             if check.size and isinstance(check, SwitchCheck)
         }
-        cleared = sized.keys() - run_checks(self._prober, list(sized))[0] if sized else set()
-        return [check for check in failing if check not in [sized[other] for other in cleared]]
-
-    def _has_changed(self, paths: HeaderPaths, since: float) -> bool:
-        visits = (visit for treatment in paths.treatments.values() for visit in treatment.visits)
-        self.disturbances += (has_changed := self.plane.has_changed(visits, since))
-        return has_changed
+        if not sized:
+            return failing
+        failing_again, _ = run_checks(self._prober, list(sized))
+        cleared = [check for grown, check in sized.items() if grown not in failing_again]
+        return [check for check in failing if check not in cleared]
 
     def _is_allowed(self, check: Check, seen: ProbeReports) -> bool:
         """Whether state explains the failure: in some, the rules give what the first probe gave."""
         if not self.may_treat_sides_apart(check):
             return False
         start = check.port if isinstance(check, SwitchCheck) else check.peer
-        paths, exits = HeaderPaths(self.plane, start, check.header), self.plane.topology.by_dpid
+        paths, exits = HeaderPaths(self._plane, start, check.header), self._plane.topology.by_dpid
         if not paths.is_judged:
             return True
         if (
@@ -226,24 +211,23 @@ class Locator:
         return self._gives(start, check, seen) and not Copies(paths, ends).is_one_missing
 
     def _gives(self, start: Port, check: Check, seen: ProbeReports) -> bool:
-        (expected,) = self.plane.expected_reports((start,), [Query(check.header)])
-        exits = self.plane.topology.by_dpid
+        """Whether the rules can give each report of the check's first probe."""
         actual = (report for report in seen[check.before] if not is_packet_in(report))
-        return all(equal_reports(report, exits.get(report.exit_id), expected) for report in actual)
+        return all(self._tools.judge.ways_of((start,), report, check.header) for report in actual)
 
     def _blame_cache(
         self, failed: LinkCheck, paths: HeaderPaths, checked: set[Arrival]
     ) -> LocatedFault | None:
+        """Blames the flow cache, if a frame from the cable fails where a packet-out passes."""
         here = paths.treatments[failed.peer, failed.header]
         check = SwitchCheck(failed.peer, failed.header, here, failed.size, failed.before)
-        began = time.monotonic()
+        mark = self._tools.in_step.mark()
         if not self._known(check):
             self._prober.wait(_REVALIDATION_SECONDS)
         failing, seen = run_checks(self._prober, [check, check._replace(way_in=None)])
-        self._prober.catch_up(paths.switches, with_expiries=False)
-        if failing != [check] or self._has_changed(paths, began - _REVALIDATION_SECONDS):
+        if failing != [check] or self._is_allowed(check, seen):
             return None
-        if self._is_allowed(check, seen):
+        if not self._tools.in_step.held_still(paths, mark, False, _REVALIDATION_SECONDS):
             return None
         return self._blame_switch(check, seen, paths, checked)
 
@@ -252,14 +236,13 @@ class Locator:
     ) -> LocatedFault:
         switch, header = check.port.switch, check.header
         report = next(iter(check.unexpected(seen)), None)
-        faulty_rule = (
-            self._dumps.name(self.plane, check) if self._dumps and not check.way_in else None
-        )
+        dumps = self._tools.dumps
+        faulty_rule = dumps.name(self._plane, check) if dumps and not check.way_in else None
         identity = (switch, faulty_rule.faulty.key) if faulty_rule else None
         loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
-        if known := self._by_identity.get(identity) if identity else self._known(check):
+        if known := self._located.find(identity) if identity else self._known(check):
             known.finding = replace(known.finding, loops=known.finding.loops or loops)
-            return _shown_again(known)
+            return self._located.shown_again(known)
         due, likely = likely_header(check, report, seen) if report else (header, header)
         changed = changes(header, likely, due) or (faulty_rule.changed if faulty_rule else ())
         way_there = paths.way_to((check.port, header))
@@ -276,26 +259,28 @@ class Locator:
             changed=changed,
             loops=loops,
             expected_path=names(way_there + way_on),
-            actual_path=names(way_there + way_on * (kind == "extra-copies")),
+            actual_path=names(way_there + way_on if kind == "extra-copies" else way_there),
         )
-        affected = (
-            list(dict.fromkeys(faulty_rule.affected))
-            if faulty_rule
-            else [Match(header, f.HEADER_BITS)]
-        )
-        finding = with_cause(finding, check, None, faulty_rule)
-        test = partial(self._still_fails, check, bool(report))
+        affected = faulty_rule.affected if faulty_rule else [Match(header, f.HEADER_BITS)]
         located = LocatedFault(
-            finding, check.port, test, affected, check.treatment.rules, bool(check.size)
+            with_cause(finding, check, None, faulty_rule),
+            check.port,
+            partial(still_fails, self._plane, self._prober, check, bool(report)),
+            self._tools.now(),
+            list(dict.fromkeys(affected)),
+            check.treatment.rules,
+            needs_size=bool(check.size),
         )
-        done = due, likely, Effect.of(check, seen)
-        self.undescribed[located] = _Undescribed(check, report, faulty_rule, checked, *done)
-        return self.add(located, identity)
+        self.undescribed[located] = _Undescribed(
+            check, report, faulty_rule, checked, due, likely, Effect.of(check, seen)
+        )
+        return self._located.add(located, identity)
 
     def _known(self, check: SwitchCheck) -> LocatedFault | None:
         """The switch's known fault for this header, which only its extent can tell."""
         header, variants = check.header, []
-        for fault in [one for one in self.located if one.finding.switch == check.port.switch]:
+        of_switch = [one for one in self._located.all if one.finding.switch == check.port.switch]
+        for fault in of_switch:
             if fault.finding.link or (fault.needs_size and not check.size):
                 continue
             if fault in self.undescribed and fault.lacks_extent and not fault.covers(header):
@@ -303,78 +288,13 @@ class Locator:
             if fault.covers(header):
                 return fault
             is_variant = any(match.without(~_UNVARIED).covers(header) for match in fault.affected)
-            variants += [fault] * (is_variant and fault.rules == check.treatment.rules)
+            if is_variant and fault.rules == check.treatment.rules:
+                variants.append(fault)
         return variants[-1] if len(variants) >= _MAX_VARIANTS else None
 
-    def _still_fails(self, check: Check, was_reported: bool) -> bool | None:
-        """Silence on both sides clears only a fault that let packets through."""
-        check = check.of(self.plane, check.header)
-        failing, seen = run_checks(self._prober, [check], FEW_COPIES)
-        if not failing:
-            failing, seen = run_checks(self._prober, [check])
-        return bool(failing) if failing or was_reported or seen[check.before] else None
-
-    def _blame_link(self, check: LinkCheck, paths: HeaderPaths) -> LocatedFault | None:
-        # Its two ends are not probed at the same instant, so a fault may have come or gone between.
-        failing, seen = run_checks(self._prober, [check])
-        plane = self.plane
-        for swapped in list(self._swaps) if failing else ():
-            self._link_still_fails(swapped)
-        if not failing or self.plane is not plane:
-            return None
-        arrived, far_end = bool(seen[check.before]), None
-        if not (arrived or check.size):
-            self.dead_ends.add(check.port)
-        known = self._by_identity.get(link := frozenset((check.port, check.peer)))
-        if known and not known.lifetime.is_over:
-            return _shown_again(known)
-        shown = f"probes sent out of {check.port} vanish; sent in at {check.peer}, they arrive"
-        if arrived:
-            far_end = real_far_end(plane, self._prober, check, seen)
-            shown = f"probes sent out of {check.port} come in at {far_end or 'another port'}"
-            shown += f", not at {check.peer}"
-        if far_end and far_end not in (check.port, check.peer):
-            self.plane, self._swaps[check] = (
-                _with_swapped_cables(plane, check.peer, far_end),
-                far_end,
-            )
-        arrival = check.peer, check.header
-        way_there = [*paths.way_to(arrival)[:-2], check.port]
-        way_on = HeaderPaths(plane, far_end, check.header).way_on() if far_end else []
-        finding = Finding(
-            "miswired-link" if arrived else "blackhole",
-            check.peer.switch if arrived else check.port.switch,
-            format_header(check.header),
-            confirmed=True,
-            link=(str(check.port), str(check.peer)),
-            affected="any" if check.size else None,
-            loops=seen.loops(check.before),
-            evidence=shown,
-            larger_than=largest_unaffected(self._prober, check) if check.size else None,
-            expected_path=names(way_there + paths.way_on(arrival)),
-            actual_path=names(way_there + way_on),
-        )
-        return self.add(
-            LocatedFault(finding, check.port, partial(self._link_still_fails, check)), link
-        )
-
-    def _link_still_fails(self, check: LinkCheck) -> bool | None:
-        if (is_there := self._still_fails(check, False)) is False:
-            self.dead_ends.discard(check.port)
-            if far_end := self._swaps.pop(check, None):
-                self.plane = _with_swapped_cables(self.plane, check.peer, far_end)
-        return is_there
-
     def _exit_name(self, dpid: int, number: int) -> str:
-        switch = next(
-            (s for s, its_dpid in self.plane.topology.dpids.items() if its_dpid == dpid), dpid
-        )
-        return str(Port(str(switch), number & 0xFFFF))
-
-
-def _shown_again(located: LocatedFault) -> LocatedFault:
-    located.lifetime.note_failure(time.monotonic())
-    return located
+        switches = {its_dpid: name for name, its_dpid in self._plane.topology.dpids.items()}
+        return str(Port(switches.get(dpid, str(dpid)), number & 0xFFFF))
 
 
 def _kind(
@@ -387,10 +307,3 @@ def _kind(
     if not paths.is_delivered:
         return "type-a"
     return "blackhole" if all(map(seen.is_loop, seen[check.before])) else "type-p-match"
-
-
-def _with_swapped_cables(plane: ControlPlane, port: Port, other: Port) -> ControlPlane:
-    swap, network = {port: other, other: port}, plane.network()
-    links = tuple((swap.get(a, a), swap.get(b, b)) for a, b in network.topology.links)
-    topology = replace(network.topology, links=links)
-    return ControlPlane(replace(network, topology=topology), plane.space)

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from pazz.controlplane.pipeline import Hop
 from pazz.network.match_syntax import format_header
-from pazz.network.model import Port, Topology
+from pazz.network.model import Port
 from pazz.probing.checks import LinkCheck
 from pazz.probing.located_faults import LocatedFault
-from pazz.probing.prober import Prober
+from pazz.probing.outstanding import Passed
+from pazz.probing.tools import Tools
 from pazz.tester.findings import Finding
 
 _ENOUGH_LOSSES = 16
@@ -45,56 +44,68 @@ class _Loss(NamedTuple):
 
 
 class Losses:
-    """A probe that was lost, and got through when sent again, has told us its path."""
+    """Finds lossy links. A probe that was lost, and got through when resent, tells its path."""
 
-    def __init__(self, prober: Prober) -> None:
-        self._known: dict[Port, LocatedFault] = {}
-        self._prober = prober
+    def __init__(self, tools: Tools) -> None:
+        self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
         self._losses: deque[_Loss] = deque(maxlen=4 * _ENOUGH_LOSSES)
         self._crossings: Counter[Port] = Counter()
-        self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)
+        self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)  # By the order of sending.
         self._last_lost = -1
 
-    def note(
-        self, hops: Sequence[Hop], place: int, was_lost: bool, over_link: bool = False
-    ) -> None:
-        """`place` is the probe's in the order of sending. It may have come `over_link`."""
-        entries = (hop for before, hop in pairwise(hops) if hop.port != before.port)
-        links = {hop.port: hop.header for hop in (*hops[:over_link], *entries)}
-        if not was_lost:
-            self._arrived.append(place)
-        if all(port not in self._known or self._known[port].lifetime.is_over for port in links):
-            self._crossings.update(links.keys())
-            # A switch that stalls loses a run of probes from its queue. That counts once.
-            is_in_run = was_lost and not self._prober.has_packet_outs and self._extends_run(place)
-            if was_lost and links and not is_in_run:
-                self._losses.append(_Loss(links, time.monotonic()))
+    def note(self, passed: Passed) -> None:
+        """Counts the links that a probe has crossed, and whether it had to be resent."""
+        if not passed.way:
+            return
+        hops = passed.way.hops
+        arrivals = [hop for before, hop in pairwise(hops) if hop.port != before.port]
+        if hops and passed.probe.outward:
+            arrivals.insert(0, hops[0])
+        links = {hop.port: hop.header for hop in arrivals}
+        if not passed.was_resent:
+            self._arrived.append(passed.order)
+        if any(map(self._is_known_to_be_lossy, links)):
+            return
+        self._crossings.update(links.keys())
+        if passed.was_resent and not self._extends_run(passed.order) and links:
+            self._losses.append(_Loss(links, self._plane.clock.now()))
 
-    def _extends_run(self, place: int) -> bool:
-        previous, self._last_lost = self._last_lost, place
-        return not any(previous < other < place for other in self._arrived)
-
-    def examine(self, topology: Topology) -> LocatedFault | None:
-        """A lossy link, if enough probes were lost."""
+    def examine(self) -> LocatedFault | None:
+        """Locates a lossy link, if enough probes were lost."""
         is_enough = len(self._losses) >= _ENOUGH_LOSSES
-        found = self._lossiest(topology) if is_enough else None
-        if is_enough or self._crossings.total() > _REMEMBERED_CROSSINGS * len(topology.links):
+        found = self._lossiest() if is_enough else None
+        most_crossings = _REMEMBERED_CROSSINGS * len(self._plane.topology.links)
+        if is_enough or self._crossings.total() > most_crossings:
             self._losses.clear()
             self._crossings.clear()
         return found
 
-    def _lossiest(self, topology: Topology) -> LocatedFault | None:
+    def _is_known_to_be_lossy(self, port: Port) -> bool:
+        known = self._located.find(("losses", port))
+        return known is not None and not known.lifetime.is_over
+
+    def _extends_run(self, order: int) -> bool:
+        """Notes a loss, and says whether no probe has arrived since the one before.
+
+        A switch that stalls loses a run of probes from its queue. That counts once.
+        """
+        if self._prober.has_packet_outs:
+            return False  # More probes will tell.
+        previous, self._last_lost = self._last_lost, order
+        return not any(previous < other < order for other in self._arrived)
+
+    def _lossiest(self) -> LocatedFault | None:
         tied = next(max_coverage(list(loss.links) for loss in self._losses))
         # Of links that explain alike, the one that fewest probes crossed unharmed comes first.
         for port in sorted(tied, key=self._crossings.__getitem__):
             lost = [loss for loss in self._losses if port in loss.links]
-            check = LinkCheck(topology.peers[port], lost[-1].links[port], port)
+            check = LinkCheck(self._plane.topology.peers[port], lost[-1].links[port], port)
             if finding := self._finding(check, len(lost), len(tied)):
-                new = LocatedFault(finding, check.port, partial(self._is_lossy, check))
-                located = self._known.setdefault(port, new)
-                for moment in (lost[0].time, time.monotonic()):
-                    located.lifetime.note_failure(moment)
-                return located
+                test = partial(self._is_lossy, check)
+                new = LocatedFault(finding, check.port, test, self._plane.clock.now())
+                fault = self._located.add(new, ("losses", port))
+                fault.lifetime.note_failure(lost[0].time)
+                return fault
         return None
 
     def _finding(self, check: LinkCheck, lost: int, tied: int) -> Finding | None:
@@ -132,6 +143,6 @@ class Losses:
 
 
 def _differ(over: int, behind: int) -> bool:
-    """A two-proportion test, strict enough that chance never convicts a link."""
+    """Whether fewer came over the link, by a test so strict that chance never convicts one."""
     share = (over + behind) / (2 * _COPIES)
     return behind - over > _SIGMAS * math.sqrt(2 * _COPIES * share * (1 - share))

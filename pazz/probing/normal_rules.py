@@ -6,7 +6,6 @@ the learning switch. Both meet the same state, so they fare alike unless the tab
 
 from __future__ import annotations
 
-import time
 from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
@@ -21,10 +20,12 @@ from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port, Rule, Verb
 from pazz.probing.checks import SwitchCheck, run_checks
 from pazz.probing.description import with_cause
-from pazz.probing.dumps import DumpReader
 from pazz.probing.located_faults import LocatedFault
-from pazz.probing.locator import Locator
-from pazz.probing.prober import Prober, ProbeReports, is_packet_in
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.special_checks import SpecialCheck
+from pazz.probing.tools import Tools
+from pazz.session.observer import is_packet_in
+from pazz.session.scheduler import Budget
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
 
@@ -46,52 +47,54 @@ class NormalCheck(NamedTuple):
         return [Probe(self.port, self.header, tags=self.tags, to_normal=True)]
 
     def holds(self, seen: ProbeReports, least: int = 1) -> bool:
-        sides = seen[self.before], seen[self.behind[0]]
+        by_tables, direct = seen[self.before], seen[self.behind[0]]
         return not any(
             count >= least and report not in other and not is_packet_in(report)
-            for side, other in (sides, sides[::-1])
+            for side, other in ((by_tables, direct), (direct, by_tables))
             for report, count in side.items()
         )
 
 
-class NormalRules:
-    def __init__(
-        self, solver: HeaderSolver, locator: Locator, prober: Prober, dumps: DumpReader | None
-    ) -> None:
-        self._solver, self._locator, self._prober, self._dumps = solver, locator, prober, dumps
-        tables = solver.tables.items()
-        places = [
-            (at[0], rule) for at, table in tables for rule in table if _verbs(rule) == [Verb.NORMAL]
-        ]
-        self._places, self._at_once = cycle(places), min(len(places), _RULES_AT_ONCE)
+class NormalRules(SpecialCheck):
+    """Checks a few of those rules at a time, round after round."""
 
-    def work(self) -> list[LocatedFault]:
-        """The next few rules, round after round."""
+    budget = Budget(pause=0.1, share=0.1)
+
+    def __init__(self, solver: HeaderSolver, tools: Tools) -> None:
+        self._solver, self._tools = solver, tools
+        self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
+        rules = [
+            (switch, rule)
+            for (switch, _), table in solver.tables.items()
+            for rule in table
+            if _verbs(rule) == [Verb.NORMAL]
+        ]
+        self._rules, self._at_once = cycle(rules), min(len(rules), _RULES_AT_ONCE)
+
+    def run(self) -> list[LocatedFault]:
         if not self._at_once:
             return []
-        probes = (self._solver.at_rule(*place) for place in islice(self._places, self._at_once))
-        plane, began = self._locator.plane, time.monotonic()
-        checks = [
-            check
-            for probe in probes
-            if probe and (check := _check(plane, probe.port, probe.header))
-        ]
-        failing = run_checks(self._prober, checks)[0]
-        failing = [one for one in failing if not self._locator.is_known(*one[:2])]
-        failing, seen = run_checks(self._prober, failing)
-        return [self._blame(one, seen) for one in failing if self._has_stood(one, began)]
-
-    def _has_stood(self, check: NormalCheck, since: float) -> bool:
-        """Whether the controller's rules on the way are as they were."""
-        paths = HeaderPaths(plane := self._locator.plane, check.port, check.header)
-        self._prober.catch_up(paths.switches, with_expiries=True)
-        visits = (visit for treatment in paths.treatments.values() for visit in treatment.visits)
-        return not plane.has_changed(visits, since)
+        in_step, checks = self._tools.in_step, []
+        mark = in_step.mark()
+        for switch, rule in islice(self._rules, self._at_once):
+            probe = self._solver.at_rule(switch, rule)
+            if probe and (check := _check(self._plane, probe.port, probe.header)):
+                checks.append(check)
+        failing, _ = run_checks(self._prober, checks)
+        new = [check for check in failing if not self._located.affects(check.port, check.header)]
+        failing, seen = run_checks(self._prober, new)
+        found = []
+        for check in failing:
+            paths = HeaderPaths(self._plane, check.port, check.header)
+            if in_step.held_still(paths, mark, await_expiries=True):
+                found.append(self._blame(check, seen))
+        return found
 
     def _blame(self, check: NormalCheck, seen: ProbeReports) -> LocatedFault:
-        plane, (port, header, _, rule) = self._locator.plane, check
+        plane, dumps = self._plane, self._tools.dumps
+        port, header, rule = check.port, check.header, check.rule
         as_switch = SwitchCheck(port, header, treatment(plane, port, header))
-        faulty_rule = self._dumps.name(plane, as_switch) if self._dumps else None
+        faulty_rule = dumps.name(plane, as_switch) if dumps else None
         is_lost = seen[check.before].keys() <= seen[check.behind[0]].keys()
         affected = list(faulty_rule.affected) if faulty_rule else [Match(header, HEADER_BITS)]
         finding = Finding(
@@ -103,20 +106,21 @@ class NormalRules:
             expected_rule=format_rule(rule),
             evidence=f"a probe sent in at {port} fares otherwise than one handed to NORMAL there",
         )
-        finding, test = (
-            with_cause(finding, as_switch, None, faulty_rule),
-            partial(self._fails, check),
-        )
+        finding = with_cause(finding, as_switch, None, faulty_rule)
+        test = partial(self._fails, check)
+        fault = LocatedFault(finding, port, test, self._tools.now(), affected, (rule,))
         identity = port.switch, (faulty_rule.faulty if faulty_rule else rule).key
-        return self._locator.add(LocatedFault(finding, port, test, affected, (rule,)), identity)
+        return self._located.add(fault, identity)
 
     def _fails(self, failed: NormalCheck) -> bool | None:
-        check = _check(self._locator.plane, failed.port, failed.header)
-        return bool(run_checks(self._prober, [check])[0]) if check else None
+        if not (check := _check(self._plane, failed.port, failed.header)):
+            return None
+        failing, _ = run_checks(self._prober, [check])
+        return bool(failing)
 
 
 def _check(plane: ControlPlane, port: Port, header: int) -> NormalCheck | None:
-    """None unless the tables hand the packet to NORMAL as it came, and do nothing else."""
+    """A check for the packet, if the tables hand it to NORMAL as it came, and do nothing else."""
     here = treatment(plane, port, header := as_read(header))
     if not (here.departures and judged_paths(plane, port, header)):
         return None

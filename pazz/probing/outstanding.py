@@ -3,79 +3,67 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import NamedTuple
+
+from cachetools import LRUCache
 
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
-from pazz.controlplane.reports import MAX_PATHS, ActualReport, ExpectedReport, entering, walk
+from pazz.controlplane.reports import ActualReport, ExpectedReport, entering, walk
 from pazz.fuzzer.probe import Probe
 from pazz.network.model import CONTROLLER, Port
-from pazz.paper.algorithm3 import equal_reports, localize
-from pazz.probing.losses import Losses
-from pazz.probing.prober import Prober, is_packet_in
-from pazz.tester.judge import Mismatch, lost_track, narrow_query, wide_query
+from pazz.probing.located_faults import LocatedFaults
+from pazz.probing.prober import Prober
+from pazz.probing.suspicion import Suspicion
+from pazz.session.observer import Answer, is_packet_in
+from pazz.tester.judge import Consistent, Inconsistent, Judge
+from pazz.tester.tester import Mismatch
 
 _PATIENCE_SECONDS = 0.25
 _COPIES_BY_ATTEMPT = (1, 4, 16, 8, 8, 8)
+_ATTEMPTS_WITH_PACKET_OUTS = 3  # Without, nothing checks a blackhole later, so it takes them all.
 _REPEAT_SECONDS = 5  # The rules may send equal copies too, so those are looked into only so often.
 _MAX_WAYS_TO_CONTROLLER = 64
-_MAX_MISSED = 4096
-
-# A packet has taken this way. True if it came in by a cable, and not by packet-out.
-Note = Callable[[ExpectedReport, bool], None]
+_MAX_MISSED = _MAX_REPEATED = 4096
 
 
-class Suspicion(NamedTuple):
-    start: Port
-    header: int  # As it was sent, where that is known.
-    mismatch: Mismatch | None  # None if the packet was reported too seldom, or too often.
-    since: float
-    exits: frozenset[Port] = frozenset()  # Where copies of a missing packet did leave,
-    ways: tuple[ExpectedReport, ...] | None = None  # and how they got there.
-    size: int = 0
-    sent_at: float | None = None
-    repeated: ActualReport | None = None
-    sent_out_of: Port | None = None  # `start` is then where its cable was thought to lead.
-    has_turned_up: Callable[[], bool] = lambda: False  # A missing probe may only be late.
+class WayTaken(NamedTuple):
+    """A probe has taken an expected way."""
 
-    @property
-    def began(self) -> float:
-        return self.sent_at or self.since
+    way: ExpectedReport
+    came_by_cable: bool  # And not as a packet-out, which skips the flow cache.
 
-    @property
-    def symptom(self) -> Hashable:
-        if report := self.mismatch.report if self.mismatch else self.repeated:
-            return report.signature, bool(self.size), bool(self.repeated)
-        return self.start, bool(self.size)
 
-    def is_expected(self, plane: ControlPlane, sources: tuple[Port, ...]) -> bool:
-        """Whether the model, as it is now, gives the report that was suspected."""
-        if not (mismatch := self.mismatch):
-            return False
-        report, query = mismatch.report, wide_query(mismatch.report)
-        if mismatch.sent is not None:
-            sources, query = (self.start,), query._replace(header=mismatch.sent, sample=None)
-        (expected,) = plane.expected_reports(sources, [query])
-        return bool(equal_reports(report, mismatch.exit, expected))
+class Passed(NamedTuple):
+    """A probe is done with, and nothing of it was wrong or surely missing."""
+
+    probe: Probe
+    sent_at: float
+    order: int  # Its place in the order of sending.
+    copies: Copies | None  # None if there were none to count.
+    way: ExpectedReport | None  # None if that is unknown, or the rules have changed since.
+    was_resent: bool  # The first that was sent did not arrive.
+
+
+ProbeEvent = WayTaken | Passed | Suspicion
 
 
 @dataclass(eq=False)
-class _Outstanding:
+class _SentProbe:
     probe: Probe
     start: Port
     version: int
-    place: int  # In the order of sending.
+    order: int
     sent_at: float
     attempts: int = 0
     numbers: list[int] = field(default_factory=list)
-    answers: Counter[tuple[int, ActualReport]] = field(default_factory=Counter)
+    answers: Counter[Answer] = field(default_factory=Counter)
     exits: set[Port] = field(default_factory=set)
     ways: tuple[ExpectedReport, ...] | None = ()  # None if one is not known.
     first_arrived: bool = False
@@ -83,181 +71,203 @@ class _Outstanding:
     was_missed: bool = False
     is_missing: bool = False
 
-    def suspicion(self, mismatch: Mismatch | None = None) -> Suspicion:
-        start, header, size = self.start, self.probe.header, self.probe.size
-        seen = frozenset(self.exits), self.ways
-        suspicion = Suspicion(start, header, mismatch, time.monotonic(), *seen, size, self.sent_at)
-        return suspicion._replace(sent_out_of=self.probe.port) if self.probe.outward else suspicion
+    def suspicion(self, now: float, mismatch: Mismatch | None = None) -> Suspicion:
+        return Suspicion(
+            self.start,
+            self.probe.header,
+            mismatch,
+            now,
+            frozenset(self.exits),
+            self.ways,
+            self.probe.size,
+            self.sent_at,
+            sent_out_of=self.probe.port if self.probe.outward else None,
+        )
 
 
 class OutstandingProbes:
-    def __init__(self, plane: ControlPlane, prober: Prober, note: Note) -> None:
-        self.plane = plane
-        self.losses = Losses(prober)
-        self.dead_ends: set[Port] = set()  # A probe that should leave by one is not missed.
-        self.is_explained: Callable[[Port, int], bool] = lambda start, header: False
-        self.on_success: Callable[[int, float, int], None] = lambda header, sent_at, size: None
-        self.on_doubt: Callable[[Copies], None] = lambda copies: None  # None is surely missing.
-        self._prober, self._note = prober, note
-        # Without packet-outs nothing checks a blackhole afterwards, so it takes more silence.
-        self._attempts = 3 if prober.has_packet_outs else len(_COPIES_BY_ATTEMPT)
-        to_controller = (Port(switch, CONTROLLER) for switch in plane.topology.dpids)
-        self._unheard = set(() if prober.has_packet_outs else to_controller)
-        self._places = count()
-        self._by_number: dict[int, _Outstanding] = {}
-        self._due: deque[tuple[float, _Outstanding]] = deque()
-        self._missed: deque[_Outstanding] = deque()  # Their reports are still listened for.
-        self._repeated_at: dict[Hashable, float] = {}
+    """Sends probes, resends those that seem lost, and says what became of each."""
+
+    def __init__(self, plane: ControlPlane, prober: Prober, located: LocatedFaults) -> None:
+        self._plane, self._clock = plane, plane.clock
+        self._prober, self._located = prober, located
+        self._judge = Judge(plane, plane.topology)
+        self._attempts, self._unheard = _ATTEMPTS_WITH_PACKET_OUTS, set[Port]()
+        if not prober.has_packet_outs:  # Then no packet-in is heard either.
+            self._attempts = len(_COPIES_BY_ATTEMPT)
+            self._unheard = {Port(switch, CONTROLLER) for switch in plane.topology.dpids}
+        self._order = count()
+        self._by_number: dict[int, _SentProbe] = {}
+        self._due: deque[tuple[float, _SentProbe]] = deque()
+        self._missed: deque[_SentProbe] = deque()  # Their reports are still listened for.
+        self._repeated_at: LRUCache[Hashable, float] = LRUCache(_MAX_REPEATED)
 
     def __len__(self) -> int:
         return len(self._due)
 
     @property
     def next_due(self) -> float:
-        return self._due[0][0] if self._due else math.inf
+        """When the oldest probe's reports should all have come."""
+        if not self._due:
+            return math.inf
+        due, _ = self._due[0]
+        return due
 
     def send(self, probes: Iterable[Probe]) -> None:
-        topology, version, now = self.plane.topology, self.plane.version(), time.monotonic()
+        topology, version, now = self._plane.topology, self._plane.version(), self._clock.now()
         new = [
-            _Outstanding(probe, probe.start(topology), version, next(self._places), now)
+            _SentProbe(probe, probe.start(topology), version, next(self._order), now)
             for probe in probes
-            if not (probe.outward and probe.port in self.dead_ends)
+            if not self._enters_dead_link(probe)
         ]
         self._send(new, 1)
 
     def abandon(self) -> None:
+        """Forgets every probe that is under way, so that none of them is missed."""
         self._by_number.clear()
         self._due.clear()
         self._missed.clear()
 
-    def judge(self, answers: Iterable[tuple[int, ActualReport]]) -> Iterator[Suspicion]:
-        topology = self.plane.topology
+    def judge(self, answers: Iterable[Answer]) -> Iterator[ProbeEvent]:
+        """Yields the ways that the answers show, and a suspicion for each that is wrong."""
+        topology = self._plane.topology
         for answer in answers:
-            number, report = answer
-            sent, exit_port = self._by_number.get(number), topology.by_dpid.get(report.exit_id)
+            sent = self._by_number.get(answer.number)
+            exit_port = topology.by_dpid.get(answer.report.exit_id)
             if not sent or not exit_port or sent.is_settled:
                 continue
             if exit_port in topology.peers and not self._prober.has_packet_outs:
                 continue  # Only a testbed's links report loops.
-            if is_packet_in(report):
-                self._note_packet_in(sent, exit_port)
+            if is_packet_in(answer.report):
+                event: ProbeEvent | None = self._hear_packet_in(sent, exit_port)
+            else:
+                event = self._hear(sent, answer, exit_port)
             # The rules that a missed probe met may be long gone, so its report accuses nobody.
-            elif (suspicion := self._hear(sent, answer, exit_port)) and not sent.was_missed:
-                yield suspicion
-            if sent.is_missing:
-                sent.is_missing = sent.is_settled or self._is_lacking(sent)
+            if event and not (sent.was_missed and isinstance(event, Suspicion)):
+                yield event
+            if sent.is_missing and not sent.is_settled:
+                sent.is_missing = _is_one_missing(self._copies(sent))
 
-    def expire(self, now: float, answered_until: float = math.inf) -> Iterator[Suspicion]:
-        """`now` is when the reports were last read. A probe is missing only if the switches have
-        been heard since it was due, as otherwise it may still be in a queue."""
-        again: dict[int, list[_Outstanding]] = {}
-        while self.next_due < now:
+    def expire(self, read_at: float, answered_until: float = math.inf) -> Iterator[ProbeEvent]:
+        """Ends or resends the probes that were due when the reports were last read.
+
+        A probe is missing only if the switches have answered since it was due, as otherwise it may
+        still be in a queue.
+        """
+        again: dict[int, list[_SentProbe]] = {}
+        while self.next_due < read_at:
             due, sent = self._due[0]
             copies = self._copies(sent)
-            if (is_lacking := copies and copies.is_one_missing) and answered_until < due:
+            is_missing = _is_one_missing(copies)
+            if is_missing and answered_until < due:
                 break
             self._due.popleft()
-            may_retry = is_lacking and sent.attempts < self._attempts
-            if may_retry and not self.is_explained(sent.start, sent.probe.header):
+            if not is_missing:
+                self._forget(sent)
+                if not sent.is_settled:
+                    yield self._passed(sent, copies)
+            elif self._is_worth_resending(sent):
                 again.setdefault(sent.attempts, []).append(sent)
-                continue
-            if is_lacking:
+            else:
                 yield self._miss(sent)
-                continue
-            self._forget(sent)
-            if copies:
-                self.on_doubt(copies)
-            if not sent.is_settled:
-                self.on_success(sent.probe.header, sent.sent_at, sent.probe.size)
-                if sent.ways and sent.version == self.plane.version():
-                    is_lost = not sent.first_arrived
-                    self.losses.note(sent.ways[-1].hops, sent.place, is_lost, sent.probe.outward)
         for attempts, probes in again.items():
             self._send(probes, _COPIES_BY_ATTEMPT[attempts])
 
-    def _miss(self, sent: _Outstanding) -> Suspicion:
+    def _is_worth_resending(self, sent: _SentProbe) -> bool:
+        has_attempts_left = sent.attempts < self._attempts
+        return has_attempts_left and not self._located.swallows(sent.start, sent.probe.header)
+
+    def _passed(self, sent: _SentProbe, copies: Copies | None) -> Passed:
+        way = sent.ways[-1] if sent.ways and sent.version == self._plane.version() else None
+        return Passed(sent.probe, sent.sent_at, sent.order, copies, way, not sent.first_arrived)
+
+    def _miss(self, sent: _SentProbe) -> Suspicion:
         sent.was_missed = sent.is_missing = True
         self._missed.append(sent)
         if len(self._missed) > _MAX_MISSED:
             self._forget(self._missed.popleft())
-        return sent.suspicion()._replace(has_turned_up=lambda: not sent.is_missing)
+        suspicion = sent.suspicion(self._clock.now())
+        return suspicion._replace(has_turned_up=lambda: not sent.is_missing)
 
-    def _forget(self, sent: _Outstanding) -> None:
+    def _forget(self, sent: _SentProbe) -> None:
         for number in sent.numbers:
             del self._by_number[number]
 
-    def _hear(
-        self, sent: _Outstanding, answer: tuple[int, ActualReport], exit_port: Port
-    ) -> Suspicion | None:
-        number, report = answer
-        sent.first_arrived |= number == sent.numbers[0]
+    def _hear(self, sent: _SentProbe, answer: Answer, exit_port: Port) -> ProbeEvent | None:
+        if answer.number == sent.numbers[0]:
+            sent.first_arrived = True
         sent.answers[answer] += 1
         if sent.answers[answer] == 1:
-            return self._compare(sent, report, exit_port)
-        if self._prober.has_packet_outs and not sent.was_missed and self._is_worth_a_look(report):
-            return sent.suspicion()._replace(repeated=report)
+            return self._compare(sent, answer.report, exit_port)
+        may_look = self._prober.has_packet_outs and not sent.was_missed
+        if may_look and self._take_turn_for_repeat(answer.report):
+            return sent.suspicion(self._clock.now())._replace(repeated=answer.report)
         return None
 
     def _compare(
-        self, sent: _Outstanding, report: ActualReport, exit_port: Port
-    ) -> Suspicion | None:
-        start, header = sent.start, sent.probe.header
-        for query in (narrow_query, wide_query):
-            asked = query(report)._replace(header=header, other_readings=(), sample=None)
-            (expected,) = self.plane.expected_reports((start,), [asked])
-            same = equal_reports(report, exit_port, expected)
-            if same or len(expected) >= MAX_PATHS:
-                sent.exits.add(exit_port)
-                if sent.ways is not None:
-                    sent.ways = (
-                        (*sent.ways, *(o for o in same if o not in sent.ways)) if same else None
-                    )
-                for way in same[:1]:
-                    self._note(way, self._came_by_cable(sent))
+        self, sent: _SentProbe, report: ActualReport, exit_port: Port
+    ) -> ProbeEvent | None:
+        header = sent.probe.header
+        judgement = self._judge.judge((sent.start,), report, header)
+        if isinstance(judgement, Consistent):
+            sent.exits.add(exit_port)
+            if not judgement.ways:
+                sent.ways = None
                 return None
+            if sent.ways is not None:
+                sent.ways += tuple(way for way in judgement.ways if way not in sent.ways)
+            return WayTaken(judgement.ways[0], self._came_by_cable(sent))
         sent.is_settled = True
-        if lost_track(report, expected):
+        if not isinstance(judgement, Inconsistent):
             return None
-        verdict = localize(exit_port, report.verify_port, expected, (start,))
-        return sent.suspicion(Mismatch(report, exit_port, verdict, b"", sent=header))
+        mismatch = Mismatch(report, exit_port, judgement.verdict, b"", sent=header)
+        return sent.suspicion(self._clock.now(), mismatch)
 
-    def _note_packet_in(self, sent: _Outstanding, line: Port) -> None:
-        """Without tags, it shows a way only if there is no other."""
-        if line not in sent.exits:
-            sent.exits.add(line)
-            with self.plane.lock:
-                packets = entering([self.plane.forwarding.entry(sent.start)], sent.probe.header)
-                ends = walk(packets, Pipeline(with_every_end=True))
-                ways = [end for end in islice(ends, _MAX_WAYS_TO_CONTROLLER) if end.exit == line]
-            if len({way.hops for way in ways}) == 1:
-                self._note(ways[0], self._came_by_cable(sent))
+    def _hear_packet_in(self, sent: _SentProbe, line: Port) -> WayTaken | None:
+        """Notes a packet-in. Having no tags, it shows a way only if there is no other."""
+        if line in sent.exits:
+            return None
+        sent.exits.add(line)
+        with self._plane.lock:
+            packets = entering([self._plane.forwarding.entry(sent.start)], sent.probe.header)
+            ends = walk(packets, Pipeline(with_every_end=True))
+            ways = [end for end in islice(ends, _MAX_WAYS_TO_CONTROLLER) if end.exit == line]
+        if len({way.hops for way in ways}) != 1:
+            return None
+        return WayTaken(ways[0], self._came_by_cable(sent))
 
-    def _came_by_cable(self, sent: _Outstanding) -> bool:
+    def _came_by_cable(self, sent: _SentProbe) -> bool:
         return sent.probe.outward or sent.start in self._prober.senders
 
-    def _is_worth_a_look(self, repeated: ActualReport) -> bool:
-        now, last = time.monotonic(), self._repeated_at.get(repeated.signature, -math.inf)
-        if now > last + _REPEAT_SECONDS:
-            self._repeated_at[repeated.signature] = now
-        return now > last + _REPEAT_SECONDS
+    def _enters_dead_link(self, probe: Probe) -> bool:
+        return probe.outward and probe.port in self._located.dead_ends
 
-    def _is_lacking(self, sent: _Outstanding) -> bool:
-        return bool((copies := self._copies(sent)) and copies.is_one_missing)
+    def _take_turn_for_repeat(self, repeated: ActualReport) -> bool:
+        """Whether it is time to look into a report that came twice. If so, the wait starts anew."""
+        now = self._clock.now()
+        if now <= self._repeated_at.get(repeated.signature, -math.inf) + _REPEAT_SECONDS:
+            return False
+        self._repeated_at[repeated.signature] = now
+        return True
 
-    def _copies(self, sent: _Outstanding) -> Copies | None:
-        """None if there is nothing to count."""
-        if sent.is_settled or (sent.ways and not self.plane.forwarding.traits.may_copy):
+    def _copies(self, sent: _SentProbe) -> Copies | None:
+        """The probe's copies that are accounted for. None if there is nothing to count."""
+        if sent.is_settled or (sent.ways and not self._plane.forwarding.traits.may_copy):
             return None
-        if sent.probe.outward and sent.probe.port in self.dead_ends:
+        if self._enters_dead_link(sent.probe):
             return None
-        paths = HeaderPaths(self.plane, sent.start, sent.probe.header)
-        return Copies(paths, sent.exits | self.dead_ends | self._unheard, sent.ways)
+        paths = HeaderPaths(self._plane, sent.start, sent.probe.header)
+        return Copies(paths, sent.exits | self._located.dead_ends | self._unheard, sent.ways)
 
-    def _send(self, probes: list[_Outstanding], copies: int) -> None:
+    def _send(self, probes: list[_SentProbe], copies: int) -> None:
         numbered = self._prober.send([sent.probe for sent in probes], copies)
-        due = time.monotonic() + _PATIENCE_SECONDS
+        due = self._clock.now() + _PATIENCE_SECONDS
         for numbers, sent in zip(numbered, probes, strict=True):
             sent.attempts += 1
             sent.numbers += numbers
             self._by_number.update(dict.fromkeys(numbers, sent))
             self._due.append((due, sent))
+
+
+def _is_one_missing(copies: Copies | None) -> bool:
+    return copies is not None and copies.is_one_missing

@@ -26,7 +26,10 @@ def side_entries(plane: ControlPlane, source: Port, destination: Port) -> list[P
 
 
 class ProbePlan:
-    """The side entries together get a quarter of the probes, and do not count in the coverage."""
+    """The fuzzers of a session, and their shares of the probes.
+
+    The side entries together get a quarter, and do not count in the coverage.
+    """
 
     def __init__(
         self,

@@ -26,19 +26,19 @@ class _Flow:
 
 
 class QuietFlows:
-    """A flow is all that leaves with the same tags."""
+    """Tracks how often each flow is sampled. A flow is all that leaves with one signature."""
 
     def __init__(self) -> None:
         self._flows: dict[Hashable, _Flow] = {}
 
     def observe(self, reports: Iterable[ActualReport], now: float) -> None:
-        for symptom, report in {report.signature: report for report in reports}.items():
-            if flow := self._flows.pop(symptom, None):
+        for signature, report in {report.signature: report for report in reports}.items():
+            if flow := self._flows.pop(signature, None):
                 flow.report, flow.last, flow.moments = report, now, flow.moments + 1
             elif len(self._flows) >= _MAX_FLOWS:
                 del self._flows[next(iter(self._flows))]
-            self._flows[symptom] = flow or _Flow(report, now, now)
+            self._flows[signature] = flow or _Flow(report, now, now)
 
     def take_silent(self, now: float) -> list[ActualReport]:
-        silent = [symptom for symptom, flow in self._flows.items() if flow.is_silent(now)]
-        return [self._flows.pop(symptom).report for symptom in silent]
+        silent = [signature for signature, flow in self._flows.items() if flow.is_silent(now)]
+        return [self._flows.pop(signature).report for signature in silent]

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Hop
-from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.network.fields import HEADER_BITS, Match
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Rule
 from pazz.probing.description import names
-from pazz.probing.outstanding import Suspicion
-from pazz.tester.findings import Finding, Lifetime
-from pazz.tester.grouping import MAX_FINDINGS, Grouping, enclosing, format_span
-from pazz.tester.judge import Tester
+from pazz.probing.suspicion import Suspicion
+from pazz.probing.tools import Tools
+from pazz.tester.faults import MAX_RECORDS, FaultRecord, Lifetime
+from pazz.tester.findings import Finding
+from pazz.tester.grouping import Grouping, enclosing, format_span
+from pazz.tester.tester import Tester
 
 
-@dataclass
-class _Silence:
+@dataclass(eq=False)
+class _Silence(FaultRecord):
+    """Probes that were never reported, and that have a rule or a link in common."""
+
     header: int
     span: Match
     rules: set[tuple[str, Rule]]  # Those that every silent probe should have met.
@@ -28,71 +32,80 @@ class _Silence:
     switches: set[str]  # Those that each should have crossed.
     is_local: bool  # No probe had to leave its first switch by a link.
     least_size: int
-    lifetime: Lifetime = field(default_factory=Lifetime)
+
+
+class _Example(NamedTuple):
+    """The first packet of a suspected fault, which tells whether that has cleared."""
+
+    probe: Probe
+    lifetime: Lifetime
 
 
 class Suspects:
-    def __init__(self, plane: ControlPlane, tester: Tester) -> None:
-        self._plane, self._tester = plane, tester
-        self._grouping = Grouping(plane, tester)
-        self._silences: list[_Silence] = []
-        # By header: the first packet of each fault, which tells whether it has cleared.
-        self.examples: dict[int, tuple[Probe, Lifetime]] = {}
-        self._paths: dict[str, tuple[str, ...]] = {}
+    """Groups the suspicions that probes cannot test, or did not repeat, into suspected faults."""
+
+    def __init__(self, tools: Tools, tester: Tester) -> None:
+        self._plane, self._store, self._in_step = tools.plane, tools.store, tools.in_step
+        self._tester = tester
+        self._grouping = Grouping(tools.plane, tester, tools.store)
+        self._examples: dict[int, _Example] = {}  # By header.
+        self._expected_paths: dict[str, tuple[str, ...]] = {}
+
+    @property
+    def has_any(self) -> bool:
+        return bool(self._examples)
 
     def add(self, suspicion: Suspicion) -> Lifetime:
-        start, header, mismatch = suspicion[:3]
-        if mismatch and self._is_expected_by_now(suspicion):
+        """Adds it to a suspected fault, new or known, and returns that fault's lifetime."""
+        if not (mismatch := suspicion.mismatch):
+            lifetime = self._silence_of(suspicion).lifetime
+        elif self._in_step.is_explained_by_late_news(suspicion, self._tester.sources):
             return Lifetime()
-        if mismatch:
+        else:
             numbered = mismatch._replace(number=mismatch.number or self._tester.judged)
             lifetime = self._grouping.add(numbered)
-        else:
-            lifetime = self._silence_of(suspicion).lifetime
-        if lifetime.first > lifetime.last and len(self.examples) < MAX_FINDINGS:
-            self.examples[header] = Probe(start, header, size=suspicion.size), lifetime
-            way = HeaderPaths(self._plane, start, header).way_on()
-            self._paths[format_header(header)] = names(way)
+        if not lifetime.has_begun and len(self._examples) < MAX_RECORDS:
+            probe = Probe(suspicion.start, suspicion.header, size=suspicion.size)
+            self._examples[probe.header] = _Example(probe, lifetime)
+            way = HeaderPaths(self._plane, probe.port, probe.header).way_on()
+            self._expected_paths[format_header(probe.header)] = names(way)
         lifetime.note_failure(suspicion.began)
         return lifetime
 
-    def note(self, hops: Iterable[Hop]) -> None:
-        """A packet has taken these hops."""
-        for silence in self._silences:
+    def note_hops(self, hops: Sequence[Hop]) -> None:
+        """Hears that a packet has taken these hops, so that their links are not dead."""
+        for silence in self._store.of_kind(_Silence):
             silence.links.difference_update(hop.port for hop in hops)
 
     def note_success(self, header: int, at: float, size: int = 0) -> None:
-        if (example := self.examples.get(header)) and size >= example[0].size:
-            example[1].note_success(at)
+        """Hears that a packet has fared as it should."""
+        if (example := self._examples.get(header)) and size >= example.probe.size:
+            example.lifetime.note_success(at)
 
     def probes(self) -> list[Probe]:
-        open_ones = (probe for probe, lifetime in self.examples.values() if not lifetime.is_over)
-        return [probe for probe in open_ones if judged_paths(self._plane, probe.port, probe.header)]
+        """A probe for each suspected fault that has not cleared."""
+        standing = (probe for probe, lifetime in self._examples.values() if not lifetime.is_over)
+        return [probe for probe in standing if judged_paths(self._plane, probe.port, probe.header)]
 
     def mismatches(self, exact_only: bool) -> list[Finding]:
         return list(map(self._with_path, self._grouping.findings(exact_only)))
 
     def silences(self) -> list[Finding]:
         return [
-            self._with_path(silence.lifetime.stamp(_blackhole(silence)))
-            for silence in self._silences
+            self._with_path(self._store.with_times(_blackhole(silence), silence))
+            for silence in self._store.of_kind(_Silence)
         ]
 
-    def _is_expected_by_now(self, suspicion: Suspicion) -> bool:
-        """A switch tells of an expiry late, after the samples that went without the rule."""
-        has_news = self._plane.history.has_news(suspicion.since)
-        return has_news and suspicion.is_expected(self._plane, self._tester.sources)
-
     def _with_path(self, finding: Finding) -> Finding:
-        return replace(finding, expected_path=self._paths.get(finding.header, ()))
+        return replace(finding, expected_path=self._expected_paths.get(finding.header, ()))
 
     def _silence_of(self, suspicion: Suspicion) -> _Silence:
-        start, header = suspicion[:2]
+        start, header = suspicion.start, suspicion.header
         paths = HeaderPaths(self._plane, start, header)
         treatments = paths.treatments.items()
         rules = {(port.switch, rule) for (port, _), here in treatments for rule in here.rules}
         links = {port for port, _ in paths.treatments} - {start}
-        for silence in self._silences:
+        for silence in self._store.of_kind(_Silence):
             if silence.rules & rules or silence.links & links:
                 silence.rules &= rules
                 silence.links &= links
@@ -103,12 +116,11 @@ class Suspects:
                 return silence
         span = Match(header, HEADER_BITS)
         silence = _Silence(header, span, rules, links, paths.switches, not links, suspicion.size)
-        self._silences += [silence] * (len(self._silences) < MAX_FINDINGS)
-        return silence
+        return self._store.add(silence)
 
 
 def _blackhole(silence: _Silence) -> Finding:
-    """Silence does not say where on the way a packet was lost."""
+    """The finding for a silence, which does not say where on the way a packet was lost."""
     size = f" of {silence.least_size:,} bytes or more" if silence.least_size else ""
     switches = ", ".join(sorted(silence.switches))
     return Finding(

@@ -17,39 +17,46 @@ _INTEGRATION_STEPS = 2000
 @lru_cache(1024)
 def healthy_shares(weights: tuple[int, ...]) -> list[tuple[float, float]]:
     """The least and most that each bucket may get, under either of Open vSwitch's methods."""
-    methods = [w / sum(weights) for w in weights], _by_score(weights), _by_slots(weights)
+    methods = [weight / sum(weights) for weight in weights], _by_score(weights), _by_slots(weights)
     return [(min(shares), max(shares)) for shares in zip(*methods, strict=True)]
 
 
 def _by_score(weights: Sequence[int]) -> list[float]:
-    """`hash` takes the highest of hash times weight, which is not in proportion to the weights."""
+    """The shares under `hash`. It takes the highest of hash times weight, which is not fair."""
     points = [(step + 0.5) / _INTEGRATION_STEPS for step in range(_INTEGRATION_STEPS)]
     counts = Counter(weights)
 
     def chance(weight: int) -> float:
         rivals = (counts - Counter([weight])).items()
-        wins = (math.prod(min(1, x * weight / w) ** n for w, n in rivals) for x in points)
+        wins = (
+            math.prod(min(1, point * weight / rival) ** number for rival, number in rivals)
+            for point in points
+        )
         return sum(wins) / _INTEGRATION_STEPS
 
     return list(map({weight: chance(weight) for weight in counts}.__getitem__, weights))
 
 
 def _by_slots(weights: Sequence[int]) -> list[float]:
-    """`dp_hash` deals out a power of two of slots by Webster's method."""
+    """The shares under `dp_hash`. It deals out a power of two of slots by Webster's method."""
     slots = max(_LEAST_SLOTS, 1 << (math.ceil(sum(weights) / min(weights)) - 1).bit_length())
     if slots > _MOST_SLOTS:
         return _by_score(weights)
     dealt = [0] * len(weights)
     for _ in range(slots):
-        dealt[max(range(len(weights)), key=lambda i: weights[i] / (2 * dealt[i] + 1))] += 1
+        claims = [weight / (2 * count + 1) for weight, count in zip(weights, dealt, strict=True)]
+        dealt[claims.index(max(claims))] += 1
     return [count / slots for count in dealt]
 
 
 def is_skewed(
     counts: Sequence[int], unknown: Sequence[int], flows: int, shares: Sequence[tuple[float, float]]
 ) -> bool:
-    """A flow of unknown way counts for each bucket that it may have taken, if that is in the
-    switch's favour. So no other fault can skew it."""
+    """Whether some bucket has got more or fewer flows than chance allows.
+
+    A flow of unknown way counts for each bucket that it may have taken, if that is in the switch's
+    favour. So no other fault can skew it.
+    """
     limit = math.log(2 * len(counts) / FALSE_ALARM_CHANCE)
     return any(
         _surprise(count + maybe, flows, least * _HASH_SLACK) > limit

@@ -32,14 +32,17 @@ class _Entry(NamedTuple):
 
 
 class Belief:
-    """`doubt` says why the switch may hold rules that are not known here."""
+    """One switch's rules and groups. `doubt` says why it may hold rules that are not known here."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        on_rule: Callable[[Rule | None, Rule | None], None] = lambda old, new: None,
+        on_groups: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`on_rule` hears of a rule that has gone, or one that has come, or both."""
         self.groups: dict[int, Group] = {}
         self.doubt: str | None = "its rules have not been counted yet"
-        # A rule that has gone or one that has come, or both, as the model should have them.
-        self.on_rule: Callable[[Rule | None, Rule | None], None] = lambda *_: None
-        self.on_groups: Callable[[], None] = lambda: None
+        self._on_rule, self._on_groups = on_rule, on_groups
         self._entries: dict[Key, _Entry] = {}
         self._is_reconnected = self._is_unreadable = False
         self._new_parser()
@@ -55,7 +58,7 @@ class Belief:
         self.doubt = why
 
     def count(self, held: int) -> None:
-        """A count can only end a doubt. No rule is ever taken from the switch."""
+        """Hears how many rules the switch holds. That can end a doubt, but never adds a rule."""
         if self._is_reconnected and held != len(self._entries):
             # It has restarted, or rules have expired unheard.
             self._remove(
@@ -79,11 +82,11 @@ class Belief:
             self.give_up(str(error))
 
     def give_up(self, cause: str) -> None:
-        """Until the controller deletes every rule."""
+        """Stays in doubt until the controller deletes every rule."""
         self._is_unreadable, self.doubt = True, f"a change could not be followed ({cause})"
 
     def expire(self, text: str, heard_at: float) -> bool:
-        """Only a timeout that the controller gave counts. Any other removal is a fault."""
+        """Removes a rule if the controller's timeout ended it. Any other removal is a fault."""
         with contextlib.suppress(InputError):
             if found := _REMOVED.match(text):
                 match, reason, table, duration = found.groups()
@@ -144,7 +147,7 @@ class Belief:
         else:
             group = self._parser.group(text.strip())._replace(hashes_addresses="fields" not in text)
             self.groups = self.groups | {group.id: group}
-        self.on_groups()
+        self._on_groups()
 
     def _parse(self, table: int, match: str, actions: str) -> Rule:
         self._parsed += 1
@@ -159,16 +162,16 @@ class Belief:
         old, self._entries[entry.rule.key] = self._entries.get(entry.rule.key), entry
         # The same rule anew counts as a change if the old one may have expired just before.
         if not old or old.rule != entry.rule or old.timeouts:
-            self.on_rule(old.rule if old else None, self._modelled(entry.rule))
+            self._on_rule(old.rule if old else None, self._modelled(entry.rule))
 
     def _remove(self, keys: list[Key]) -> None:
         for key in keys:
-            self.on_rule(self._entries.pop(key).rule, None)
+            self._on_rule(self._entries.pop(key).rule, None)
 
     def _remove_if(self, is_gone: Callable[[Action], bool]) -> None:
         entries = self._entries.items()
         self._remove(
-            [k for k, entry in entries if any(map(is_gone, flattened(entry.rule.actions)))]
+            [key for key, entry in entries if any(map(is_gone, flattened(entry.rule.actions)))]
         )
 
     def _modelled(self, rule: Rule) -> Rule:
@@ -178,7 +181,7 @@ class Belief:
 
 
 def _with_unknown_lessons(actions: Actions) -> Actions:
-    """A learned rule tags too, with a match that only the switch knows."""
+    """Marks learned rules as unmodelled: they tag with a match that only the switch knows."""
     unknown = (Action(Verb.UNMODELLED, 0, (0,), "a learned rule"),)
     return tuple(
         action._replace(operand=(action.operand[0]._replace(actions=unknown),))

@@ -29,10 +29,13 @@ class Layout(NamedTuple):
 
 
 class Discovery:
-    """A link, once found, stays until a port of it goes, so that one that dies is a finding."""
+    """Finds the layout behind a relay that `discovers`, round after round.
+
+    A link, once found, stays until a port of it goes, so that one that dies is a finding.
+    """
 
     def __init__(self, relay: Relay) -> None:
-        self._relay, relay.on_discovery, relay.is_layout_known = relay, self._note_link, False
+        self._relay = relay
         self._secret = secrets.token_bytes(8)
         self._peers: dict[_End, _End] = {}
         self._exits: set[_End] = set()
@@ -43,34 +46,41 @@ class Discovery:
         self._exits.add((report.dpid, report.port & 0xFFFF))
 
     def advance(self) -> Layout | None:
-        """The layout, whenever a round has ended."""
-        relay, now = self._relay, time.monotonic()
-        tagging = {
-            dpid: switch for dpid, switch in relay.switches.items() if switch.tagging == "automatic"
-        }
+        """Begins or ends a round if it is time. Returns the layout whenever one has ended."""
+        relay = self._relay
         live = {
-            (dpid, n)
-            for dpid, switch in tagging.items()
-            for n in switch.ports
-            if switch.ports[n].is_live
+            (dpid, number)
+            for dpid, switch in relay.switches.items()
+            for number, port in switch.ports.items()
+            if switch.tagging == "automatic" and port.is_live
         }
-        if live - self._tried or now > self._sent_at + _REPEAT_SECONDS:
-            relay.is_layout_known &= not live - self._tried
-            for dpid in tagging:
-                ports = (number for owner, number in live if owner == dpid)
-                frames = ((n, discovery_frame(_payload.pack(self._secret, dpid, n))) for n in ports)
-                relay.send_to(dpid, [PacketOut(CONTROLLER, *frame) for frame in frames] * _COPIES)
+        if live - self._tried:
+            relay.is_layout_known = False
+        if live - self._tried or time.monotonic() > self._sent_at + _REPEAT_SECONDS:
+            self._send_frames(live)
             self._tried, self._sent_at, self._is_waiting = live, time.monotonic(), True
         self._tried &= live
         relay.ask(ends_at := self._sent_at + _ROUND_SECONDS)
+        relay.poll()
+        for dpid, port, payload in relay.take_discovery_frames():
+            self._note_link(dpid, port, payload)
         if not self._is_waiting or relay.answered_until() < ends_at:
             return None
         self._is_waiting, relay.is_layout_known = False, True
         return self._layout(live) if live else None
 
+    def _send_frames(self, ends: set[_End]) -> None:
+        by_switch: dict[int, list[PacketOut]] = {}
+        for dpid, number in ends:
+            frame = discovery_frame(_payload.pack(self._secret, dpid, number))
+            by_switch.setdefault(dpid, []).append(PacketOut(CONTROLLER, number, frame))
+        for dpid, frames in by_switch.items():
+            self._relay.send_to(dpid, frames * _COPIES)
+
     def _note_link(self, dpid: int, port: int, payload: bytes) -> None:
         if payload.startswith(self._secret) and len(payload) >= _payload.size:
-            near, far = _payload.unpack_from(payload)[1:], (dpid, port)
+            _, sender, out_port = _payload.unpack_from(payload)
+            near, far = (sender, out_port), (dpid, port)
             self._peers |= {near: far, far: near}
 
     def _layout(self, live: set[_End]) -> Layout:
@@ -100,5 +110,5 @@ class Discovery:
         return Layout(
             Topology({name: dpid for dpid, name in names.items()}, links, tuple(edges.values())),
             frozenset(map(edges.__getitem__, unwatched)),
-            frozenset(edges[end] for end in unwatched & live if end[1] != LOCAL),
+            frozenset(edges[end] for end in unwatched & live if edges[end].number != LOCAL),
         )

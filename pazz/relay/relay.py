@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -38,7 +38,7 @@ _NOT_TAGGING = {
 
 @dataclass
 class Switch:
-    belief: Belief = field(default_factory=Belief)
+    belief: Belief
     ports: dict[int, of.PortState] = field(default_factory=dict)
     version: int = 0  # 0 while it is not connected.
     tagging: str | None = None
@@ -64,12 +64,22 @@ class Switch:
 
 
 class Relay:
+    """Starts the relay's process, and takes in what that hears."""
+
     is_relayed = True
 
     def __init__(
-        self, listen: Address, upstream: Address, rate: float | None = None, is_trial: bool = False
+        self,
+        listen: Address,
+        upstream: Address,
+        rate: float | None = None,
+        is_trial: bool = False,
+        discovers: bool = False,
     ) -> None:
-        """`rate` limits the packet-outs a second. In a trial, production traffic is PAZZ's too."""
+        """`rate` limits the packet-outs a second. In a trial, production traffic is PAZZ's too.
+
+        If it `discovers`, no topology is given, and a `Discovery` must find one.
+        """
         try:
             listener = socket.create_server(listen.target, family=listen.family, backlog=1024)
         except OSError as error:
@@ -85,8 +95,8 @@ class Relay:
             self.process = subprocess.Popen(command, pass_fds=files, stdin=subprocess.DEVNULL)
         self.switches: dict[int, Switch] = {}
         self.installs = self.changes = self.expiries = 0
-        self.on_discovery: Callable[[int, int, bytes], None] | None = None
-        self.is_layout_known = True
+        self.is_layout_known, self._discovers = not discovers, discovers
+        self._discovery_frames: deque[tuple[int, int, bytes]] = deque(maxlen=MAX_PACKET_INS)
         self._plane: ControlPlane | None = None
         self._names: dict[int, str] = {}
         self._unwatched: frozenset[Port] = frozenset()
@@ -97,7 +107,7 @@ class Relay:
         self._warned_at: dict[str, float] = {}
 
     def follow(self, plane: ControlPlane, unwatched: frozenset[Port] | None = None) -> None:
-        """Keep this plane up to date from now on. No sample comes from an `unwatched` edge."""
+        """Keeps this plane up to date from now on. No sample comes from an `unwatched` edge."""
         if plane is self._plane:
             return
         self._plane = plane
@@ -114,14 +124,16 @@ class Relay:
         self._drop_history()
 
     def _drop_history(self) -> None:
-        """Too many rules that may be there or not allow anything, and take long to follow. So the
-        switches count as unsteady instead."""
+        """Forgets the recent changes, and counts the switches as unsteady instead.
+
+        Too many rules that may be there or not allow anything, and take long to follow.
+        """
         if self._plane:
             self._plane.history.clear()
             self._disturb(*self.switches.values())
 
     def forget(self, why: str) -> None:
-        """After some changes may have been missed."""
+        """Drops every belief, as some changes may have been missed."""
         for switch in self.switches.values():
             switch.asked_at = None
             switch.belief.forget(why)
@@ -142,8 +154,10 @@ class Relay:
         switches = self.switches.items()
         return [self._name(dpid) for dpid, switch in switches if switch.tagging in _NOT_TAGGING]
 
-    def answered_until(self) -> float:
+    def poll(self) -> None:
         self.read(0)
+
+    def answered_until(self) -> float:
         times = (switch.answered_until for switch in self.switches.values() if switch.answers)
         return min(times, default=time.monotonic())
 
@@ -163,7 +177,7 @@ class Relay:
         self._send(dpid, "ask", [(out.in_port, out.out_port, out.frame) for out in frames])
 
     def wait_until_installed(self, timeout: float) -> None:
-        """A switch that does not answer is no error here, but makes a running check void."""
+        """Waits for the barriers. A switch that does not answer only makes a running check void."""
         deadline = time.monotonic() + timeout
         while late := [switch for switch in self.switches.values() if switch.asked_at is not None]:
             if time.monotonic() > deadline or not any(switch.answers for switch in late):
@@ -174,10 +188,16 @@ class Relay:
     def take_packet_ins(self) -> list[tuple[int, int]]:
         return [self._packet_ins.popleft() for _ in range(len(self._packet_ins))]
 
+    def take_discovery_frames(self) -> list[tuple[int, int, bytes]]:
+        """The dpid, in-port and payload of each discovery frame that has come back."""
+        return [self._discovery_frames.popleft() for _ in range(len(self._discovery_frames))]
+
     def dump(self, switch: str) -> str:
-        """It aims probes and names rules, and never changes the belief."""
+        """A switch's flow dump. It aims probes and names rules, and never changes the belief."""
         assert self._plane
-        (replies := self.switches[dpid := self._plane.topology.dpids[switch]].dump).clear()
+        dpid = self._plane.topology.dpids[switch]
+        replies = self.switches[dpid].dump
+        replies.clear()
         self._send(dpid, "dump")
         self.wait_until_installed(ANSWER_SECONDS)
         return "\n".join(map(str, dumped_rules("".join(printed(replies)))))
@@ -186,13 +206,13 @@ class Relay:
         for dpid, switch in self.switches.items():
             if switch.obstacle and switch.version and time.monotonic() > switch.steady_since + 1:
                 self._warn(f"{self._name(dpid)} {switch.obstacle}; its packets are not judged")
-            elif switch.version and dpid not in self._names and not self.on_discovery:
+            elif switch.version and dpid not in self._names and not self._discovers:
                 self._warn(f"dpid {dpid:#x} is not in the topology")
         warnings, self._warnings = self._warnings, []
         return warnings
 
     def read(self, seconds: float) -> None:
-        """Take in what the relay has heard, waiting that long for the first of it."""
+        """Takes in what the relay has heard, waiting that long for the first of it."""
         if not select.select([self._line], [], [], seconds)[0]:
             return
         with contextlib.suppress(BlockingIOError):
@@ -228,7 +248,8 @@ class Relay:
             self.changes += 1
             switch.belief.change(text, at, value[0] == of.V10)
         elif kind == "removed":
-            self.expiries += switch.belief.expire(text, at)
+            if switch.belief.expire(text, at):
+                self.expiries += 1
         elif kind == "heard":
             switch.answered_until = at
             switch.asked_at = None if at >= switch.last_asked_at else time.monotonic()
@@ -243,32 +264,39 @@ class Relay:
             switch.tagging = value
         elif kind in ("connected", "closed"):
             switch.version, switch.tagging, switch.asked_at = value or 0, None, None
-            self.installs += kind == "connected"
+            if kind == "connected":
+                self.installs += 1
             switch.belief.reconnect()
             switch.ports = {} if value else switch.ports
             self._disturb(switch)
-        elif kind in ("ports", "port"):
-            before = dict(switch.ports)
-            switch.ports |= {
-                port.number: port for port in (value if kind == "ports" else value[1:])
-            }
-            if kind == "port" and value[0] and value[1:]:
-                del switch.ports[value[1].number]
-            if switch.ports != before:
-                self._set_ports()
-                self._disturb(switch)
+        elif kind == "ports":
+            self._change_ports(switch, value, are_gone=False)
+        elif kind == "port":
+            is_gone, *ports = value
+            self._change_ports(switch, ports, is_gone)
         elif kind == "probe":
             self._packet_ins.append((dpid, value))
         elif kind == "dump":
             switch.dump.append(value)
-        elif self.on_discovery:
-            self.on_discovery(dpid, *value)
+        elif self._discovers:
+            port, payload = value
+            self._discovery_frames.append((dpid, port, payload))
+
+    def _change_ports(self, switch: Switch, ports: Sequence[of.PortState], are_gone: bool) -> None:
+        before = dict(switch.ports)
+        for port in ports:
+            if are_gone:
+                switch.ports.pop(port.number, None)
+            else:
+                switch.ports[port.number] = port
+        if switch.ports != before:
+            self._set_ports()
+            self._disturb(switch)
 
     def _switch(self, dpid: int) -> Switch:
         if dpid not in self.switches:
-            belief = self.switches.setdefault(dpid, Switch()).belief
-            belief.on_rule = partial(self._set_rule, dpid)
-            belief.on_groups = partial(self._set_groups, dpid)
+            belief = Belief(partial(self._set_rule, dpid), partial(self._set_groups, dpid))
+            self.switches[dpid] = Switch(belief)
         return self.switches[dpid]
 
     def _set_rule(self, dpid: int, old: Rule | None, new: Rule | None) -> None:

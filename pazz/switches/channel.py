@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+BARRIER_SECONDS = 60  # The longest that a check waits for one.
 ANSWER_SECONDS = 10  # A switch that takes longer over a barrier counts as absent.
 # A switch tells of an expiry only once its cached flows have let go of the rule.
 EXPIRY_SECONDS = 1
@@ -20,6 +21,8 @@ class PacketOut(NamedTuple):
 
 
 class Channel(Protocol):
+    """PAZZ's own controller, or the relay in front of another."""
+
     installs: int
     # The rules are another controller's: switches tag by themselves, and the model lags them.
     is_relayed: bool
@@ -27,21 +30,24 @@ class Channel(Protocol):
     def installed_at(self) -> dict[str, float]:
         """Since when each switch should hold the model's rules, if it is there and answers."""
 
+    def poll(self) -> None:
+        """Takes in what the switches have said, without waiting."""
+
     def answered_until(self) -> float:
-        """Each switch that is present has answered a barrier sent at this time or later.
+        """A time such that each switch that is present has answered a barrier sent then or later.
 
         So it had not restarted by then, and has since had its turn, however busy its machine is.
         The model has every change that it made before.
         """
 
     def ask(self, since: float) -> None:
-        """Have `answered_until` come up to `since`."""
+        """Sends the barriers that will bring `answered_until` up to `since`."""
 
     def send_frames(self, switch: str, frames: Sequence[PacketOut]) -> None:
-        """With a barrier behind them."""
+        """Sends packet-outs, with a barrier behind them."""
 
     def wait_until_installed(self, timeout: float) -> None:
-        """Wait for every switch to answer a barrier behind all that was sent to it."""
+        """Waits for every switch to answer a barrier behind all that was sent to it."""
 
     def take_packet_ins(self) -> list[tuple[int, int]]:
         """The dpid and number of each probe that a switch has sent to its controller."""

@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass
-class _Session:
+class _Line:
     """One connection of one switch."""
 
     datapath: Any
@@ -59,11 +59,11 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     OFP_VERSIONS = (ofproto_v1_5.OFP_VERSION,)
     is_relayed = False
 
-    def __init__(self, plane: ControlPlane, listener: socket.socket) -> None:
+    def __init__(self, plane: ControlPlane, listener: socket.socket, save: Save | None) -> None:
         super().__init__()
         self.port: int = listener.getsockname()[1]
         self.installs = 0
-        self._save: Save | None = None
+        self._save = save
         self._plane = plane
         topology = plane.topology
         self._switches = {dpid: switch for switch, dpid in topology.dpids.items()}
@@ -73,7 +73,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             )
             for switch, dpid in topology.dpids.items()
         }
-        self._sessions: dict[str, _Session] = {}
+        self._lines: dict[str, _Line] = {}
         self._errors: list[str] = []
         self._changed = threading.Condition()
 
@@ -93,8 +93,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             raise PazzError(f"cannot listen for switches on {host}:{port}: {error}") from None
         manager = app_manager.AppManager.get_instance()
         handshakes = manager.instantiate(ofp_handler.OFPHandler)
-        controller: Controller = manager.instantiate(cls, plane, listener)
-        controller._save = save
+        controller: Controller = manager.instantiate(cls, plane, listener, save)
 
         def serve() -> None:
             # os-ken's threads start from here and so are daemons too.
@@ -109,34 +108,31 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def installed_at(self) -> dict[str, float]:
         with self._changed:
-            ready = (
-                (switch, session) for switch, session in self._sessions.items() if session.is_ready
-            )
-            return {switch: session.installed_at or 0.0 for switch, session in ready}
+            ready = ((switch, line) for switch, line in self._lines.items() if line.is_ready)
+            return {switch: line.installed_at or 0.0 for switch, line in ready}
 
     def without_fork(self) -> list[str]:
         with self._changed:
-            return [
-                switch for switch, session in self._sessions.items() if session.has_fork is False
-            ]
+            return [switch for switch, line in self._lines.items() if line.has_fork is False]
+
+    def poll(self) -> None:
+        """Does nothing, since os-ken's own threads read the switches."""
 
     def answered_until(self) -> float:
         with self._changed:
-            times = (
-                session.answered_until for session in self._sessions.values() if session.is_ready
-            )
+            times = (line.answered_until for line in self._lines.values() if line.is_ready)
             return min(times, default=time.monotonic())
 
     def ask(self, since: float) -> None:
         with self._changed:
-            for switch, session in self._sessions.items():
-                if session.answered_until < since <= time.monotonic() and not session.barriers:
+            for switch, line in self._lines.items():
+                if line.answered_until < since <= time.monotonic() and not line.barriers:
                     self._send(switch, [])
 
     def wait_until_installed(self, timeout: float = _TIMEOUT) -> None:
         def late() -> list[str]:
-            sessions = self._sessions
-            return [s for s in self._encoders if s not in sessions or sessions[s].barriers]
+            lines = self._lines
+            return [name for name in self._encoders if name not in lines or lines[name].barriers]
 
         with self._changed:
             self._changed.wait_for(lambda: self._errors or not late(), timeout)
@@ -146,7 +142,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 raise PazzError(f"no answer within {timeout:g} s from {', '.join(switches)}")
 
     def take_packet_ins(self) -> list[tuple[int, int]]:
-        connections = [value.datapath for value in list(self._sessions.values())]
+        connections = [value.datapath for value in list(self._lines.values())]
         return [
             (connection.id, number)
             for connection in connections
@@ -159,7 +155,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             return errors
 
     def add_rule(self, switch: str, rule: Rule) -> Rule:
-        """The control plane hears first, so no packet meets a rule that it does not know."""
+        """Adds a rule. The model hears first, so no packet meets a rule that it does not know."""
         with self._changed:
             encoder = self._encoders[switch]
             encoder.flow_mods([rule])  # What cannot be sent must not be believed.
@@ -184,27 +180,30 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     def reinstall(self, switch: str) -> None:
         """Bring the switch to the control plane's groups and rules, once it has shown its own."""
         with self._changed:
-            if session := self._sessions.get(switch):
-                if session.survey_barrier is None:
+            if line := self._lines.get(switch):
+                if line.survey_barrier is None:
                     self._send(switch, openflow.survey())
-                    session.survey_barrier = next(reversed(session.barriers))
-                session.installed_at = session.install_barrier = None
+                    line.survey_barrier = next(reversed(line.barriers))
+                line.installed_at = line.install_barrier = None
 
     def _change(self, switch: str, messages: list[bytes]) -> None:
-        """A switch that is yet to be surveyed gets the current rules then."""
-        if (session := self._sessions.get(switch)) and session.install_barrier is not None:
+        """Sends a change. A switch that is yet to be surveyed gets the current rules then."""
+        if (line := self._lines.get(switch)) and line.install_barrier is not None:
             self._send(switch, messages)
 
-    def _install(self, switch: str, session: _Session) -> None:
-        """In one step, so no packet meets a table that is half changed."""
-        replies, session.survey_barrier = session.datapath.take_replies(), None
-        session.has_fork = not any(reply[1] == ofproto_v1_5.OFPT_ERROR for reply in replies)
-        if not session.has_fork:
+    def _install(self, switch: str, line: _Line) -> None:
+        """Replaces the switch's rules in one step, so no packet meets a half-changed table."""
+        replies, line.survey_barrier = line.datapath.take_replies(), None
+        line.has_fork = not any(reply[1] == ofproto_v1_5.OFPT_ERROR for reply in replies)
+        if not line.has_fork:
             self._errors.append(f"{switch} does not run the fork, so it is left as it is")
             return
         encoder, rules = self._encoders[switch], self._plane.rules(switch)
         groups = self._plane.forwarding.groups[switch].values()
-        lists = [*action_lists(rules), *(bucket.actions for g in groups for bucket in g.buckets)]
+        lists = [
+            *action_lists(rules),
+            *(bucket.actions for group in groups for bucket in group.buckets),
+        ]
         encoder.may_pop = not openflow.reenters_first_table(lists)
         try:
             found = difference(replies, [*map(encoder.group_mod, groups)], encoder.flow_mods(rules))
@@ -218,27 +217,27 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         if self._save:
             before.insert(0, openflow.NO_PACKET_INS)
         self._send(switch, [*before, *openflow.bundle(found.changes)])
-        session.install_barrier = next(reversed(session.barriers))
+        line.install_barrier = next(reversed(line.barriers))
 
     def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
-        """True if some group now takes another bucket."""
+        """Tells the model which ports are up. True if some group now takes another bucket."""
         live = ofproto_v1_5.OFPPS_LIVE if are_there else 0
         states = {Port(switch, port.port_no & 0xFFFF): bool(port.state & live) for port in ports}
         return self._plane.set_port_states(states)
 
     def _send(self, switch: str, messages: list[bytes]) -> None:
-        if not (session := self._sessions.get(switch)):
+        if not (line := self._lines.get(switch)):
             return  # It gets the current rules when it connects.
-        datapath = session.datapath
+        datapath = line.datapath
         for first in range(0, len(messages), _MESSAGES_PER_WRITE):
             datapath.send(b"".join(messages[first : first + _MESSAGES_PER_WRITE]))
         barrier = datapath.ofproto_parser.OFPBarrierRequest(datapath)
-        session.barriers[datapath.set_xid(barrier)] = time.monotonic()
+        line.barriers[datapath.set_xid(barrier)] = time.monotonic()
         datapath.send_msg(barrier)
 
-    def _session_of(self, datapath: Any) -> _Session | None:
-        session = self._sessions.get(self._switches.get(datapath.id, ""))
-        return session if session and session.datapath is datapath else None
+    def _line_of(self, datapath: Any) -> _Line | None:
+        line = self._lines.get(self._switches.get(datapath.id, ""))
+        return line if line and line.datapath is datapath else None
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_state(self, event: Any) -> None:
@@ -246,11 +245,11 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         with self._changed:
             switch = self._switches.get(datapath.id)
             if switch and event.state == MAIN_DISPATCHER:
-                self._sessions[switch] = _Session(datapath)
+                self._lines[switch] = _Line(datapath)
                 self._note_ports(switch, datapath.ports.values())
                 self.reinstall(switch)
-            elif switch and self._session_of(datapath):
-                del self._sessions[switch]
+            elif switch and self._line_of(datapath):
+                del self._lines[switch]
             elif event.state == MAIN_DISPATCHER:
                 logger.warning("dpid %#x is not in the topology; it is left alone", datapath.id)
             self._changed.notify_all()
@@ -258,27 +257,27 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_barrier(self, event: Any) -> None:
         with self._changed:
-            session = self._session_of(event.msg.datapath)
-            if session and event.msg.xid in session.barriers:
-                session.answered_until = session.barriers.pop(event.msg.xid)
-                if event.msg.xid == session.install_barrier:
-                    session.installed_at = time.monotonic()
-                elif event.msg.xid == session.survey_barrier:
-                    self._install(self._switches[event.msg.datapath.id], session)
+            line = self._line_of(event.msg.datapath)
+            if line and event.msg.xid in line.barriers:
+                line.answered_until = line.barriers.pop(event.msg.xid)
+                if event.msg.xid == line.install_barrier:
+                    line.installed_at = time.monotonic()
+                elif event.msg.xid == line.survey_barrier:
+                    self._install(self._switches[event.msg.datapath.id], line)
                 self._changed.notify_all()
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_port(self, event: Any) -> None:
         message = event.msg
         with self._changed:
-            if session := self._session_of(message.datapath):
+            if line := self._line_of(message.datapath):
                 switch, is_there = (
                     self._switches[message.datapath.id],
                     message.reason != ofproto_v1_5.OFPPR_DELETE,
                 )
                 # Samples of the old bucket may still come, as after a change of all its rules.
-                if self._note_ports(switch, [message.desc], is_there) and session.installed_at:
-                    session.installed_at = time.monotonic()
+                if self._note_ports(switch, [message.desc], is_there) and line.installed_at:
+                    line.installed_at = time.monotonic()
 
     @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:

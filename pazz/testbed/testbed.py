@@ -6,8 +6,9 @@ import contextlib
 import os
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 from pazz.controlplane.plane import ControlPlane
@@ -19,18 +20,17 @@ from pazz.switches.controller import Controller
 from pazz.switches.ovs_build import find_build, has_afxdp
 from pazz.switches.packets import frame_for
 from pazz.testbed.ovs import OpenVSwitch
-from pazz.testbed.replay import Replay, Sent, Traffic
+from pazz.testbed.playing import Playback, Playing
+from pazz.testbed.replay import Traffic
 from pazz.testbed.stale_flows import plant
 from pazz.testbed.wiring import Wiring
+from pazz.tester.collector import Collector
 
-# Reads samples for about the time it is given, and says if there were any. It may stop replays.
-Poll = Callable[[float, Sequence[Replay]], bool]
+STRAGGLER_SECONDS = 5  # Packets in a loop are sampled for ever, so the wait for them is bounded.
 
 _POLL_SECONDS = 0.05
-_LOSS_CHECK_SECONDS = 3
-_MAY_BE_QUEUED = 4096
 _PORT_SECONDS = 30
-_QUIET_SECONDS = 0.2  # The fork holds a sample back for a quarter of this at most.
+_DRAIN_SECONDS = 0.2  # For the switch to read what is in its queues.
 
 
 @dataclass(frozen=True)
@@ -41,15 +41,8 @@ class Options:
     tags_itself: bool = False  # For a controller that does not add the verify actions.
 
 
-@dataclass(frozen=True)
-class Playback:
-    sent: tuple[Sent, ...]
-    loss: float  # The share of frames that were sent to a switch and never read by it.
-    seconds: float
-
-
 class Testbed:
-    """There is no `stop`: the testbed ends with the namespaces that `run_sealed` made for it."""
+    """A network's switches and hosts. They end with the namespaces that `run_sealed` made."""
 
     __test__ = False
 
@@ -82,9 +75,8 @@ class Testbed:
         if self.afxdp and self._broken_interfaces():
             self.afxdp = False
             edges = (self.wiring.interfaces[edge] for edge in self.wiring.hosts)
-            self.ovs.vsctl(
-                *(w for e in edges for w in ("--", "set", "Interface", e, "type=system"))
-            )
+            commands = (("--", "set", "Interface", edge, "type=system") for edge in edges)
+            self.ovs.vsctl(*chain.from_iterable(commands))
         if broken := self._broken_interfaces():
             raise PazzError(f"Open vSwitch could not open its ports: {broken}")
         self.wiring.raise_taps()
@@ -132,10 +124,8 @@ class Testbed:
                     )
                     self.ovs.ofctl("--", *arguments, versions="OpenFlow13,OpenFlow15")
                 else:
-                    options, bridge = (
-                        ["--strict"] if injection.strict else [],
-                        self.wiring.bridges[injection.switch],
-                    )
+                    options = ["--strict"] if injection.strict else []
+                    bridge = self.wiring.bridges[injection.switch]
                     self.ovs.ofctl(*options, "--", injection.command, bridge, injection.flow)
             except PazzError as error:
                 raise InputError(
@@ -165,29 +155,21 @@ class Testbed:
         bridge, frame = self.wiring.bridges[source.switch], frame_for(header).hex()
         return self.ovs.appctl("ofproto/trace", bridge, f"in_port={source.number}", frame)
 
-    def play(
-        self, traffic: Sequence[Traffic], seconds: float, poll: Poll, max_loss: float = 1.0
+    def start(self, traffic: Sequence[Traffic], seconds: float, max_loss: float = 1.0) -> Playing:
+        """Starts the streams side by side. A replay far past `max_loss` is cut short."""
+        return Playing(traffic, seconds, max_loss, self.ovs, self._offered_and_read)
+
+    def play_unjudged(
+        self, traffic: Sequence[Traffic], seconds: float, collector: Collector
     ) -> Playback:
-        """Replay the streams side by side. A replay far past `max_loss` is cut short."""
-        before, started = self._offered_and_read(), time.monotonic()
-        next_check = started + _LOSS_CHECK_SECONDS
-        replays = [Replay(stream, seconds) for stream in traffic]
-        while any(replay.is_running() for replay in replays):
-            poll(_POLL_SECONDS, replays)
-            self.ovs.check_alive()
-            is_over = time.monotonic() > started + seconds + 1
-            if max_loss < 1 and time.monotonic() > next_check:
-                next_check = time.monotonic() + _LOSS_CHECK_SECONDS
-                is_over |= self._loss_since(before, _MAY_BE_QUEUED) > 2 * max_loss
-            for replay in replays if is_over else ():
-                replay.stop()
-        sent, ended = tuple(replay.result() for replay in replays), time.monotonic()
-        quiet_since = ended
-        # Packets in a loop are sampled for ever, so the wait for stragglers is bounded too.
-        while (now := time.monotonic()) < min(quiet_since + _QUIET_SECONDS, ended + 5):
-            if poll(_POLL_SECONDS, ()):
-                quiet_since = now + _POLL_SECONDS
-        return Playback(sent, self._loss_since(before), ended - started)
+        """Replays the streams to their end, and throws their samples away."""
+        playing = self.start(traffic, seconds)
+        while playing.goes_on():
+            time.sleep(_POLL_SECONDS)
+            collector.read(0)
+        time.sleep(_DRAIN_SECONDS)
+        collector.read(0)
+        return playing.result()
 
     def packets_read(self) -> int:
         statistics = self.ovs.appctl("dpif-netdev/pmd-stats-show")
@@ -195,12 +177,6 @@ class Testbed:
 
     def _offered_and_read(self) -> tuple[int, int]:
         return self.wiring.packets_offered(), self.packets_read()
-
-    def _loss_since(self, before: tuple[int, int], queued: int = 0) -> float:
-        offered, read = (
-            now - then for now, then in zip(self._offered_and_read(), before, strict=True)
-        )
-        return max(offered - read - queued, 0) / max(offered, 1)
 
     def _settle(self) -> None:
         """Drop the cached flows, which would act on old settings until they are revalidated."""

@@ -18,7 +18,7 @@ from pazz.controlplane.steps import Lookup
 from pazz.network import tags
 from pazz.network.fields import FRAME_BITS, HEADER_FIELDS, PROTOCOL_BITS
 from pazz.network.model import Action, Actions, Port, Verb, output
-from pazz.tester.judge import Mismatch
+from pazz.tester.tester import Mismatch
 
 _MAX_PATHS_TRIED = 256
 _MAX_HEADERS_TRIED = 32  # Each is another chance of an exact fit by accident.
@@ -33,16 +33,23 @@ class Cause(NamedTuple):
     is_exact: bool
     is_expected_rule: bool  # The right rule matched, so its action is wrong.
 
+    @property
+    def clue(self) -> tuple[str, int, int | None]:
+        """The rule that it points to, which mismatches of one fault have in common."""
+        return self.switch, self.table, self.digest
+
 
 def entering_header(mismatch: Mismatch) -> int:
-    """As well as it is known."""
-    return next(
-        h for h in (mismatch.sent, mismatch.origin, mismatch.report.header) if h is not None
-    )
+    """The header with which the packet entered the network, as well as that is known."""
+    known = (header for header in (mismatch.sent, mismatch.origin) if header is not None)
+    return next(known, mismatch.report.header)
 
 
 def causes_of(plane: ControlPlane, sources: tuple[Port, ...], mismatch: Mismatch) -> set[Cause]:
-    """The rule may also have changed the header, if the one that was sent is known to differ."""
+    """The single wrong rules that would give this report: the exact fits, if there are any.
+
+    A rule may also have changed the header, if the one that was sent is known to differ.
+    """
     with plane.lock:
         visits = _visits(plane, sources, entering_header(mismatch), mismatch.report.verify_port)
         found = {cause for visit in visits for cause in _causes_at(plane, visit, mismatch)}

@@ -11,7 +11,7 @@ from pazz.tester.sflow import received
 
 _SO_RCVBUFFORCE = 33
 _BUFFER_BYTES = 32 << 20
-_BATCH = 256
+_MAX_AT_ONCE = 1 << 14  # So that a flood cannot stall the reader.
 
 
 class Collector:
@@ -29,20 +29,13 @@ class Collector:
             raise PazzError(f"cannot collect sFlow on {host}:{port}: {error.strerror}") from None
         self.port: int = self._socket.getsockname()[1]
 
-    def receive(self, timeout: float) -> list[bytes]:
-        """The datagrams that are waiting, or that the first `timeout` seconds bring."""
+    def read(self, seconds: float) -> list[bytes]:
+        """The datagrams that are waiting, or that the first `seconds` bring."""
         datagrams: list[bytes] = []
-        select.select([self._socket], [], [], max(timeout, 0))
+        select.select([self._socket], [], [], max(seconds, 0))
         with contextlib.suppress(BlockingIOError):
-            while len(datagrams) < _BATCH:
+            while len(datagrams) < _MAX_AT_ONCE:
                 datagrams.append(received(*self._socket.recvfrom(0xFFFF)))
-        return datagrams
-
-    def drain(self) -> list[bytes]:
-        """All that is waiting, up to a bound that keeps a flood from stalling the caller."""
-        datagrams: list[bytes] = []
-        while len(datagrams) < 64 * _BATCH and (more := self.receive(0)):
-            datagrams += more
         return datagrams
 
     def close(self) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from pazz.network.changes import Change
@@ -63,10 +61,10 @@ class Finding:
             "expected rule": self.expected_rule,
             "actual rule": self.actual_rule,
             "evidence": self.evidence,
-            "last worked": clock(self.last_worked),
+            "last worked": format_time(self.last_worked),
             "seen": self.first_seen
-            and f"since {clock(self.first_seen)}, last at {clock(self.last_seen)}",
-            "cleared": clock(self.cleared),
+            and f"since {format_time(self.first_seen)}, last at {format_time(self.last_seen)}",
+            "cleared": format_time(self.cleared),
         }
         return {name: text for name, text in details.items() if text}
 
@@ -75,36 +73,6 @@ class Finding:
         return "\n".join([self.title, *lines])
 
 
-def clock(unix_time: float | None) -> str:
+def format_time(unix_time: float | None) -> str:
     moment = datetime.fromtimestamp(unix_time or 0, UTC)
     return f"{moment:%Y-%m-%d %H:%M:%S.%f}"[:-3] + "Z" if unix_time else ""
-
-
-def unix_time(monotonic: float) -> float:
-    return round(monotonic + time.time() - time.monotonic(), 3)
-
-
-@dataclass
-class Lifetime:
-    """When a fault showed, and when its packets last fared well, by the monotonic clock."""
-
-    first: float = math.inf
-    last: float = -math.inf
-    recovered: float = -math.inf  # The first such time after `last`, if it is later.
-
-    @property
-    def is_over(self) -> bool:
-        return self.recovered > self.last
-
-    def note_failure(self, at: float) -> None:
-        self.first, self.last = min(self.first, at), max(self.last, at)
-
-    def note_success(self, at: float) -> None:
-        self.recovered = self.recovered if self.is_over else max(self.recovered, at)
-
-    def stamp(self, finding: Finding) -> Finding:
-        if self.first > self.last:
-            return finding
-        first, last = unix_time(self.first), unix_time(self.last)
-        cleared = unix_time(self.recovered) if self.is_over else None
-        return replace(finding, first_seen=first, last_seen=last, cleared=cleared)

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
+from cachetools import LRUCache
+
 from pazz.controlplane.header_paths import treatment
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ActualReport
@@ -16,11 +18,11 @@ from pazz.network.match_syntax import format_header, format_match
 from pazz.network.model import Port
 from pazz.paper.algorithm3 import Symptom
 from pazz.tester.causes import Cause, causes_of, entering_header, rewritten_from
-from pazz.tester.findings import Finding, Lifetime
-from pazz.tester.judge import Mismatch, Tester
+from pazz.tester.faults import FaultRecord, FaultStore, Lifetime
+from pazz.tester.findings import Finding
+from pazz.tester.tester import Mismatch, Tester
 
 MAX_REPORTS = 1 << 16
-MAX_FINDINGS = 10_000
 _MAX_CACHED = 2048
 _ADDRESSES = (f.NW_DST, f.NW_SRC, f.IPV6_DST, f.IPV6_SRC)
 
@@ -33,7 +35,7 @@ class Evidence:
         self.counts: Counter[ActualReport] = Counter()
 
     def add(self, mismatches: Iterable[Mismatch]) -> list[Mismatch]:
-        """Returns those that are new."""
+        """Counts the mismatches, and returns those that are new."""
         new = []
         for mismatch in mismatches:
             if mismatch.report not in self.first:
@@ -45,15 +47,16 @@ class Evidence:
         return new
 
 
-@dataclass
-class _Fault:
+@dataclass(eq=False)
+class _Fault(FaultRecord):
+    """The mismatches that are put down to one rule."""
+
     causes: set[Cause]
     span: Match
     first: Mismatch
     samples: int = 0
     is_unexpected: bool = True
     suspects: Counter[str] = field(default_factory=Counter)
-    lifetime: Lifetime = field(default_factory=Lifetime)
 
     @property
     def suspect(self) -> str | None:
@@ -63,18 +66,15 @@ class _Fault:
 class Grouping:
     """Mismatches are one fault if one rule explains them and no healthy packet lies between."""
 
-    def __init__(self, plane: ControlPlane, tester: Tester) -> None:
-        self._plane, self._tester = plane, tester
-        self._faults: list[_Fault] = []
+    def __init__(self, plane: ControlPlane, tester: Tester, store: FaultStore) -> None:
+        self._plane, self._tester, self._store = plane, tester, store
         self._by_clue: dict[Hashable, list[_Fault]] = {}
-        self._by_report: dict[ActualReport, _Fault] = {}
-        self._rewrites: dict[Hashable, Match | None] = {}  # By symptom: the field as it was sent.
+        self._by_report: LRUCache[ActualReport, _Fault] = LRUCache(_MAX_CACHED)
+        # By signature: the field that a switch has changed, as it was sent.
+        self._rewrites: LRUCache[Hashable, Match | None] = LRUCache(_MAX_CACHED)
 
     def add(self, mismatch: Mismatch, samples: int = 1) -> Lifetime:
-        """Returns that of the mismatch's fault, for a caller who knows the time."""
-        if len(self._by_report) >= _MAX_CACHED:
-            self._by_report.clear()
-            self._rewrites.clear()
+        """Adds it to a fault, and returns that fault's lifetime for a caller who knows the time."""
         if not (fault := self._by_report.get(mismatch.report)):
             fault = self._by_report[mismatch.report] = self._fault_of(mismatch)
             fault.is_unexpected &= mismatch.verdict.symptom is Symptom.UNEXPECTED
@@ -83,15 +83,16 @@ class Grouping:
         return fault.lifetime
 
     def findings(self, exact_only: bool = False) -> list[Finding]:
-        """With `exact_only`, a switch is named only if its fit is too good to be chance."""
-        explained = [fault for fault in self._faults if fault.causes]
+        """One for each fault. With `exact_only`, only a fit too good for chance names a switch."""
+        faults = self._store.of_kind(_Fault)
+        explained = [fault for fault in faults if fault.causes]
         # Where rules rewrite, a wrong one has too many forms for any other fit to mean much.
         rewrites = bool(self._plane.forwarding.traits.hidden)
         return [
-            fault.lifetime.stamp(
-                _finding(fault, self._switch_of(fault, exact_only or rewrites), rewrites)
+            self._store.with_times(
+                _finding(fault, self._switch_of(fault, exact_only or rewrites), rewrites), fault
             )
-            for fault in self._faults
+            for fault in faults
             # No one rule explains a packet that met a fault twice, as on the laps of a loop.
             if fault.causes
             or not any(other.span.covers(entering_header(fault.first)) for other in explained)
@@ -119,7 +120,7 @@ class Grouping:
         return min(switches) if len(switches) == 1 else None
 
     def _with_causes(self, mismatch: Mismatch) -> tuple[Mismatch, set[Cause]]:
-        """With the header that was sent, if only a changed one explains the tags exactly."""
+        """The mismatch's causes. It gets the header that was sent, if only a changed one fits."""
         plane, sources, report = self._plane, self._tester.sources, mismatch.report
         causes = causes_of(plane, sources, mismatch)
         is_given = mismatch.sent is not None or plane.forwarding.traits.hidden
@@ -127,7 +128,8 @@ class Grouping:
             return mismatch, causes
         if report.signature not in self._rewrites:
             self._rewrites[report.signature] = None
-            for sent in rewritten_from(plane, sources, mismatch)[:1]:
+            if originals := rewritten_from(plane, sources, mismatch):
+                sent = originals[0]
                 (bits,) = (
                     field.mask for field in f.HEADER_FIELDS if field.of(sent ^ report.header)
                 )
@@ -142,10 +144,10 @@ class Grouping:
         mismatch, causes = self._with_causes(mismatch)
         report, header = mismatch.report, entering_header(mismatch)
         # Where several rules are wrong along one path, only equal tags tie mismatches together.
-        clues: list[Hashable] = [cause[:3] for cause in causes] or [report.signature]
+        clues: list[Hashable] = [cause.clue for cause in causes] or [report.signature]
         alike = {id(fault): fault for clue in clues for fault in self._by_clue.get(clue, ())}
         for fault in alike.values():
-            shared = {cause for cause in fault.causes if cause[:3] in clues}
+            shared = {cause for cause in fault.causes if cause.clue in clues}
             span = enclosing(fault.span, header)
             # What was healthy before the fault began says nothing about its extent.
             healthy = self._tester.consistent_reports(since=fault.first.number)
@@ -155,15 +157,15 @@ class Grouping:
                 fault.causes, fault.span = shared, span
                 return fault
         fault = _Fault(causes, Match(header, f.HEADER_BITS), mismatch)
-        if len(self._faults) < MAX_FINDINGS:
-            self._faults.append(fault)
+        if self._store.has_room_for(_Fault):
+            self._store.add(fault)
             for clue in clues:
                 self._by_clue.setdefault(clue, []).append(fault)
         return fault
 
 
 def group_findings(plane: ControlPlane, tester: Tester, evidence: Evidence) -> list[Finding]:
-    grouping = Grouping(plane, tester)
+    grouping = Grouping(plane, tester, FaultStore(plane.clock))
     for report, mismatch in evidence.first.items():
         grouping.add(mismatch, evidence.counts[report])
     return grouping.findings()
@@ -230,6 +232,8 @@ def _finding(fault: _Fault, switch: str | None, rewrites: bool) -> Finding:
     else:
         kind = "type-p-match"
     tags = f"Verify_Port {report.verify_port:#010x} and Verify_Rule {report.verify_rule:#06x}"
+    if rewrites:
+        tags += f" for {format_header(report.header)}"
     return Finding(
         kind,
         switch,
@@ -238,7 +242,6 @@ def _finding(fault: _Fault, switch: str | None, rewrites: bool) -> Finding:
         fault.samples,
         fault.suspect,
         affected=format_span(fault.span),
-        evidence=f"no expected report has {tags}"
-        + f" for {format_header(report.header)}" * rewrites,
+        evidence=f"no expected report has {tags}",
         changed=() if rewrites else changes(sent, report.header),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pazz.controlplane.loops import Loop, Unjudged
 from pazz.fuzzer.coverage import Coverage
-from pazz.tester.findings import Finding, clock
+from pazz.tester.findings import Finding, format_time
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Outcome:
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
         if self.started and any(finding.first_seen for finding in self.findings):
-            lines.append(f"The traffic began at {clock(self.started)}.")
+            lines.append(f"The traffic began at {format_time(self.started)}.")
         if self.unjudged_samples:
             lines.append(f"{self.unjudged_samples:,} of the samples could not be judged.")
         if self.unexamined:

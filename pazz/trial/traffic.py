@@ -19,7 +19,7 @@ from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
 from pazz.network.model import Port, Verb, flattened
 from pazz.tester.critical import CriticalFlow
-from pazz.tester.judge import Mismatch
+from pazz.tester.tester import Mismatch
 
 _PRODUCTION_FLOWS = 1000
 _FUZZ_FLOWS = 16384
@@ -47,13 +47,14 @@ def traffic_streams(
     flows, rate = _PRODUCTION_FLOWS // len(chosen), production_rate / len(chosen)
     streams = [
         HeaderStream(
-            pair[0], Stream.PRODUCTION, production_headers(plane, *pair, flows, seed), rate
+            source, Stream.PRODUCTION, production_headers(plane, source, end, flows, seed), rate
         )
-        for pair in chosen
+        for source, end in chosen
     ]
     streams += (_critical_stream(plane, pairs, flow) for flow in critical)
     if fuzz_rate:
-        source, left_out = pairs[0][0], plane.unjudgeable(pairs[0][0])
+        source, _ = pairs[0]
+        left_out = plane.unjudgeable(source)
         probes = islice(PaperStrategy(plane, pairs[0], seed).probes(), _FUZZ_FLOWS)
         drawn = (probe.header for probe in probes)
         headers = [header for header in drawn if not plane.space.holds(left_out, header)]
@@ -86,7 +87,7 @@ def sent_header(streams: Sequence[HeaderStream], mismatch: Mismatch) -> int | No
 
 
 def without_packet_ins(plane: ControlPlane, stream: HeaderStream) -> HeaderStream:
-    """What goes to another's controller would only swamp the line to it."""
+    """The stream without what goes to another's controller, as that would swamp its line."""
 
     def stays_in_switches(header: int) -> bool:
         paths = HeaderPaths(plane, stream.source, header)

@@ -14,30 +14,34 @@ from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import MAX_LOOPS_SHOWN, ControlPlane
 from pazz.errors import PazzError
 from pazz.fuzzer.strategy import Pair
-from pazz.monitor.settling import Settling
 from pazz.network.frames import Stream
 from pazz.network.injections import Injection
 from pazz.network.model import Network, Port
 from pazz.probing.plan import ProbePlan, side_entries
-from pazz.probing.prober import CROWD, REPORT_RATE
+from pazz.probing.prober import REPORT_RATE
+from pazz.probing.start import probing_session
 from pazz.relay.relay import Relay
+from pazz.session.passive import PaperDetector, passive_session
+from pazz.session.session import D, Session
+from pazz.switches.links import CROWD
 from pazz.switches.packets import frame_for
 from pazz.testbed.hosts import Hosts, hosts_of
-from pazz.testbed.replay import MAX_PACKETS, Replay, Sent, Traffic
+from pazz.testbed.links import TestbedLinks
+from pazz.testbed.playing import Playback
+from pazz.testbed.replay import MAX_PACKETS, Sent, Traffic
 from pazz.testbed.seal import run_sealed
-from pazz.testbed.testbed import Options, Playback, Testbed
+from pazz.testbed.testbed import STRAGGLER_SECONDS, Options, Testbed
 from pazz.tester.collector import Collector
-from pazz.tester.critical import CriticalFlow, Watchdog
-from pazz.tester.findings import Finding, unix_time
-from pazz.tester.grouping import Evidence, group_findings
-from pazz.tester.judge import Counts, Tester
-from pazz.trial.on_testbed import investigate
+from pazz.tester.critical import CriticalFlow
+from pazz.tester.findings import Finding
+from pazz.tester.tester import Counts
+from pazz.trial.on_testbed import access_to
 from pazz.trial.outcome import Outcome
 from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
 from pazz.trial.traffic import HeaderStream, sent_header, traffic_streams, without_packet_ins
 
 _PROGRESS_SECONDS = 5
-_STEP_SECONDS = 0.01
+_BUSY_HOSTS_SECONDS = 0.25  # The wait for late samples, where the hosts never fall silent.
 _HOSTS_SPARE_SECONDS = 60
 _MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested lookups and groups.
 
@@ -65,7 +69,7 @@ class Trial:
         return [(source, self.destination) for source in ([self.source] if self.source else edges)]
 
     def run(self, say: Callable[[str], None]) -> Outcome:
-        """`say` is called inside the testbed's process, so it must pickle."""
+        """Runs it in namespaces of its own. `say` is called there, so it must pickle."""
         return run_sealed(_run, self, say)
 
 
@@ -77,10 +81,8 @@ class TrialRun:
     """A trial inside its namespaces. Making one brings the testbed up, with the faults in it."""
 
     def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
-        plane, (source, destination) = (
-            ControlPlane(trial.network),
-            (trial.source, trial.destination),
-        )
+        plane = ControlPlane(trial.network)
+        source, destination = trial.source, trial.destination
         self._relay: Relay | None = None
         if trial.controller_command:
             self._learn_rules(plane, trial, say)
@@ -114,7 +116,7 @@ class TrialRun:
             self.testbed.inject(trial.injections)
             self.testbed.wiring.limit_laps()
         self.testbed.sample_exits(self._collector.port, trial.sampling, REPORT_RATE)
-        self._collector.drain()
+        self._collector.read(0)
         hosts = self.testbed.wiring.hosts
         self._traffic = [
             Traffic(
@@ -146,71 +148,65 @@ class TrialRun:
         return self._run_probing() if self._trial.strategy == "probing" else self._run_paper()
 
     def _run_probing(self) -> Outcome:
-        trial, testbed = self._trial, self.testbed
-        plan = ProbePlan(testbed.plane, trial.pairs, trial.seed, self._sides)
-        investigation = investigate(
-            testbed, self._collector, plan, trial.probe_rate, trial.use_dumps, self._relay
+        trial, plane = self._trial, self.testbed.plane
+        plan = ProbePlan(plane, trial.pairs, trial.seed, self._sides)
+        access = access_to(self.testbed, self._collector, plan, trial.use_dumps, self._relay)
+        sources = plane.topology.edges if self._relay else plan.sources  # Every host talks.
+        session = probing_session(
+            plane, sources, access, trial.critical, trial.sampling, self._sent_header
         )
-        settling = Settling(testbed.plane, self._relay) if self._relay else None
-        investigation.watchdog = self._watchdog()
-        investigation.sent_header = self._sent_header
-        deadline = (started := time.monotonic()) + trial.seconds
-
-        def poll(seconds: float, _: Sequence[Replay]) -> bool:
-            self._progress.show(investigation.counts.samples)
-            if time.monotonic() > deadline:
-                investigation.stop_fuzzing()
-            if not (self._relay and settling):
-                return investigation.step(seconds)
-            self._outside.check_alive()
-            self._relay.follow(investigation.plane)
-            return settling.step(investigation, seconds) and time.monotonic() < deadline
-
-        playback = testbed.play(self._traffic, trial.seconds, poll)
-        while time.monotonic() < deadline:  # Where the entry switch forwards nothing to replay.
-            poll(deadline - time.monotonic(), ())
-        investigation.finish(lambda: poll(_STEP_SECONDS, ()))
-        if investigation.prober.was_crowded:
+        detector, tools = session.detector, session.detector.tools
+        detector.follow(plan)
+        detector.rate = trial.probe_rate
+        started = plane.clock.now()
+        playback = self._play(session)
+        if isinstance(access.links, TestbedLinks) and access.links.was_crowded:
             self._say(
                 f"pazz: warning: patch links may cut off a flood of {CROWD} copies or more,"
                 " so its lost copies are not judged; use --links veth"
             )
-        investigation.counts.unjudged += settling.excused if settling else 0
-        found = investigation.counts, investigation.prober.sent, investigation.findings()
-        outcome = self._outcome(playback, *found)
+        counts = session.tester.counts
+        counts = replace(counts, unjudged=counts.unjudged + tools.in_step.excused_samples)
+        outcome = self._outcome(playback, counts, tools.prober.sent, detector.findings())
         return replace(
             outcome,
-            coverage=investigation.routine.coverage(with_gaps=True),
-            unexamined=investigation.unexamined,
-            judged=outcome.judged + investigation.prober.packet_ins,
-            started=unix_time(started),
+            coverage=detector.coverage(with_gaps=True),
+            unexamined=detector.unexamined,
+            judged=outcome.judged + session.observer.packet_ins,
+            started=plane.clock.unix_time(started),
         )
 
     def _run_paper(self) -> Outcome:
-        trial, plane, collector = self._trial, self.testbed.plane, self._collector
-        tester = Tester(plane, plane.topology, self._sources)
-        evidence, watchdog = Evidence(), self._watchdog()
-
-        def poll(seconds: float, replays: Sequence[Replay]) -> bool:
-            self._progress.show(tester.counts.samples)
-            now = time.monotonic()
-            samples = tester.read(collector.receive(seconds) + collector.drain())
-            evidence.add(
-                mismatch._replace(sent=self._sent_header(mismatch))
-                for mismatch in tester.judge(samples)
-            )
-            if replays:
-                watchdog.observe((report.header for report, _ in samples), now)
-            return bool(samples)
-
-        playback = self.testbed.play(self._traffic, trial.seconds, poll)
-        findings = [*group_findings(plane, tester, evidence), *watchdog.alarms.values()]
+        detector = partial(
+            PaperDetector,
+            critical=self._trial.critical,
+            sampling=self._trial.sampling,
+            sent_header=self._sent_header,
+        )
+        session = passive_session(self.testbed.plane, self._sources, self._collector, detector)
+        playback = self._play(session)
         probes = sum(replay.packets for replay in self._sent(playback, Stream.FUZZ))
-        return self._outcome(playback, tester.counts, probes, findings)
+        return self._outcome(playback, session.tester.counts, probes, session.detector.findings())
 
-    def _watchdog(self) -> Watchdog:
-        leaving_as = partial(self.testbed.plane.leaving_as, self._sources)
-        return Watchdog(self._trial.critical, self._trial.sampling, leaving_as)
+    def _play(self, session: Session[D]) -> Playback:
+        """Runs the session beside the traffic for the trial's time, and then to its end."""
+        deadline = session.clock.now() + self._trial.seconds
+        playing = self.testbed.start(self._traffic, self._trial.seconds)
+
+        def goes_on() -> bool:
+            self._progress.show(session.tester.counts.samples)
+            if self._relay:
+                self._outside.check_alive()
+            has_time_left = session.clock.now() < deadline
+            if not has_time_left:
+                session.detector.stop_sending()
+            return playing.goes_on() or has_time_left  # There may be nothing to replay.
+
+        session.run(goes_on)
+        session.await_stragglers(_BUSY_HOSTS_SECONDS if self._relay else STRAGGLER_SECONDS)
+        playback = playing.result()
+        session.finish()
+        return playback
 
     def _sent(self, playback: Playback, stream: Stream) -> list[Sent]:
         replayed = zip(self._traffic, playback.sent, strict=True)
@@ -220,13 +216,20 @@ class TrialRun:
         self, playback: Playback, samples: Counts, probes: int, findings: list[Finding]
     ) -> Outcome:
         sent = self._sent(playback, Stream.PRODUCTION)
-        packets, rate = (
-            sum(replay.packets for replay in sent),
-            round(sum(replay.rate for replay in sent)),
+        return Outcome(
+            self._trial.strategy,
+            samples.samples,
+            probes,
+            production_packets=sum(replay.packets for replay in sent),
+            production_rate=round(sum(replay.rate for replay in sent)),
+            loss=round(playback.loss, 5),
+            coverage=None,
+            findings=tuple(findings),
+            loops=self._loops,
+            unjudged=self._unjudged,
+            unjudged_samples=samples.unjudged,
+            judged=samples.samples - samples.unjudged,
         )
-        counts = samples.samples, probes, packets, rate, round(playback.loss, 5)
-        gaps = self._loops, 0, self._unjudged, samples.unjudged, samples.samples - samples.unjudged
-        return Outcome(self._trial.strategy, *counts, None, tuple(findings), *gaps)
 
 
 def _has_long_path(plane: ControlPlane, streams: Sequence[HeaderStream]) -> bool:

@@ -20,7 +20,7 @@ from pazz.evaluation.routes.tables import RouteTable, read_route_table
 from pazz.evaluation.translate.scenario import Scenario
 from pazz.evaluation.translate.translation import translate
 from pazz.locations import shipped
-from pazz.tester.judge import REMEMBERED_REPORTS
+from pazz.tester.tester import REMEMBERED_REPORTS
 from pazz.yaml_file import read_yaml
 
 _SEED = 1

@@ -21,7 +21,7 @@ from pazz.evaluation.translate.scenario import Scenario
 from pazz.network import fields as f
 from pazz.network.match_syntax import parse_header
 from pazz.paper.algorithm3 import localize
-from pazz.tester.judge import Tester
+from pazz.tester.tester import Tester
 
 _TCP = parse_header("tcp,tp_src=49152,tp_dst=80")
 _DATAGRAMS_PER_BATCH = 32

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pazz.errors import PazzError
 from pazz.evaluation.job.rig import Rig
-from pazz.evaluation.job.rounds import discarding, warm_up
+from pazz.evaluation.job.rounds import warm_up
 from pazz.evaluation.plan.jobs import Row
 from pazz.evaluation.plan.profiles import Config
 from pazz.evaluation.translate.scenario import Scenario
@@ -30,12 +30,16 @@ def calibrate(scenario: Scenario, config: Config) -> Row:
     def traffic(rate: float | None, host: str = testbed.wiring.hosts[source]) -> list[Traffic]:
         return [Traffic(host, Stream.PRODUCTION, frames, rate, MAX_PACKETS)]
 
-    alone = testbed.play(traffic(None, testbed.wiring.spare_host()), _SECONDS, discarding(rig))
+    alone = testbed.play_unjudged(
+        traffic(None, testbed.wiring.spare_host()), _SECONDS, rig.collector
+    )
     testbed.sample_exits(rig.collector.port, 100)
     warm_up(rig, traffic(None))
     pace = None
     for _ in range(_STEPS):
-        playbacks = [testbed.play(traffic(pace), _SECONDS, discarding(rig)) for _ in range(_TRIES)]
+        playbacks = [
+            testbed.play_unjudged(traffic(pace), _SECONDS, rig.collector) for _ in range(_TRIES)
+        ]
         playback = min(playbacks, key=lambda tried: tried.loss)
         achieved = playback.sent[0].rate
         if playback.loss <= _LOSS_FREE:

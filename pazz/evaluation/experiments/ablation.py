@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from itertools import islice
 
@@ -14,11 +13,18 @@ from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import Probe
 from pazz.paper.algorithm2 import fuzz_headers
-from pazz.probing.outstanding import OutstandingProbes
+from pazz.probing.located_faults import LocatedFaults
+from pazz.probing.outstanding import OutstandingProbes, WayTaken
 from pazz.probing.prober import REPORT_RATE, Prober
+from pazz.probing.suspicion import Suspicion
+from pazz.session.observer import Batch, Observer
+from pazz.session.scheduler import Pacer
+from pazz.session.session import Detector, Session
+from pazz.switches.links import Links
 from pazz.switches.packets import as_read
 from pazz.testbed.wiring import host_sender
-from pazz.tester.judge import Tester
+from pazz.tester.faults import FaultStore
+from pazz.tester.tester import Mismatch, Tester
 
 TOPOLOGIES = "each"
 SEALED = True
@@ -56,6 +62,52 @@ def run(assignment: Assignment) -> Tables:
     return tables
 
 
+class _FirstShowings(Detector):
+    """Sends probes in a given order, and notes which of them first shows each fault."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        observer: Observer,
+        faults: list[PlannedFault],
+        fuzzer: GuidedFuzzer,
+        probes: Iterator[Probe],
+        rate: float,
+    ) -> None:
+        self.sent = 0
+        self.found: dict[PlannedFault, tuple[int, float]] = {}  # The probe's number, and seconds.
+        plane, source = rig.plane, rig.sources[0]
+        senders = {source: host_sender(rig.testbed.wiring.hosts[source])}
+        prober = Prober(plane, observer, senders, rig.testbed.controller, Links())
+        located = LocatedFaults(plane, FaultStore(plane.clock))
+        self._outstanding = OutstandingProbes(plane, prober, located)
+        self._faults, self._fuzzer, self._probes, self._rate = faults, fuzzer, probes, rate
+        self._pacer, self._started = Pacer(plane.clock), plane.clock.now()
+        self._numbers: dict[int, int] = {}  # By header.
+
+    def send(self) -> None:
+        due = self._pacer.take_due(self._rate)
+        batch = [out._replace(header=as_read(out.header)) for out in islice(self._probes, due)]
+        self._numbers |= {probe.header: number for number, probe in enumerate(batch, self.sent + 1)}
+        self._outstanding.send(batch)
+        self.sent += due
+
+    def examine(self, batch: Batch, mismatches: list[Mismatch]) -> None:
+        for event in self._outstanding.judge(batch.answers):
+            if isinstance(event, WayTaken):
+                self._fuzzer.note(event.way, event.came_by_cable)
+            elif isinstance(event, Suspicion):
+                self._note(event)
+        for _ in self._outstanding.expire(batch.read_at):
+            pass  # This resends what was lost. Silence shows no Type-a fault.
+
+    def _note(self, suspicion: Suspicion) -> None:
+        showing = self._numbers[suspicion.header], suspicion.since - self._started
+        for fault in self._faults:
+            if fault.covers(suspicion.header):
+                self.found.setdefault(fault, showing)
+
+
 def _in_full(
     rig: Rig,
     faults: dict[PlannedFault, bool],
@@ -63,33 +115,18 @@ def _in_full(
     probes: Iterator[Probe],
     rate: float,
 ) -> Iterator[Row]:
-    """A fault's time is the number of the probe that showed it, over the paper's rate."""
-    source, paper_rate = rig.sources[0], rig.traffic["fuzz"]["rate"]
-    sender = host_sender(rig.testbed.wiring.hosts[source])
-    tester = Tester(rig.plane, rig.plane.topology, rig.sources)
-    prober = Prober(rig.collector, tester, {source: sender}, rig.testbed.controller)
-    outstanding = OutstandingProbes(rig.plane, prober, fuzzer.note)
+    """A row for each fault. Its time is the number of the probe that showed it, over the rate."""
+    paper_rate = rig.traffic["fuzz"]["rate"]
     limit = rig.traffic["time_limit"]["fuzz"] * _SAMPLING
-    unseen = [fault for fault, observable in faults.items() if observable]
-    numbers: dict[int, int] = {}
-    found: dict[PlannedFault, tuple[float, float]] = {}
-    sent, started = 0, time.monotonic()
-    while unseen and sent < limit * paper_rate:
-        due = min(int((time.monotonic() - started) * rate) - sent, 64)
-        batch = [
-            probe._replace(header=as_read(probe.header)) for probe in islice(probes, max(due, 0))
-        ]
-        numbers |= {probe.header: number for number, probe in enumerate(batch, sent + 1)}
-        outstanding.send(batch)
-        sent += due
-        now = time.monotonic()
-        for suspicion in outstanding.judge(prober.receive(0.001)[1]):
-            for fault in (fault for fault in unseen if fault.covers(suspicion.header)):
-                found.setdefault(
-                    fault, (numbers[suspicion.header] / paper_rate, suspicion.since - started)
-                )
-        list(outstanding.expire(now))
-        unseen = [fault for fault in unseen if fault not in found]
+    sought = [fault for fault, observable in faults.items() if observable]
+    tester = Tester(rig.plane, rig.plane.topology, rig.sources)
+    observer = Observer(rig.collector, tester, rig.testbed.controller.take_packet_ins)
+    detector = _FirstShowings(rig, observer, sought, fuzzer, probes, rate)
+    session = Session(rig.plane.clock, observer, tester, detector)
+    session.run(lambda: len(detector.found) < len(sought) and detector.sent < limit * paper_rate)
+    found = {
+        fault: (number / paper_rate, seconds) for fault, (number, seconds) in detector.found.items()
+    }
     for fault, observable in faults.items():
         outcome = "detected" if fault in found else "censored" if observable else "unobservable"
         values = (fault.name, fault.category, outcome, *found.get(fault, (limit, None)))

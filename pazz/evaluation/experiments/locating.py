@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cache
 
 from pazz.controlplane.plane import ControlPlane
@@ -17,17 +18,22 @@ from pazz.fuzzer.probe import Probe
 from pazz.fuzzer.strategy import Pair
 from pazz.network.frames import Stream
 from pazz.network.match_syntax import format_match
-from pazz.paper.algorithm3 import localize
+from pazz.paper.algorithm3 import equal_reports, localize
+from pazz.probing.detector import ProbingDetector
 from pazz.probing.dumps import DumpReader
-from pazz.probing.investigation import Investigation
+from pazz.probing.located_faults import LocatedFaults
 from pazz.probing.locator import Locator
 from pazz.probing.plan import ProbePlan
-from pazz.probing.prober import REPORT_RATE, is_packet_in
+from pazz.probing.prober import REPORT_RATE, Prober
+from pazz.probing.start import probing_session
 from pazz.probing.triage import Diagnosis
+from pazz.session.observer import is_packet_in
 from pazz.switches.packets import frame_for
-from pazz.testbed.replay import Replay, Traffic
+from pazz.testbed.replay import Traffic
+from pazz.testbed.testbed import STRAGGLER_SECONDS
+from pazz.tester.faults import FaultStore
 from pazz.tester.findings import Finding
-from pazz.trial.on_testbed import investigate
+from pazz.trial.on_testbed import access_to
 
 TOPOLOGIES = "each"
 SEALED = True
@@ -49,13 +55,11 @@ def run(assignment: Assignment) -> Tables:
     faults = inject_faults(rig, settings["faults"], settings["fault_count"])
     rig.testbed.wiring.limit_laps()
     started = time.monotonic()
-    investigation, diagnoses = _search(
-        rig, faults, settings["seconds"], settings.get("dumps", False)
-    )
-    seconds, findings = time.monotonic() - started, investigation.findings()
-    with_dumps = Locator(
-        investigation.plane, investigation.prober, DumpReader(cache(rig.testbed.dump), False)
-    )
+    detector, diagnoses = _search(rig, faults, settings["seconds"], settings.get("dumps", False))
+    seconds, findings = time.monotonic() - started, detector.findings()
+    prober, with_dumps = detector.tools.prober, _locator_with_dumps(rig, detector)
+    as_planned = ControlPlane(scenario.network, rig.plane.space)
+    as_planned.set_port_states(rig.plane.forwarding.ports.reported)
     rows = []
     for fault, observable in faults.items():
         row: Row = {
@@ -83,8 +87,8 @@ def run(assignment: Assignment) -> Tables:
             row |= {} if fault.cables else _named_rules(with_dumps, fault, diagnosis, faults)
             row |= {"right_field": fault.is_field_named(findings)} if fault.field else {}
         # It is given the cables as they really lie, except to judge the cables themselves.
-        plane = rig.plane if fault.cables else investigation.plane
-        rows.append(row | _algorithm3(plane, investigation, fault, diagnosis))
+        plane = as_planned if fault.cables else rig.plane
+        rows.append(row | _algorithm3(plane, prober, fault, diagnosis))
     false = [
         finding for finding in findings if not any(fault.explains(finding) for fault in faults)
     ]
@@ -93,7 +97,7 @@ def run(assignment: Assignment) -> Tables:
         "false_confirmed": sum(finding.confirmed for finding in false),
         "false_suspected": sum(not finding.confirmed for finding in false),
         "false_findings": "\n".join(map(str, false)),
-        "probes": investigation.prober.sent,
+        "probes": prober.sent,
         "wall_seconds": round(seconds, 1),
     }
     return {"located": rows, "searches": [summary]}
@@ -101,15 +105,14 @@ def run(assignment: Assignment) -> Tables:
 
 def _search(
     rig: Rig, faults: dict[PlannedFault, bool], seconds: float, use_dumps: bool
-) -> tuple[Investigation, dict[PlannedFault, Diagnosis]]:
-    """The investigation stops once every fault is diagnosed."""
+) -> tuple[ProbingDetector, dict[PlannedFault, Diagnosis]]:
+    """Runs a probing session until every fault is diagnosed, or the time is up."""
     scenario, testbed = rig.scenario, rig.testbed
     testbed.sample_exits(rig.collector.port, _SAMPLING, REPORT_RATE)
     sides = [(scenario.side_entry, scenario.destination)] if scenario.side_entry else []
     edges = rig.plane.topology.edges
     pairs: list[Pair] = [(edge, None) for edge in edges] if scenario.is_whole else [scenario.pair]
     plan = ProbePlan(rig.plane, pairs, rig.seed, sides)
-    investigation = investigate(testbed, rig.collector, plan, _PROBE_RATE, use_dumps)
     diagnoses: dict[PlannedFault, Diagnosis] = {}
 
     def on_diagnosis(diagnosis: Diagnosis) -> None:
@@ -123,14 +126,10 @@ def _search(
             ):
                 diagnoses[fault] = diagnosis
 
-    def poll(seconds: float, replays: Sequence[Replay]) -> bool:
-        if not replays or all(fault in diagnoses or not seen for fault, seen in faults.items()):
-            investigation.stop_fuzzing()
-            for replay in replays:
-                replay.stop()
-        return investigation.step(seconds)
-
-    investigation.on_diagnosis = on_diagnosis
+    access = access_to(testbed, rig.collector, plan, use_dumps)
+    session = probing_session(rig.plane, plan.sources, access, on_diagnosis=on_diagnosis)
+    session.detector.follow(plan)
+    session.detector.rate = _PROBE_RATE
     sources = rig.sources[:_MAX_REPLAYS]
     rate, hosts = _PRODUCTION_RATE / len(sources), testbed.wiring.hosts
     traffic = [
@@ -138,19 +137,43 @@ def _search(
         for source in sources
         if (frames := list(map(frame_for, rig.production(source))))
     ]
-    testbed.play(traffic, seconds, poll)
-    investigation.finish()
-    return investigation, diagnoses
+    playing = testbed.start(traffic, seconds)
+
+    def goes_on() -> bool:
+        if all(fault in diagnoses for fault, observable in faults.items() if observable):
+            playing.stop()
+            session.detector.stop_sending()
+        return playing.goes_on()
+
+    session.run(goes_on)
+    session.detector.stop_sending()
+    session.await_stragglers(STRAGGLER_SECONDS)
+    session.finish()
+    return session.detector, diagnoses
+
+
+def _locator_with_dumps(rig: Rig, detector: ProbingDetector) -> Locator:
+    """One that knows no fault yet, and may read the switches' tables to name the rule."""
+    store, dumps = FaultStore(rig.plane.clock), DumpReader(cache(rig.testbed.dump), False)
+    located = LocatedFaults(rig.plane, store)
+    return Locator(replace(detector.tools, store=store, located=located, dumps=dumps))
 
 
 def _own(
     fault: PlannedFault, findings: Sequence[Finding], faults: Collection[PlannedFault]
 ) -> list[Finding]:
-    """A header's diagnosis also names the faulty cables that it crossed, and local faults."""
+    """The findings that are this fault's.
+
+    A header's diagnosis also names the faulty cables that it crossed, and local faults.
+    """
     if fault.cables:
         return list(filter(fault.explains, findings))
     others = [other for other in faults if other != fault and (other.is_local or fault.is_local)]
-    return [f for f in findings if not (f.link or any(other.explains(f) for other in others))]
+    return [
+        finding
+        for finding in findings
+        if not (finding.link or any(other.explains(finding) for other in others))
+    ]
 
 
 def _named_rules(
@@ -168,23 +191,28 @@ def _named_rules(
 
 def _algorithm3(
     plane: ControlPlane,
-    investigation: Investigation,
+    prober: Prober,
     fault: PlannedFault,
     diagnosis: Diagnosis | None,
 ) -> Row:
-    """Its verdict on a packet that meets the fault on its way from the source."""
+    """Algorithm 3's verdict on a packet that meets the fault on its way from the source."""
     header = fault.flow
     if diagnosis and diagnosis.findings and not (fault.cables or fault.covers(header)):
         header = diagnosis.suspicion.header
     probe = Probe(fault.source, header)
     (expected,) = plane.expected_reports((fault.source,), [Query(header)])
-    switches = {dpid: switch for switch, dpid in plane.topology.dpids.items()}
-    for report in investigation.prober.observe([probe], _COPIES)[probe]:
-        exit_port = fault.source._replace(switch=switches[report.dpid], number=report.port)
-        if exit_port in plane.topology.peers or is_packet_in(report):
+    seen = prober.observe([probe], _COPIES)
+    for report in seen[probe]:
+        if seen.is_loop(report) or is_packet_in(report):
             continue  # The paper's switches make no such reports.
-        if (exit_port, *report.tags) not in [way[:3] for way in expected]:
-            suspect = localize(exit_port, report.verify_port, expected, [fault.source]).suspect
-            verdict = "right" if suspect in fault.switches else "wrong" if suspect else "no suspect"
-            return {"algorithm3": verdict}
+        exit_port = plane.topology.by_dpid[report.exit_id]
+        # The paper compares the tags alone, so it does not see a wrongly rewritten header.
+        if any(
+            equal_reports(report._replace(header=way.header), exit_port, [way]) for way in expected
+        ):
+            continue
+        verdict = localize(exit_port, report.verify_port, expected, [fault.source])
+        if not verdict.suspect:
+            return {"algorithm3": "no suspect"}
+        return {"algorithm3": "right" if verdict.suspect in fault.switches else "wrong"}
     return {"algorithm3": "no report"}

@@ -134,7 +134,7 @@ class _Bench:
         time.sleep(_TURN_SECONDS)
         after, seconds = interface_counts(), time.perf_counter() - started
         replay.pause()
-        self._collector.drain()
+        self._collector.read(0)
         offered = after[source].sent - before[source].sent
         forwarded = after[sink].received - before[sink].received
         return round(offered / seconds), round(forwarded / seconds)

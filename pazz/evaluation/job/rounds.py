@@ -11,6 +11,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from pazz.errors import PazzError
 from pazz.evaluation.job.fault_plan import PlannedFault
@@ -18,16 +19,18 @@ from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.plan.jobs import Row
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
+from pazz.session.passive import PaperDetector, passive_session
 from pazz.switches.packets import frame_for
-from pazz.testbed.replay import MAX_PACKETS, Replay, Traffic
-from pazz.testbed.testbed import Playback, Poll
-from pazz.tester.grouping import Evidence
-from pazz.tester.judge import Mismatch, Tester
+from pazz.testbed.playing import Playback
+from pazz.testbed.replay import MAX_PACKETS, Sent, Traffic
+from pazz.testbed.testbed import STRAGGLER_SECONDS
+from pazz.tester.tester import Mismatch, Tester
 
 _STREAM_OF = {"Type-p": Stream.PRODUCTION, "Type-a": Stream.FUZZ}
 _SETTINGS_OF = {Stream.PRODUCTION: "production", Stream.FUZZ: "fuzz"}
 _ATTEMPTS = 8
 _SLOWER = 0.7
+_BATCH_SECONDS = 0.05  # Reading in batches leaves the core to tcpreplay.
 _WARM_UP_RATE = 10_000
 _SLOWEST_RATE = 200  # Sets the wall-clock limit when the rate is left open.
 
@@ -47,11 +50,14 @@ class Score:
     faults: Sequence[PlannedFault]
     detections: dict[PlannedFault, Detection] = field(default_factory=dict)
     false_findings: int = 0
+    started: float = field(default_factory=time.monotonic)
 
-    def add(self, mismatch: Mismatch, wall_seconds: float) -> None:
+    def add(self, mismatch: Mismatch) -> None:
+        wall_seconds = time.monotonic() - self.started
         causes = [fault for fault in self.faults if fault.covers(mismatch.report.header)]
         causes = causes or [fault for fault in self.faults if fault.cables]
-        self.false_findings += not causes
+        if not causes:
+            self.false_findings += 1
         stream, index = read_trailer(mismatch.frame)
         for fault in causes:
             if fault not in self.detections:
@@ -62,7 +68,10 @@ class Score:
 
 @dataclass(frozen=True)
 class Round:
-    """`pace` is the packets a second of all streams together; None leaves it to back-pressure."""
+    """One strategy at one sampling rate, judged by the paper's tester.
+
+    `pace` is the packets a second of all streams together; None leaves it to back-pressure.
+    """
 
     rig: Rig
     faults: dict[PlannedFault, bool]  # With whether each is observable.
@@ -96,7 +105,9 @@ class Round:
             if self.with_production:
                 flows.append((source, Stream.PRODUCTION, rig.production(source)))
         traffic = []
-        for source, stream, headers in (flow for flow in flows if flow[2]):
+        for source, stream, headers in flows:
+            if not headers:
+                continue
             name = _SETTINGS_OF[stream]
             paper_rate = rig.traffic[name]["rate"]
             count = math.ceil(rig.traffic["time_limit"][name] * self.sampling * paper_rate)
@@ -111,29 +122,28 @@ class Round:
         rig.testbed.sample_exits(rig.collector.port, self.sampling)
         if self.pace:
             warm_up(rig, traffic)
-        rig.collector.drain()
-        tester = Tester(rig.plane, rig.plane.topology, rig.sources)
-        score, evidence, started = Score(list(self.faults)), Evidence(), time.monotonic()
+        rig.collector.read(0)
+        score = Score(list(self.faults))
+        detector = partial(PaperDetector, on_new=score.add)
+        session = passive_session(rig.plane, rig.sources, rig.collector, detector)
+        limit = max(stream.count / (stream.rate or _SLOWEST_RATE) for stream in traffic)
+        playing = rig.testbed.start(traffic, 4 * limit, rig.traffic["max_loss"])
 
-        def poll(seconds: float, replays: Sequence[Replay]) -> bool:
-            time.sleep(seconds)  # Reading in batches leaves the core to tcpreplay.
-            samples = tester.read(rig.collector.drain())
-            for mismatch in evidence.add(tester.judge(samples)):
-                score.add(mismatch, time.monotonic() - started)
-            unseen = (
-                f
-                for f, observable in self.faults.items()
-                if observable and f not in score.detections
-            )
-            needed = {_STREAM_OF[fault.category] for fault in unseen}
-            for replay in replays:
+        def goes_on() -> bool:
+            needed = {
+                _STREAM_OF[fault.category]
+                for fault, observable in self.faults.items()
+                if observable and fault not in score.detections
+            }
+            time.sleep(_BATCH_SECONDS)
+            for replay in playing.replays:
                 if replay.traffic.stream not in needed:
                     replay.stop()
-            return bool(samples)
+            return playing.goes_on()
 
-        limit = max(stream.count / (stream.rate or _SLOWEST_RATE) for stream in traffic)
-        playback = rig.testbed.play(traffic, 4 * limit, poll, rig.traffic["max_loss"])
-        return score, traffic, playback, tester
+        session.run(goes_on)
+        session.await_stragglers(STRAGGLER_SECONDS)
+        return score, traffic, playing.result(), session.tester
 
     def _rows(
         self,
@@ -144,10 +154,9 @@ class Round:
         attempts: int,
     ) -> tuple[list[Row], Row]:
         labels = {"strategy": self.strategy, "sampling": self.sampling}
-        sent = {
-            stream: [s for t, s in zip(traffic, playback.sent, strict=True) if t.stream is stream]
-            for stream in _SETTINGS_OF
-        }
+        sent: dict[Stream, list[Sent]] = {stream: [] for stream in _SETTINGS_OF}
+        for replayed, result in zip(traffic, playback.sent, strict=True):
+            sent[replayed.stream].append(result)
         rows = []
         for number, (fault, observable) in enumerate(self.faults.items()):
             if fault.category == "Type-p" and not self.with_production:
@@ -158,6 +167,12 @@ class Round:
             limit = self.rig.traffic["time_limit"][settings] * self.sampling
             rate = self.rig.traffic[settings]["rate"]
             reached = min((replay.packets for replay in sent[stream]), default=0) / rate
+            if found:
+                outcome, seconds = "detected", found.packet / rate
+            elif observable:
+                outcome, seconds = "censored", reached
+            else:
+                outcome, seconds = "unobservable", limit
             rows.append(
                 labels
                 | {
@@ -167,12 +182,8 @@ class Round:
                     "source": str(fault.source),
                     "switch": fault.injections[0].switch,
                     "match": " or ".join(map(format_match, fault.matches)),
-                    "outcome": "detected"
-                    if found
-                    else "censored"
-                    if observable
-                    else "unobservable",
-                    "seconds": found.packet / rate if found else reached if observable else limit,
+                    "outcome": outcome,
+                    "seconds": seconds,
                     "limit_seconds": limit,
                     "packet": found and found.packet,
                     "wall_seconds": found and round(found.wall_seconds, 3),
@@ -199,15 +210,5 @@ def warm_up(rig: Rig, traffic: Sequence[Traffic]) -> None:
         replace(stream, stream=Stream.WARM_UP, rate=rate, count=len(stream.frames))
         for stream in traffic
     ]
-    rig.testbed.play(once, 1 + max(stream.count for stream in once) / rate, discarding(rig))
-
-
-def discarding(rig: Rig) -> Poll:
-    """A `poll` for replays whose samples do not matter."""
-
-    def poll(seconds: float, _: Sequence[Replay]) -> bool:
-        time.sleep(seconds)
-        rig.collector.drain()
-        return False
-
-    return poll
+    seconds = 1 + max(stream.count for stream in once) / rate
+    rig.testbed.play_unjudged(once, seconds, rig.collector)

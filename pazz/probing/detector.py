@@ -1,0 +1,225 @@
+"""Our detector: it fuzzes, suspects what comes back wrong, and locates that by more probes."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
+
+from pazz.controlplane.reports import ActualReport, ExpectedReport
+from pazz.fuzzer.coverage import Coverage
+from pazz.fuzzer.probe import Probe
+from pazz.probing.fuzzing import Fuzzing
+from pazz.probing.hints import DumpHints
+from pazz.probing.locator import Locator
+from pazz.probing.losses import Losses
+from pazz.probing.outstanding import OutstandingProbes, Passed, ProbeEvent, WayTaken
+from pazz.probing.plan import ProbePlan
+from pazz.probing.reporting import all_findings
+from pazz.probing.suspects import Suspects
+from pazz.probing.suspicion import Suspicion
+from pazz.probing.tools import Tools
+from pazz.probing.traffic_watch import REPORTS_AT_ONCE, TrafficWatch
+from pazz.probing.triage import Diagnosis, Triage
+from pazz.session.observer import Batch
+from pazz.session.passive import SentHeader
+from pazz.session.scheduler import Budget, Pacer
+from pazz.session.session import Detector
+from pazz.switches.packets import as_read
+from pazz.tester.causes import entering_header
+from pazz.tester.critical import CriticalFlow, Watchdog
+from pazz.tester.findings import Finding
+from pazz.tester.tester import Mismatch, Tester
+
+_LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
+_RETEST_SECONDS = 0.5  # At least, between two tests of one fault.
+_MAX_URGENT = 1024
+_SILENT_FLOWS = Budget(pause=0.05, share=0.05)
+_SUSPECTED_FAULTS = Budget(pause=1, share=0.05)
+_LOCATED_FAULTS = Budget(pause=0.1, share=0.1)
+
+
+class ProbingDetector(Detector):
+    """Finds faults by samples and probes. With packet-outs it locates and confirms them.
+
+    To fuzz, give it a plan by `follow`, and a `rate`.
+    """
+
+    def __init__(
+        self,
+        tools: Tools,
+        tester: Tester,
+        critical: Sequence[CriticalFlow],
+        sampling: int,
+        sent_header: SentHeader | None,
+        on_diagnosis: Callable[[Diagnosis], None] | None,
+    ) -> None:
+        self.tools = tools
+        self.rate = 0.0  # The fuzzer's probes a second.
+        self.unexamined = 0  # Suspicions that were still waiting at the end.
+        self._tester, self._sent_header = tester, sent_header
+        self._locator = Locator(tools)
+        self._suspects = Suspects(tools, tester)
+        self._triage = Triage(tools, self._locator, self._suspects, tester.sources, on_diagnosis)
+        self._outstanding = OutstandingProbes(tools.plane, tools.prober, tools.located)
+        self._losses = Losses(tools)
+        self._traffic = TrafficWatch(tools, tester.sources)
+        leaving_as = partial(tools.plane.leaving_as, tester.sources)
+        self._watchdog = Watchdog(tools.store, critical, sampling, leaving_as)
+        self._hints = DumpHints(tools)
+        self._pacer = Pacer(tools.plane.clock)
+        self._fuzzing: Fuzzing | None = None
+        self._urgent: deque[Probe] = deque(maxlen=_MAX_URGENT)
+        self._new_suspicions: list[Suspicion] = []
+
+    def follow(self, plan: ProbePlan) -> None:
+        """Fuzzes by this plan from now on."""
+        self._fuzzing = Fuzzing(plan, self.tools, self._locator, self._hints, self._triage.announce)
+
+    def findings(self) -> list[Finding]:
+        met_at = self._fuzzing.plan.main.rule_coverage.met_at if self._fuzzing else {}
+        return all_findings(self.tools, self._suspects, self._watchdog, met_at)
+
+    def coverage(self, with_gaps: bool = False) -> Coverage | None:
+        return self._fuzzing.coverage(with_gaps) if self._fuzzing else None
+
+    # Send.
+
+    def send(self) -> None:
+        now = self.tools.now()
+        if not self.tools.in_step.trusts_all:
+            # Where the other switches carry a packet, its tags are judged. Silence is not.
+            self._outstanding.abandon()
+            self._watchdog.excuse(now)
+        is_lagging = self._outstanding.next_due < now - _LAG_SECONDS
+        may_send = self._is_fuzzing and not (self._triage.has_work or is_lagging)
+        if due := self._pacer.take_due(self.rate if may_send else 0):
+            probes = islice(self._next_probes(), due)
+            self._outstanding.send([out._replace(header=as_read(out.header)) for out in probes])
+
+    def stop_sending(self) -> None:
+        self.rate = 0
+        self._watchdog.stop()
+
+    @property
+    def _is_fuzzing(self) -> bool:
+        return self.rate > 0 and self.tools.in_step.trusts_all
+
+    def _next_probes(self) -> Iterator[Probe]:
+        urgent = (self._urgent.popleft() for _ in range(len(self._urgent)))
+        return chain(urgent, self._fuzzing.probes() if self._fuzzing else ())
+
+    def _probe_soon(self, find_probes: Callable[[], Iterable[Probe]]) -> None:
+        prober = self.tools.prober
+        for probe in find_probes():
+            if prober.has_packet_outs or probe.port in prober.senders:
+                self._urgent.append(probe)
+
+    # Observe.
+
+    def examine(self, batch: Batch, mismatches: list[Mismatch]) -> None:
+        reports = {report for report, _ in batch.samples}
+        self._learn_from_traffic(reports, mismatches, batch.read_at)
+        self._new_suspicions += map(self._suspicion_of, mismatches)
+        for event in self._outstanding.judge(batch.answers):
+            self._take(event)
+        for event in self._outstanding.expire(batch.read_at, batch.answered_until):
+            self._take(event)
+
+    def _learn_from_traffic(
+        self, reports: set[ActualReport], mismatches: list[Mismatch], now: float
+    ) -> None:
+        self._watchdog.observe((report.header for report in reports), now)
+        for way in self._traffic.observe(reports, now):
+            self._note_way(way, came_by_cable=True)
+        if self._fuzzing:
+            some = islice(reports, REPORTS_AT_ONCE)
+            self._fuzzing.plan.note_traffic([report.header for report in some])
+        # Where a packet has copies, one that arrives says nothing of the others.
+        if self._suspects.has_any and not self.tools.plane.forwarding.traits.may_copy:
+            for report in reports.difference(mismatch.report for mismatch in mismatches):
+                if self._tester.is_consistent(report):
+                    self._suspects.note_success(report.header, now)
+
+    def _suspicion_of(self, mismatch: Mismatch) -> Suspicion:
+        """A sample's suspicion. It does not name its source, but Verify_Port holds that port."""
+        if self._sent_header:
+            mismatch = mismatch._replace(sent=self._sent_header(mismatch))
+        sources = self._tester.sources
+        tagged = self.tools.plane.forwarding.ports_in(mismatch.report.verify_port, sources)
+        start = (tagged or sources)[0]
+        return Suspicion(start, entering_header(mismatch), mismatch, self.tools.now())
+
+    def _take(self, event: ProbeEvent) -> None:
+        if isinstance(event, WayTaken):
+            self._note_way(event.way, event.came_by_cable)
+        elif isinstance(event, Passed):
+            if event.copies and self._fuzzing:
+                self._fuzzing.note_passed(event.copies)
+            self._suspects.note_success(event.probe.header, event.sent_at, event.probe.size)
+            self._losses.note(event)
+        else:
+            self._new_suspicions.append(event)
+
+    def _note_way(self, way: ExpectedReport, came_by_cable: bool) -> None:
+        self._suspects.note_hops(way.hops)
+        if self._fuzzing:
+            self._fuzzing.plan.note(way, came_by_cable)
+
+    # Locate.
+
+    def locate(self) -> None:
+        tools, topology = self.tools, self.tools.plane.topology
+        if self._outstanding.next_due < tools.now():
+            tools.in_step.ask(self._outstanding.next_due)
+        self._hand_on_suspicions()
+        if lossy_link := self._losses.examine():
+            self._triage.announce(lossy_link)
+        if self._is_fuzzing:
+            silent_flows = partial(self._probe_soon, self._traffic.probes_for_silent_flows)
+            tools.scheduler.run_if_due(_SILENT_FLOWS, silent_flows)
+            suspected_faults = partial(self._probe_soon, self._suspects.probes)
+            tools.scheduler.run_if_due(_SUSPECTED_FAULTS, suspected_faults)
+        self._triage.work()
+        if self._is_fuzzing and tools.prober.has_packet_outs and not self._triage.has_work:
+            tools.scheduler.run_if_due(_LOCATED_FAULTS, self._retest_oldest)
+            if self._fuzzing:
+                self._fuzzing.run_due_checks(self.rate)
+        if tools.plane.topology is not topology:
+            self._outstanding.abandon()  # Some were meant for a far end that their cable lacks.
+
+    def _hand_on_suspicions(self) -> None:
+        new, self._new_suspicions = self._new_suspicions, []
+        for suspicion in self.tools.in_step.that_count(new):
+            if self.tools.prober.has_packet_outs:
+                self._triage.add(suspicion)
+            else:
+                self._suspects.add(suspicion)
+
+    def _retest_oldest(self) -> None:
+        oldest = min(self.tools.located.standing, key=lambda fault: fault.tested_at, default=None)
+        if oldest and (now := self.tools.now()) > oldest.tested_at + _RETEST_SECONDS:
+            oldest.test_again(now)
+
+    # Finish.
+
+    @property
+    def is_busy(self) -> bool:
+        return len(self._outstanding) > 0 or self._triage.has_work
+
+    def retest(self, deadline: float) -> None:
+        if not self.tools.prober.has_packet_outs:
+            return
+        for fault in sorted(self.tools.located.all, key=lambda fault: fault.tested_at):
+            if (now := self.tools.now()) < deadline:
+                fault.test_again(now)
+
+    def conclude(self) -> None:
+        self._hand_on_suspicions()
+        left = [suspicion for suspicion in self._triage.waiting if not suspicion.has_turned_up()]
+        self.unexamined = len(left)
+        if not self.findings():  # Beside a known fault, they are most likely more of it.
+            for suspicion in left:
+                if not suspicion.repeated:
+                    self._suspects.add(suspicion)

@@ -1,0 +1,90 @@
+"""From a failed check of a link to a dead or miswired link."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from pazz.controlplane.header_paths import HeaderPaths
+from pazz.network.match_syntax import format_header
+from pazz.network.model import Port
+from pazz.probing.cables import real_far_end
+from pazz.probing.checks import LinkCheck, run_checks, still_fails
+from pazz.probing.description import names
+from pazz.probing.extent import largest_unaffected
+from pazz.probing.located_faults import LocatedFault
+from pazz.probing.probe_reports import ProbeReports
+from pazz.probing.tools import Tools
+from pazz.tester.findings import Finding
+
+
+class LinkLocator:
+    """Blames links, and keeps the model's cables as probes find them to lie.
+
+    Without that, one miswired link would bury every other fault.
+    """
+
+    def __init__(self, tools: Tools) -> None:
+        self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
+        self._real_far_ends: dict[LinkCheck, Port] = {}  # Of the cables moved in the model.
+
+    def blame(self, check: LinkCheck, paths: HeaderPaths) -> LocatedFault | None:
+        """None if the check passes now, or if a miswired link has meanwhile been put right."""
+        # Its two ends are not probed at the same instant, so a fault may have come or gone between.
+        failing, seen = run_checks(self._prober, [check])
+        if not failing or self._has_a_cable_moved_back():
+            return None
+        has_arrived = bool(seen[check.before])
+        if not (has_arrived or check.size):
+            self._located.dead_ends.add(check.port)
+        link = frozenset((check.port, check.peer))
+        if (known := self._located.find(link)) and not known.lifetime.is_over:
+            return self._located.shown_again(known)
+        far_end = real_far_end(self._plane, self._prober, check, seen) if has_arrived else None
+        finding = self._finding(check, seen, paths, far_end)
+        if far_end and far_end not in link:
+            self._plane.swap_cables(check.peer, far_end)
+            self._real_far_ends[check] = far_end
+        test = partial(self._still_fails, check)
+        fault = LocatedFault(finding, check.port, test, self._plane.clock.now())
+        return self._located.add(fault, link)
+
+    def _has_a_cable_moved_back(self) -> bool:
+        topology = self._plane.topology
+        for check in list(self._real_far_ends):
+            self._still_fails(check)
+        return self._plane.topology is not topology
+
+    def _still_fails(self, check: LinkCheck) -> bool | None:
+        """Tests a faulty link again. If it has been mended, the model goes back to it."""
+        is_there = still_fails(self._plane, self._prober, check, was_reported=False)
+        if is_there is False:
+            self._located.dead_ends.discard(check.port)
+            if far_end := self._real_far_ends.pop(check, None):
+                self._plane.swap_cables(check.peer, far_end)
+        return is_there
+
+    def _finding(
+        self, check: LinkCheck, seen: ProbeReports, paths: HeaderPaths, far_end: Port | None
+    ) -> Finding:
+        if seen[check.before]:
+            kind, switch = "miswired-link", check.peer.switch
+            fate = f"come in at {far_end or 'another port'}, not at {check.peer}"
+        else:
+            kind, switch = "blackhole", check.port.switch
+            fate = f"vanish; sent in at {check.peer}, they arrive"
+        arrival = check.peer, check.header
+        way_there = [*paths.way_to(arrival)[:-2], check.port]
+        way_on = HeaderPaths(self._plane, far_end, check.header).way_on() if far_end else []
+        return Finding(
+            kind,
+            switch,
+            format_header(check.header),
+            confirmed=True,
+            link=(str(check.port), str(check.peer)),
+            affected="any" if check.size else None,
+            loops=seen.loops(check.before),
+            evidence=f"probes sent out of {check.port} {fate}",
+            larger_than=largest_unaffected(self._prober, check) if check.size else None,
+            expected_path=names(way_there + paths.way_on(arrival)),
+            actual_path=names(way_there + way_on),
+        )

@@ -1,0 +1,75 @@
+"""From the store of faults to findings, with each fault told once, by its best evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pazz.network.model import Rule
+from pazz.probing.located_faults import LocatedFault
+from pazz.probing.suspects import Suspects
+from pazz.probing.tools import Tools
+from pazz.tester.critical import Watchdog
+from pazz.tester.findings import Finding
+
+_CACHED_SECONDS = 0.5  # A rule that has gone can still be seen at work for this long.
+_NOT_REPEATED = (
+    "; probes did not repeat it, so it comes and goes, depends on more than the header,"
+    " or the frame had a forged shim"
+)
+
+RuleTimes = Mapping[tuple[str, Rule], float]  # When each switch's rule was last seen at work.
+
+
+def all_findings(
+    tools: Tools, suspects: Suspects, watchdog: Watchdog, met_at: RuleTimes
+) -> list[Finding]:
+    """Located faults first, then lossy links, what is only suspected, and alarms."""
+    found = [_finding_of(fault, tools, met_at) for fault in tools.located.all]
+    located = [finding for finding in found if finding.kind != "lossy-link"]
+    faulty_links = [set(finding.link) for finding in located if finding.link]
+    lossy = [
+        finding
+        for finding in found
+        if finding.kind == "lossy-link" and set(finding.link or ()) not in faulty_links
+    ]
+    suspected = suspects.mismatches(exact_only=tools.prober.has_packet_outs)
+    if tools.prober.has_packet_outs:
+        suspected = _not_explained_by(located, suspected, tools)
+    return [*located, *lossy, *suspected, *suspects.silences(), *_alarms(watchdog, tools)]
+
+
+def _finding_of(fault: LocatedFault, tools: Tools, met_at: RuleTimes) -> Finding:
+    """The fault's finding as it stands, with when its rule last worked if that has stopped."""
+    finding = tools.store.with_times(replace(fault.finding, samples=fault.samples), fault)
+    last_met = min((met_at.get((fault.port.switch, rule), 0) for rule in fault.rules), default=0)
+    has_stopped = 0 < last_met < min(fault.lifetime.first + _CACHED_SECONDS, fault.pinned_at)
+    if has_stopped and finding.kind != "stale-cache" and not fault.needs_size:
+        return replace(finding, last_worked=tools.plane.clock.unix_time(last_met))
+    return finding
+
+
+def _not_explained_by(
+    located: list[Finding], suspected: list[Finding], tools: Tools
+) -> list[Finding]:
+    """The suspected findings that probes did not repeat, and that no located fault explains."""
+    # A sample of unknown origin may have come from a fault that changes headers or loops.
+    rules_rewrite = tools.plane.forwarding.traits.hidden
+    if any(finding.changed or finding.loops or rules_rewrite for finding in located):
+        return []
+    blamed = {finding.switch for finding in located}
+    return [
+        replace(finding, evidence=finding.evidence + _NOT_REPEATED, transient=bool(finding.cleared))
+        for finding in suspected
+        if finding.switch is None or finding.switch not in blamed
+    ]
+
+
+def _alarms(watchdog: Watchdog, tools: Tools) -> list[Finding]:
+    """The alarms of critical flows, except where a located blackhole is the better account."""
+    holes = [fault for fault in tools.located.all if fault.finding.kind == "blackhole"]
+    return [
+        finding
+        for flow, finding in watchdog.findings().items()
+        if not any(hole.covers(flow.match.value) or hole.finding.link for hole in holes)
+    ]

@@ -1,0 +1,1 @@
+"""The one loop that sends, observes, judges and locates, for every command that judges packets."""

@@ -1,0 +1,24 @@
+"""Fixtures that tests of every kind share. The helpers behind them are in `support/`."""
+
+from itertools import count
+
+import pytest
+from fake_site import FakeSite
+from small_networks import DIAMOND, FLOWS, write_network
+
+from pazz.network.folder import load_network
+
+
+@pytest.fixture
+def fake_site(tmp_path):
+    """Makes fake switches for the diamond, with some switches' flows or groups replaced."""
+    numbers = count()
+
+    def make(topology=DIAMOND, groups=None, is_relayed=False, **flows):
+        folder = write_network(tmp_path / f"site{next(numbers)}", topology, **FLOWS | flows)
+        (folder / "groups").mkdir()
+        for switch, text in (groups or {}).items():
+            (folder / "groups" / f"{switch}.groups").write_text(text)
+        return FakeSite(load_network(folder), is_relayed)
+
+    return make

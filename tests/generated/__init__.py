@@ -1,4 +1,0 @@
-"""A differential test: PAZZ on the fork against `ofproto/trace` on stock Open vSwitch.
-
-`tests/fuzz/networks.py` is the long run, and `tests/test_generated.py` a few cases of it.
-"""

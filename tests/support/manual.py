@@ -1,0 +1,17 @@
+"""The code blocks of the manual's pages."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text()
+    return re.findall(rf"^```{language}\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
+
+
+def saved_files(page):
+    """The blocks that the reader is told to save, by file name."""
+    text = (ROOT / "docs" / page).read_text()
+    return dict(re.findall(r"Save\sthis\s[^`]*`([\w.]+)`.*?```\w+\n(.*?)```", text, re.DOTALL))

@@ -1,0 +1,28 @@
+"""Each table of actions must say something of every verb, so that a new one cannot be missed."""
+
+import pytest
+
+from pazz.controlplane import traits, translator
+from pazz.network import action_sets, exactness
+from pazz.network.model import Verb
+
+TABLES = {
+    "the steps that it takes": (translator._BESIDE, translator._BEFORE, translator._WITHOUT_STEPS),
+    "what it may do to a packet": (traits._EFFECTS,),
+    "its place in an action set": (
+        action_sets._ONCE,
+        action_sets._EACH,
+        action_sets._FINAL_RANKS,
+        action_sets._LEFT_OUT,
+    ),
+}
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_every_verb_stands_once_in(table):
+    assert sorted(verb for part in TABLES[table] for verb in part) == sorted(Verb)
+
+
+def test_the_user_is_told_of_every_verb_that_state_decides():
+    stateful = {verb for verb, effect in traits._EFFECTS.items() if effect.is_stateful}
+    assert stateful == {*exactness._BY_STATE, Verb.UNMODELLED}
