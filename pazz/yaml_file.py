@@ -84,7 +84,7 @@ class YamlValue:
         return int(self.text(), 0)
 
     def plain(self) -> Any:
-        """Dictionaries, lists and scalars."""
+        """The value as plain dictionaries, lists and scalars."""
         if isinstance(self.node, yaml.MappingNode):
             return {key.text(): value.plain() for key, value in self.entries()}
         if isinstance(self.node, yaml.SequenceNode):
@@ -92,7 +92,10 @@ class YamlValue:
         return self._scalar()
 
     def _scalar(self) -> Any:
-        """As YAML 1.1 reads it, but for its traps: `1e6` is a number, `010` and `1:2` are none."""
+        """Reads a scalar as YAML 1.1 does, but for its traps.
+
+        `1e6` is a number, and `010` and `1:2` are none.
+        """
         text, kind = self.text(), self.node.tag.rpartition(":")[2]
         if kind == "null" and not text:
             self.fail("the value is missing; write `{}` for the defaults, or `null` to remove it")

@@ -60,7 +60,10 @@ def draw(
     marks: Sequence[Mark] = (),
     positions: Mapping[str, Point] | None = None,
 ) -> Figure:
-    """Without usable `positions`, the switch of the first note stands on the left."""
+    """Draws the switches, links and paths.
+
+    Without usable `positions`, the switch of the first note stands on the left.
+    """
     if len(switches) > MAX_SWITCHES:
         raise InputError(f"a picture shows at most {MAX_SWITCHES} switches")
     if not (positions and positions.keys() == set(switches) and _is_spread(positions)):
@@ -119,7 +122,10 @@ def _gaps(positions: Mapping[str, Point]) -> list[float]:
 
 
 def _is_spread(positions: Mapping[str, Point]) -> bool:
-    """On a map, the switches of one city would cover each other."""
+    """Whether the positions lie far enough apart to be drawn.
+
+    On a map, the switches of one city would cover each other.
+    """
     return min(gaps := _gaps(positions)) > 0.4 * statistics.median(gaps)
 
 

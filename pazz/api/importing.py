@@ -132,6 +132,9 @@ def _dpid(name: str, bridges: dict[str, Row]) -> int:
 
 
 def _veth_peers() -> dict[str, str]:
-    """`ip` names a peer only if it is in this network namespace."""
+    """The far end of each veth interface.
+
+    `ip` names a peer only if it is in this network namespace.
+    """
     links = json.loads(run("ip", "-json", "link", "show", "type", "veth") or "[]")
     return {link["ifname"]: link["link"] for link in links if link.get("link")}

@@ -41,7 +41,10 @@ def draw_matrix(
 
 
 def _name_ports(axis: Axis, ports: Sequence[str], rotation: int) -> None:
-    """Among many ports, each run of one switch's is named at its middle, the longest first."""
+    """Labels an axis with its ports.
+
+    Among many ports, each run of one switch's is named at its middle, the longest first.
+    """
     ticks: list[tuple[float, str]] = list(enumerate(ports))
     if len(ports) > _PORTS_NAMED:
         by_switch = groupby(ticks, lambda tick: tick[1].partition(":")[0])

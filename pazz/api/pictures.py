@@ -28,7 +28,10 @@ def draw_network(
     header: str | None = None,
     findings: Path | None = None,
 ) -> None:
-    """The paths are those of any header between any edge ports, as far as none is given."""
+    """Draws a network with its expected paths.
+
+    The paths are those of any header between any edge ports, as far as none is given.
+    """
     require_picture_name(output)
     topology = network.topology
     marks = _read_marks(findings, topology) if findings else []
@@ -55,7 +58,10 @@ def edge_notes(topology: Topology, sources: Collection[Port], end: Port | None) 
 
 
 def links_of(topology: Topology, entered: Collection[str]) -> list[Link]:
-    """`entered` holds the in-ports that expected paths arrive at."""
+    """The links of a topology, ready to be drawn.
+
+    `entered` holds the in-ports that expected paths arrive at.
+    """
     ends = ((str(near), str(far)) for near, far in topology.links)
     return [Link(near, far, far in entered, near in entered) for near, far in ends]
 

@@ -129,7 +129,7 @@ class Answers:
         return fits or next(lookups) > _MAX_TWO_TAG_LOOKUPS
 
     def _tags_removed(self, hops: Sequence[Hop]) -> int:
-        """At most, and none if the packet must have come untagged."""
+        """The most VLAN tags that rules may have removed: none, if the packet came untagged."""
         if not hops or hops[0].rule.mask & ~hops[0].rule.value & _TAGGED:
             return 0
         removed, pending = 0, [(hop.port.switch, hop.rule.actions) for hop in hops]

@@ -27,7 +27,10 @@ class Copies:
 
     @property
     def is_one_missing(self) -> bool:
-        """Whatever the switches chose. One that meets a loop may drop every copy."""
+        """Whether a copy is missing, whatever the switches chose.
+
+        A choice that meets a loop may drop every copy.
+        """
         if not self.paths.is_judged:
             return False
         if (taken := self._taken) is None:
@@ -60,7 +63,10 @@ class Copies:
             }
 
         def is_shown(arrival: Arrival, result: Result) -> bool:
-            """A choice is settled only by an alternative that some report has shown."""
+            """Whether reports have shown this part of a treatment.
+
+            A choice is settled only by an alternative that some report has shown.
+            """
             for part in result:
                 due = {_copy(arrival, departure) for departure in departures([part])} & leading[
                     arrival

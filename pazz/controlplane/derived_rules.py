@@ -90,7 +90,10 @@ def _loses_anyway(rule: Rule, clauses: Conjunctions, whole: list[Rule]) -> bool:
 def _combinations(
     rule: Rule, priority: int, parts: list[list[Match]], whole: list[Rule]
 ) -> Iterator[Rule]:
-    """A conjunction ranks by its clauses' priority, but the tag needs that of its own rule."""
+    """The rules that stand for a conjunction, one for each choice of its clauses.
+
+    A conjunction ranks by its clauses' priority, but the tag needs that of its own rule.
+    """
     if not rule.mask & CONJ_ID.mask:
         return
     if math.prod(map(len, parts)) > _MAX_COMBINATIONS:

@@ -68,7 +68,10 @@ def _variables_of(bits: int) -> list[int]:
 
 
 def shuffled(size: int, seed: object) -> Iterator[int]:
-    """0 to `size - 1` in an order fixed by `seed`: a Feistel network, skipping what is too big."""
+    """Yields 0 to `size - 1` in an order fixed by `seed`.
+
+    It is a Feistel network that skips what is too big.
+    """
     half = ((size - 1).bit_length() + 1) // 2
     ones, length = (1 << half) - 1, half // 8 + 2
     keys = [f"{seed}/{turn}/".encode() for turn in range(4)]
@@ -107,7 +110,7 @@ def pick(
 
 
 def _of_kind(space: HeaderSpace, headers: HeaderSet, kind: PacketKind) -> HeaderSet:
-    """As a set over the kind's free bits alone."""
+    """The headers of one kind, as a set over that kind's free bits alone."""
     fixed_bits = HEADER_BITS & ~kind.free
     return space.ignoring(headers & space.cube(kind.fixed, fixed_bits), fixed_bits)
 

@@ -57,7 +57,7 @@ class Forwarding:
         self.groups[switch] = groups
 
     def rules(self, switch: str) -> list[Rule]:
-        """As the switch should hold them."""
+        """A switch's rules, as it should hold them."""
         tables = self.tables(switch)
         if switch in self._underived:
             return list(self._underived[switch].values())

@@ -73,7 +73,10 @@ class ReachabilityGraph:
 
     @property
     def arriving(self) -> dict[Node, HeaderSet]:
-        """Only paths and loops need these, so a run of updates is caught up with at once."""
+        """The headers that arrive at each node.
+
+        Only paths and loops need these, so a run of updates is caught up with at once.
+        """
         if self._stale.satisfiable():
             _splice(self._arriving, self._spread(self._stale)[0], self._stale, self.space.nothing)
             self._stale = self.space.nothing
@@ -182,7 +185,10 @@ def _splice(
 def leaving_from_each(
     predicates: PredicateCache, starts: Iterable[Node]
 ) -> Iterator[dict[Port, HeaderSet]]:
-    """The edge ports of one switch mostly pass the same headers on, so those are followed once."""
+    """For each start, the headers that leave by each edge port.
+
+    The edge ports of one switch mostly pass the same headers on, so those are followed once.
+    """
     branching = Branching(predicates)
     beyond: dict[frozenset[tuple[Node, HeaderSet]], dict[Port, HeaderSet]] = {}
     for start in starts:

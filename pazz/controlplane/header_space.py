@@ -155,7 +155,10 @@ class HeaderSpace:
 
     @cached_property
     def later_fragments_with_ports(self) -> HeaderSet:
-        """No packet is one. That matters only to actions, which pass over a later fragment."""
+        """The headers of later fragments whose ports are not 0.
+
+        No packet is one. That matters only to actions, which pass over a later fragment.
+        """
         later = self.matching(bit := f.NW_FRAG.at(f.LATER_FRAGMENT), bit)
         return minus(later, self.matching(0, f.TP_SRC.mask | f.TP_DST.mask))
 

@@ -74,14 +74,17 @@ class LoopTracker:
         self.start_afresh(predicates, starts)
 
     def start_afresh(self, predicates: PredicateCache, starts: Sequence[Node]) -> None:
-        """After a change that may have moved any header."""
+        """Looks at every header again, after a change that may have moved any of them."""
         self._predicates, self._starts = predicates, starts
         self._pending: list[_Move] | None = None
         self._visitors: dict[FlowTable, _Visitors] = {}
         self._visited: set[Node] = set()
 
     def note(self, table: FlowTable, match: Match, moved: HeaderSet | None) -> None:
-        """`moved` is None if the table sees headers otherwise than they entered."""
+        """Notes a change of a table within a match, and the headers that it has moved.
+
+        `moved` is None if the table sees headers otherwise than they entered.
+        """
         if self._pending is None or table not in self._visitors:
             return
         if moved is None:
@@ -96,7 +99,7 @@ class LoopTracker:
             self._pending = None
 
     def news(self) -> News:
-        """Since it was last asked."""
+        """The loops that have begun and ended since this was last asked."""
         pending, self._pending = self._pending, []
         if pending is None:
             return self._follow_from_sources(self._space.everything, Match())
@@ -117,7 +120,10 @@ class LoopTracker:
         return bool(starts) and self._lead_into_a_loop(starts, move.match)
 
     def _lead_into_a_loop(self, starts: list[tuple[Node, HeaderSet]], match: Match) -> bool:
-        """Depth first. Sets only shrink on the way, so one that is back at a node goes round."""
+        """Whether some header gets from these starts into a loop.
+
+        Depth first. Sets only shrink on the way, so one that is back at a node goes round.
+        """
         branching, cleared = Branching(self._predicates, match), dict[Node, HeaderSet]()
         way: dict[Node | None, Iterator[tuple[Node, HeaderSet]]] = {None: iter(starts)}
         while way:

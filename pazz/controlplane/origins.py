@@ -50,7 +50,10 @@ class _Packet(NamedTuple):
 
 
 class OriginSearch:
-    """With `history`, each recent change to a table may have been made or not."""
+    """Finds the entering headers that could have given a sample.
+
+    With `history`, each recent change to a table may have been made or not.
+    """
 
     def __init__(self, sample: Sample, history: History | None, max_steps: int) -> None:
         self._sample, self._history, self.steps_left = sample, history, max_steps

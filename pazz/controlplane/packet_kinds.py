@@ -49,7 +49,10 @@ class PacketKind(NamedTuple):
 
 
 def packet_kinds(corpus: Corpus) -> list[PacketKind]:
-    """Plain IPv4 routes give one kind: the paper's 54-byte TCP packet, any destination."""
+    """The kinds of packet that the rules tell apart.
+
+    Plain IPv4 routes give one kind: the paper's 54-byte TCP packet, any destination.
+    """
     kinds = []
     for dl_type, nw_proto in _protocols(corpus):
         carried = sum(field.mask for field in f.fields_carried(dl_type, nw_proto))
@@ -103,7 +106,7 @@ def other_fragments(kinds: Iterable[PacketKind], with_first: bool) -> list[Packe
 
 
 def with_any_ttl(kinds: Iterable[PacketKind]) -> list[PacketKind]:
-    """Of those kinds that have one."""
+    """The kinds with their TTL left free, where they have one."""
     ttl = f.NW_TTL.mask
     having = (kind for kind in kinds if (kind.fixed | kind.free) & ttl)
     return [PacketKind(kind.fixed & ~ttl, kind.free | ttl) for kind in having]
@@ -121,7 +124,7 @@ def as_protocol(header: int, dl_type: int, nw_proto: int = 0) -> int:
 
 
 def as_carried(header: int) -> int:
-    """Without the bits that no frame of its protocol can have."""
+    """The header without the bits that no frame of its protocol can have."""
     dl_type, nw_proto = f.DL_TYPE.of(header), f.NW_PROTO.of(header)
     header &= ~_NO_ROOM
     if f.is_icmp(dl_type, nw_proto):
@@ -138,7 +141,10 @@ def as_carried(header: int) -> int:
 
 
 def with_random_source_port(header: int, rng: Random) -> int:
-    """Source ports spread packets over the buckets of select groups."""
+    """Draws another source port.
+
+    Source ports spread packets over the buckets of select groups.
+    """
     if f.NW_PROTO.of(header) not in (f.TCP, f.UDP, f.SCTP):
         return header
     if f.DL_TYPE.of(header) not in (f.IPV4, f.IPV6) or f.NW_FRAG.of(header):

@@ -67,7 +67,10 @@ class HeaderClasses:
 
 
 class PathTable:
-    """It holds for one version of the rules, and for packets from one set of sources."""
+    """Remembers which exits and tags are consistent for each class of headers.
+
+    It holds for one version of the rules, and for packets from one set of sources.
+    """
 
     def __init__(self, classes: HeaderClasses) -> None:
         self.class_of = classes.of

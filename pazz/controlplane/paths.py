@@ -68,7 +68,10 @@ class Paths:
             yield from self._list(state, 0, 0, ())
 
     def _count(self, state: _State, value: int, mask: int) -> int:
-        """`value` and `mask` enclose the state's headers, to narrow the search for rules."""
+        """Counts the paths onward from a state.
+
+        `value` and `mask` enclose the state's headers, to narrow the search for rules.
+        """
         if (total := self._counts.get(state)) is None:
             total = 0
             for _, rule, exits, following in self._matches(state, value, mask):

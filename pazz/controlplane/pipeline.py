@@ -97,7 +97,10 @@ class Pipeline:
     def look_up(
         self, lookup: Lookup, header: int, verify_port: int, verify_rule: int, hops: tuple[Hop, ...]
     ) -> Result:
-        """It takes the parts of a `Visit`, as the tester cannot afford to make one a hop."""
+        """Looks a packet up in one table, and runs the winning rule's actions.
+
+        It takes the parts of a `Visit`, as the tester cannot afford to make one a hop.
+        """
         if self._visits is not None:
             self._visits.append(Visit(lookup, header, verify_port, verify_rule, hops))
         results = []

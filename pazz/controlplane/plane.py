@@ -216,7 +216,10 @@ class ControlPlane:
 
     @_locked
     def corpus(self, source: Port, destination: Port | None) -> Corpus:
-        """Without a destination, every edge port is one."""
+        """The headers that the pair's entry switch and exit switch forward.
+
+        Without a destination, every edge port is one.
+        """
         entry = self.graph(source, one_switch=True)
         if destination:
             exits, in_ports = [destination], self._in_ports[destination.switch]
@@ -369,7 +372,10 @@ class ControlPlane:
         self.space.tidy()
 
     def _refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> None:
-        """Only the moved headers are followed again, if they enter as the table sees them."""
+        """Brings the graphs up to date after a change of a table.
+
+        Only the moved headers are followed again, if they enter as the table sees them.
+        """
         altered, moved = self.forwarding.traits.written | _OUTSIDE_FRAME, None
         if match.mask & altered or self._predicates.is_seen_rewritten(table):
             self._predicates.forget(table)
@@ -407,7 +413,7 @@ def _bits_and_protocols(shapes: Counter[tuple[int, int]]) -> _BitsAndProtocols:
 
 
 def _tally(counts: Counter[R], key: R, step: int) -> bool:
-    """True if the key has come or gone."""
+    """Adds a step to a count. True if the key has come or gone."""
     count = counts[key] = counts[key] + step
     if not count:
         del counts[key]

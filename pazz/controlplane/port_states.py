@@ -11,7 +11,10 @@ _MAX_WATCH_DEPTH = 32
 
 
 class PortStates:
-    """Each port of the topology is up until a switch says otherwise."""
+    """Tracks which ports are up.
+
+    Each port of the topology is up until a switch says otherwise.
+    """
 
     def __init__(self, topology: Topology, groups: Mapping[str, Mapping[int, Group]]) -> None:
         self.is_known = True  # Otherwise each watched port may be up or down.
@@ -34,7 +37,7 @@ class PortStates:
         return self.reported.get(port, is_there)
 
     def usable_buckets(self, switch: str, group: Group) -> list[Actions]:
-        """With no actions for the case that none is live."""
+        """The buckets that a group may take, with no actions for the case that none is live."""
         usable = []
         for bucket in group.buckets:
             if (is_live := self._is_live(switch, bucket, 0)) is not False:
@@ -44,7 +47,10 @@ class PortStates:
         return [*usable, ()] if group.kind == "ff" else usable
 
     def foreseeable_weights(self, switch: str, group: Group) -> list[int]:
-        """None unless flows spread by weight. A dead bucket's flows spread unevenly."""
+        """The weights by which a select group spreads its flows.
+
+        None unless flows spread by weight. A dead bucket's flows spread unevenly.
+        """
         buckets = [bucket for bucket in group.buckets if bucket.weight]
         is_whole = all(self._is_live(switch, bucket, 0) for bucket in buckets)
         is_spreading = group.kind == "select" and group.hashes_addresses

@@ -168,7 +168,10 @@ class PredicateCache:
         return headers
 
     def is_seen_rewritten(self, table: FlowTable) -> bool:
-        """Such views cannot be refreshed, only forgotten."""
+        """Whether rewritten packets meet this table.
+
+        Such views cannot be refreshed, only forgotten.
+        """
         return table in self._seen_rewritten
 
     def refresh(self, table: FlowTable, match: Match, gone: Rule | None) -> HeaderSet:

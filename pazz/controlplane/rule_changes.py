@@ -24,7 +24,10 @@ _COOKIE_BITS = (1 << 64) - 1
 
 
 class RuleChanges:
-    """`doubt` hears of a change that is allowed, but probably not what its author meant."""
+    """Applies `ovs-ofctl` commands to the model.
+
+    `doubt` hears of a change that is allowed, but probably not what its author meant.
+    """
 
     def __init__(self, plane: ControlPlane, doubt: Callable[[str], None]) -> None:
         self._plane, self._doubt, names = plane, doubt, plane.topology.port_names

@@ -179,7 +179,10 @@ class Translator:
         return self.steps(_only(action.operand, stack), context)
 
     def _copy(self, actions: Actions, stack: Callers, context: Context) -> Steps:
-        """A bucket works on a copy of the packet and does not return to the rule."""
+        """The steps that a copy of the packet takes.
+
+        A bucket works on a copy of the packet and does not return to the rule.
+        """
         return self.steps(_only(actions, stack), context._replace(is_in_bucket=True))
 
     # These decide how the packet meets the actions after them, and so take those along.
@@ -286,12 +289,15 @@ class Translator:
 
 
 def _only(actions: Actions, stack: Callers) -> Callers:
-    """The same tables are running, but none has anything left to do."""
+    """The callers with the same tables running, but with nothing left for any to do."""
     return (*((table, ()) for table, _ in stack[:-1]), (stack[-1][0], actions))
 
 
 def _after_change(stack: Callers) -> Callers:
-    """A changed packet may enter a running table again, and that is no loop."""
+    """The callers as they stand after a change of the packet.
+
+    A changed packet may enter a running table again, and that is no loop.
+    """
     callers = ((min(table, ~table), actions) for table, actions in stack[:-1] if actions)
     return (*callers, (min(stack[-1][0], ~stack[-1][0]), stack[-1][1]))
 

@@ -12,7 +12,9 @@ from pazz.network.topology_file import MAX_SWITCHES, SWITCH_NAME
 
 @dataclass(frozen=True)
 class Layout:
-    """Traffic enters at `sources` and takes every shortest path to `destination`.
+    """A topology: its switches and links, and where its traffic goes.
+
+    Traffic enters at `sources` and takes every shortest path to `destination`.
 
     No route makes a step listed in `avoid`. `positions` only place the switches in pictures.
     """

@@ -151,7 +151,7 @@ class Site:
         return [n for n in self._target.plane.topology.ports[crossing.switch] if n not in used]
 
     def group_type(self, crossing: Crossing) -> str | None:
-        """Of the group that the rule ends in, if it does: select, all, indirect or ff."""
+        """The type of the group that the rule ends in, if any: select, all, indirect or ff."""
         group = self._group(crossing)
         return group.kind if group else None
 
@@ -242,7 +242,10 @@ class Site:
         return self._target.plane.forwarding.table(crossing.switch, crossing.table)
 
     def _path(self, start: Port, header: int) -> list[Crossing]:
-        """Empty unless the packet gets to the destination. Switches without routes are left out."""
+        """The switches that a packet crosses.
+
+        Empty unless the packet gets to the destination. Switches without routes are left out.
+        """
         target, path = self._target, []
         if target.destination:
             way = self._traced_way(start, header)

@@ -96,7 +96,7 @@ class GuidedFuzzer(ProbeStrategy):
         )
 
     def note(self, way: ExpectedReport, came_by_cable: bool) -> None:
-        """A packet has taken this way."""
+        """Hears that a packet has taken this way."""
         self.rule_coverage.note(way.hops)
         self._port_coverage.note(way, came_by_cable)
 

@@ -15,7 +15,10 @@ _COMMONEST = 16
 
 
 class DestinationsInUse:
-    """Only those that several sources or protocols share, so a scan adds no address."""
+    """Remembers the destinations that production traffic goes to.
+
+    Only those that several sources or protocols share, so a scan adds no address.
+    """
 
     def __init__(self) -> None:
         self._flows = {field: set[int]() for field in _FIELDS}

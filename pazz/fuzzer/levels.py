@@ -33,7 +33,7 @@ class CoarseToFine:
 
     @property
     def length(self) -> int:
-        """-1 before the first header."""
+        """The prefix length that has been covered so far, or -1 before the first header."""
         return min(self._levels_done, self.field.width if self.field else 0)
 
     def __iter__(self) -> Iterator[int]:

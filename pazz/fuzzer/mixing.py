@@ -79,7 +79,7 @@ class Mixing:
 
     @cached_property
     def _values(self) -> dict[Field, list[Match]]:
-        """Of every rule in the network, and last the value that a plain probe has."""
+        """The values of every rule in the network, and last the one that a plain probe has."""
         plane, by_mask = self._solver.plane, dict[int, set[int]]()
         for rule in (rule for switch in plane.topology.dpids for rule in plane.rules(switch)):
             by_mask.setdefault(rule.mask & _MIXED_BITS, set()).add(rule.value)

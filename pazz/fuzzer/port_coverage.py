@@ -46,7 +46,7 @@ class PortCoverage:
         self._unused = set(self._buckets)
 
     def counts(self) -> tuple[int, int, int, int, int, int]:
-        """Of buckets, links and edge ports: how many there are, and how many were taken."""
+        """How many buckets, links and edge ports there are, and how many were taken."""
         links, untaken = (len(self._peers.keys() & of) for of in (self._ports, self._untaken))
         edges = len(self._ports) - links
         buckets = len(self._buckets), len(self._buckets) - len(self._unused)
@@ -81,7 +81,7 @@ class PortCoverage:
                     yield probe
 
     def over_each_link(self) -> Iterator[Probe]:
-        """Round after round, as a link that few rules use would hide its losses."""
+        """Probes for each link in turn, as one that few rules use would hide its losses."""
         found = (self._over_cable(port) for port in self._ports if port in self._peers)
         if self._solver.by_packet_out:
             yield from cycle(probe for probe in found if probe and probe.outward)

@@ -34,7 +34,7 @@ def over_link(plane: ControlPlane, probe: Probe) -> Probe:
 
 
 def judged_paths(plane: ControlPlane, start: Port, header: int) -> HeaderPaths | None:
-    """None for a packet that must not be sent: it may circle for ever, or leave the model."""
+    """A packet's paths, or None if it must not be sent: it may circle, or leave the model."""
     if plane.forwarding.traits.is_uneditable(header):
         return None
     paths = HeaderPaths(plane, start, header, only_if_judged=True)

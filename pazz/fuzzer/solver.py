@@ -62,8 +62,11 @@ def _decrements(node: Node) -> int:
 
 
 def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, HeaderSet]:
-    """A packet in a loop may circle for ever and multiply, so none is ever sent. Nor is one that
-    leaves the model."""
+    """The headers that arrive at each node, and that may be sent.
+
+    A packet in a loop may circle for ever and multiply, so none is ever sent. Nor is one that
+    leaves the model.
+    """
     left_out, arriving = plane.unjudgeable(*sources), plane.graph(*sources).arriving
     if left_out.satisfiable():  # It holds no header that cannot be, and those must not stand in.
         left_out |= ~plane.space.well_formed
@@ -129,7 +132,7 @@ class HeaderSolver:
 
     @property
     def tables(self) -> dict[tuple[str, int], FlowTable]:
-        """By switch and number, in the order that packets reach them."""
+        """The tables by switch and number, in the order that packets reach them."""
         table = self._aimed_at.forwarding.table
         return {key: table(*key) for reach in self._reaches for key in reach.in_tables}
 
@@ -138,7 +141,10 @@ class HeaderSolver:
         return list(dict.fromkeys(port for reach in self._reaches for port in reach.at_ports))
 
     def at_rule(self, switch: str, rule: Rule, wanted: HeaderSet | None = None) -> Probe | None:
-        """If it can be, the header is a `wanted` one: by default, one that gets to an exit."""
+        """A probe that meets this rule, if there is one.
+
+        If it can be, the header is a `wanted` one: by default, one that gets to an exit.
+        """
         for reach in self._reaches:
             nodes = reach.in_tables.get((switch, rule.table), [])
             if probe := self._at_nodes(reach, nodes, rule, wanted):
@@ -219,7 +225,10 @@ class HeaderSolver:
     def _candidates(
         self, reach: _Reach, nodes: list[Node], rule: Rule, wanted: HeaderSet | None
     ) -> Iterator[tuple[Node, int]]:
-        """Most rules are hit by a random header of their match, which needs no search."""
+        """Yields nodes and headers at which a packet may meet a rule.
+
+        Most rules are hit by a random header of their match, which needs no search.
+        """
         space = self.plane.space
 
         def wanted_at(node: Node) -> HeaderSet:

@@ -45,7 +45,7 @@ def _with_protocol(probe: Probe, protocol: int) -> list[Probe]:
 
 
 def _with_port(probe: Probe, port: int) -> list[Probe]:
-    """To that port, and from it, by TCP and by UDP."""
+    """The header to that port and from it, by TCP and by UDP."""
     return [
         _with_field(variant._replace(header=variant.header & ~f.NW_FRAG.mask), field, port)
         for protocol in (f.TCP, f.UDP)
@@ -114,8 +114,11 @@ DIMENSIONS = (
 
 
 class Variation:
-    """The guarantee: each switch has been sent the first `met[name]` values of a dimension, in
-    headers that it forwards and in one that it drops, if the new header can be judged."""
+    """Varies the fields that no rule matches on, and counts what each switch has met.
+
+    The guarantee: each switch has been sent the first `met[name]` values of a dimension, in headers
+    that it forwards and in one that it drops, if the new header can be judged.
+    """
 
     def __init__(self, solver: HeaderSolver) -> None:
         self._solver = solver
@@ -151,8 +154,11 @@ class Variation:
     def at_each_rule(
         self, rules: Callable[[], Iterator[tuple[Rule, Probe]]], mixing: Mixing
     ) -> Iterator[Probe]:
-        """Round after round. One varies each rule's probe. The next sends it and its mixes over a
-        cable, where they meet the flow cache."""
+        """Yields probes for every rule.
+
+        Round after round. One varies each rule's probe. The next sends it and its mixes over a
+        cable, where they meet the flow cache.
+        """
         plane, by_packet_out = self._solver.plane, self._solver.by_packet_out
         for number in count():
             is_empty = True
@@ -167,7 +173,7 @@ class Variation:
                 return
 
     def _varied(self, rule: Rule, probe: Probe, number: int) -> Probe:
-        """In all the dimensions at once that leave the packet with its rule and its fate."""
+        """Varies a probe in all the dimensions that leave it with its rule and its fate."""
         plane = self._solver.plane
         if not (plain := judged_paths(plane, probe.port, probe.header)):
             return probe

@@ -21,7 +21,10 @@ class RuleWatch:
         self._loaded = self._last_seen = self._stamp()
 
     def changes(self, plane: ControlPlane) -> Iterator[tuple[str, Rule, bool]]:
-        """Switch, rule and whether to add it. Files are read once they have stopped changing."""
+        """Yields each change: its switch, its rule and whether to add that.
+
+        Files are read once they have stopped changing.
+        """
         is_steady, self._last_seen = (stamp := self._stamp()) == self._last_seen, stamp
         if not is_steady or stamp == self._loaded:
             return

@@ -57,7 +57,7 @@ class Scope(NamedTuple):
 
 
 def split_terms(text: str) -> list[str]:
-    """At the commas and spaces outside brackets."""
+    """Splits a list at the commas and spaces outside brackets."""
     found, depth = [""], 0
     for token in _TOKEN.findall(text):
         depth += (token == "(") - (token == ")")
@@ -137,7 +137,10 @@ def _enqueue(argument: str, scope: Scope) -> Action:
 
 
 def _controller(argument: str, _: Scope) -> Action:
-    """It keeps its text if the packet-in may go elsewhere, or be withheld."""
+    """Reads an action that sends a packet-in.
+
+    It keeps its text if the packet-in may go elsewhere, or be withheld.
+    """
     if "pause" in argument:
         return Action(Verb.UNMODELLED, 0, (0,))
     is_special = re.search(r"id=|reason=(?!action\b|no_match)", argument)
@@ -172,7 +175,7 @@ def _unmodelled(bits: int) -> Action:
 
 
 def _opening(target: str) -> Action:
-    """The target gets a value that the model cannot know."""
+    """Reads an action whose target gets a value that the model cannot know."""
     field, bits = parse_subfield(target)
     if not field:
         return _on_other_field(target)
@@ -241,7 +244,10 @@ def _setting(name: str) -> Parse:
 
 
 def _tagging(first: int, width: int) -> Parse:
-    """OpenFlow 1.0's actions add a tag where there is none."""
+    """A reader for an action that sets a part of the VLAN tag.
+
+    OpenFlow 1.0's actions add a tag where there is none.
+    """
 
     def parse(argument: str, _: Scope) -> Action:
         ones = (1 << width) - 1

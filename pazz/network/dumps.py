@@ -65,7 +65,7 @@ def parse_dump(path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]
 
 
 def raise_all(errors: list[InputError]) -> None:
-    """As one error at the first line, so that a file is mended in one go."""
+    """Raises the errors as one, at the first line, so that a file is mended in one go."""
     if errors:
         first, *others = errors
         lines = [first.cause, *map(str, others[:_ERRORS_SHOWN])]
@@ -87,7 +87,10 @@ class _OneDump:
         self._lines: dict[tuple[str, str], int] = {}
 
     def begin(self, number: int, arguments: list[str], is_dump: bool) -> None:
-        """A mere command may be followed by nothing, and then does no harm."""
+        """Begins a new part of the dump.
+
+        A mere command may be followed by nothing, and then does no harm.
+        """
         is_other_bridge = any(earlier[0] != arguments[0] for earlier in self._commands)
         is_new_part = arguments[1:] and all(
             command[1:] and command != arguments for command in self._commands

@@ -119,7 +119,7 @@ _OTHER_FIELDS = re.compile(
 
 
 def field_named(name: str) -> NamedField | None:
-    """None for a field that only Open vSwitch knows."""
+    """The field of that name, or None for one that only Open vSwitch knows."""
     if name in BY_NAME or _OTHER_FIELDS.fullmatch(name):
         return BY_NAME.get(name)
     raise InputError(f"the field {name[:60]!r} is unknown")

@@ -43,7 +43,7 @@ class Match(NamedTuple):
         return not (self.value ^ other.value) & self.mask & other.mask
 
     def both(self, other: Match) -> Match:
-        """Of two that overlap."""
+        """The packets that are in both of two overlapping matches."""
         return Match(self.value | other.value, self.mask | other.mask)
 
     def without(self, bits: int) -> Match:

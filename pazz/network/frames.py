@@ -67,13 +67,13 @@ def to_signed_number(start: bytes) -> bytes:
 
 
 def probe_number(message: bytes) -> int | None:
-    """Of the probe that a message carries, if it does."""
+    """The number of the probe that a message carries, if it does."""
     start = to_signed_number(message)
     return read_trailer(start)[1] if start else None
 
 
 def read_trailer(frame: bytes) -> tuple[int, int]:
-    """Stream and number. Other frames give whatever they end in."""
+    """A frame's stream and number. Other frames give whatever they end in."""
     return int.from_bytes(frame[-6:-4]), int.from_bytes(frame[-4:])
 
 

@@ -47,7 +47,10 @@ def read_injections(path: Path, topology: Topology) -> list[Injection]:
 
 
 def parse_injection(line: str, topology: Topology) -> Injection:
-    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command."""
+    """Reads one line of an inject file.
+
+    `SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command.
+    """
     switch, command, flow = [*line.split(maxsplit=2), "", "", ""][:3]
     if switch not in topology.dpids:
         raise InputError(unknown("switch", switch, topology.dpids))
@@ -83,7 +86,10 @@ def stale_match(injection: Injection, topology: Topology) -> tuple[list[Port], i
 
 
 def _with_cables(injection: Injection, topology: Topology) -> Injection:
-    """`SWITCH swap-ports PORT PORT`, `SWITCH lose PORT PERCENT%` or `SWITCH link-down PORT`."""
+    """Reads a command about cables.
+
+    `SWITCH swap-ports PORT PORT`, `SWITCH lose PORT PERCENT%` or `SWITCH link-down PORT`.
+    """
     switch, words = injection.switch, injection.flow.split()
     is_swap = injection.command == "swap-ports"
     is_loss = injection.command == "lose"

@@ -45,7 +45,10 @@ def refuse(cause: str) -> None:
 
 
 def parse_match(match_terms: Iterable[str], port_names: PortNames, doubt: Doubt = refuse) -> Match:
-    """`doubt` hears of what Open vSwitch accepts, and reads otherwise than a person would."""
+    """Reads the terms of a match.
+
+    `doubt` hears of what Open vSwitch accepts, and reads otherwise than a person would.
+    """
     value = mask = 0
     for term in match_terms:
         is_port = term.startswith("in_port")
@@ -95,7 +98,7 @@ def _with_plain_vlan(match: Match, doubt: Doubt) -> Match:
 
 
 def split_setting(term: str) -> tuple[str, str]:
-    """`name=value`, `name:value` or `name(value)`."""
+    """Splits `name=value`, `name:value` or `name(value)`."""
     found = _SETTING.match(term)
     assert found
     name, rest = found[0], term[found.end() :]
@@ -136,7 +139,7 @@ def parse_header(text: str) -> int:
 
 @lru_cache(1 << 16)
 def _parse_term(term: str) -> tuple[Match, int]:
-    """With the bits that it replaces in the match so far."""
+    """Reads one term, with the bits that it replaces in the match so far."""
     if term in _PROTOCOLS:
         return (match := f.protocol_match(*_PROTOCOLS[term])), match.mask
     if term in ("eth", "packet_type=(0,0)"):

@@ -29,7 +29,7 @@ class Port(NamedTuple):
 
 
 def wire_number(port: int) -> int:
-    """As OpenFlow 1.1 and later, the tags and the samples have it."""
+    """A port's number as OpenFlow 1.1 and later, the tags and the samples have it."""
     return port if port <= MAX_PORT else port | 0xFFFF0000
 
 

@@ -29,7 +29,7 @@ class Rewrite(NamedTuple):
 
     @classmethod
     def moving(cls, source: Field, target: Field) -> Rewrite:
-        """A wider target is filled up with 0."""
+        """The rewrite that copies one field to another. A wider target is filled up with 0."""
         offset = target.shift - source.shift
         copies = {0: ALL_BITS & ~target.mask}
         copies[offset] = copies.get(offset, 0) | _shifted(source.mask, offset) & target.mask
@@ -78,7 +78,7 @@ class Rewrite(NamedTuple):
         return Rewrite(constant, tuple(sorted(copies.items())), decrements)
 
     def only(self, bits: int) -> Rewrite:
-        """With all other bits of the result 0."""
+        """The rewrite of these bits alone, with all other bits of the result 0."""
         copies = tuple((offset, mask & bits) for offset, mask in self.copies if mask & bits)
         return Rewrite(self.constant & bits, copies, self.decrements if bits & _TTL else 0)
 

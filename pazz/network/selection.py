@@ -33,7 +33,10 @@ class Selection(NamedTuple):
 
 
 def with_actions_of(rule: Rule, other: Rule) -> Rule:
-    """A modification keeps the match, and so the part of it that is outside the model."""
+    """The rule with another's actions.
+
+    A modification keeps the match, and so the part of it that is outside the model.
+    """
     opaque = tuple(action for action in rule.actions if action.verb is Verb.OPAQUE_MATCH)
     actions = tuple(action for action in other.actions if action.verb is not Verb.OPAQUE_MATCH)
     return rule._replace(actions=opaque + actions)

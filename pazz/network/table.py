@@ -15,7 +15,10 @@ _priority = attrgetter("priority")
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Indexing makes no cycles, but enough objects to have Python search every rule for some."""
+    """Pauses Python's garbage collector.
+
+    Indexing makes no cycles, but enough objects to have Python search every rule for some.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

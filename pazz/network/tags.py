@@ -50,7 +50,10 @@ def rule_digest(dpid: int, rule: Rule) -> int:
 
 
 class _CookieWithMatch(int):
-    """It prints as the controller's cookie, and is never taken for a missing one."""
+    """A cookie into which a rule's match has been hashed.
+
+    It prints as the controller's cookie, and is never taken for a missing one.
+    """
 
     plain: int
 
@@ -69,7 +72,10 @@ def with_match_in_cookie(rule: Rule) -> Rule:
 
 
 def match_crc(match: f.Match) -> int:
-    """Over values and then masks. Masks that OpenFlow versions spell differently are left out."""
+    """A checksum of a match's values and then its masks.
+
+    Masks that OpenFlow versions spell differently are left out.
+    """
     asks_for_tag = bool(f.VLAN_TCI.of(match.mask) & f.VLAN_PRESENT)
     values = _packed(match.value, _WITH_MASKS + _WITHOUT_MASKS)
     return crc_hqx(values + _packed_mask(match.mask) + bytes([asks_for_tag]), 0)

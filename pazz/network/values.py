@@ -49,7 +49,10 @@ def parse_number(name: str, text: str, maximum: int) -> int:
 
 
 def ports_named(name: str, names: PortNames) -> list[str]:
-    """OpenFlow has room for only the start of a long name."""
+    """The ports that a name may stand for.
+
+    OpenFlow has room for only the start of a long name.
+    """
     if name in names:
         return [name]
     return [whole for whole in names if whole.encode()[:_PORT_NAME_BYTES] == name.encode()]
@@ -165,7 +168,10 @@ def _parse_fragment(name: str, text: str, width: int) -> tuple[int, int]:
 
 
 def _flags(*names: str) -> Codec:
-    """`+one-other` for some flags, `one|other` for all, or a number. The first name is bit 0."""
+    """The codec for a set of flags.
+
+    `+one-other` for some flags, `one|other` for all, or a number. The first name is bit 0.
+    """
 
     def parse(name: str, text: str, width: int) -> tuple[int, int]:
         if text[:1].isdigit() or not text:

@@ -130,7 +130,7 @@ class SwitchCheck(NamedTuple):
         )
 
     def _known_of(self, report: ActualReport) -> ActualReport:
-        """Only the exit and tags, if a frame may leave with two VLAN tags."""
+        """What is sure of a report: only its exit and tags, if it may have two VLAN tags."""
         return report._replace(header=0, other_readings=()) if self.treatment.unmodelled else report
 
     def _known(self, reports: Counter[ActualReport]) -> Counter[ActualReport]:

@@ -24,7 +24,7 @@ RuleTimes = Mapping[tuple[str, Rule], float]  # When each switch's rule was last
 def all_findings(
     tools: Tools, suspects: Suspects, watchdog: Watchdog, met_at: RuleTimes
 ) -> list[Finding]:
-    """Located faults first, then lossy links, what is only suspected, and alarms."""
+    """Every finding: located faults, then lossy links, what is only suspected, and alarms."""
     found = [_finding_of(fault, tools, met_at) for fault in tools.located.all]
     located = [finding for finding in found if finding.kind != "lossy-link"]
     faulty_links = [set(finding.link) for finding in located if finding.link]

@@ -16,7 +16,7 @@ from pazz.tester.judge import Judge
 
 @dataclass(frozen=True)
 class Tools:
-    """A session has one of each."""
+    """The shared parts of a probing session, which has one of each."""
 
     plane: ControlPlane
     judge: Judge

@@ -37,7 +37,10 @@ class PortState(NamedTuple):
 
 
 def flow_mod_fields(data: bytes) -> tuple[RuleKind, bool, int]:
-    """With whether the rule can expire, and where the low byte of its flags is."""
+    """Reads what the relay needs of a flow change.
+
+    With whether the rule can expire, and where the low byte of its flags is.
+    """
     if data[1] == VENDOR:
         cookie, idle, hard, priority = struct.unpack_from(">Q2xHHH", data, 16)
         return (cookie, priority, idle), bool(idle or hard), 39
@@ -49,7 +52,7 @@ def flow_mod_fields(data: bytes) -> tuple[RuleKind, bool, int]:
 
 
 def flow_removed_fields(data: bytes) -> tuple[RuleKind, int]:
-    """With the reason."""
+    """Reads what the relay needs of a flow's removal, with the reason."""
     if data[1] == VENDOR:
         cookie, priority, reason, idle = struct.unpack_from(">QHB9xH", data, 16)
     elif data[0] == V10:

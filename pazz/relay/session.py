@@ -188,7 +188,7 @@ class Session:
             self.survey()
 
     def _note(self, event: Event) -> None:
-        """Behind the changes that the switch may already have made."""
+        """Queues an event behind the changes that the switch may already have made."""
         self._pending.append(_Pending(b"", [event]))
         self.ask()
 

@@ -28,7 +28,10 @@ def flow_mods(rules: Sequence[Rule], is_deletion: bool = False) -> list[bytes]:
 
 
 def deletions(keys: Sequence[str]) -> list[bytes]:
-    """It parses only additions, which differ from these in the command alone."""
+    """The messages that delete these rules.
+
+    `ovs-ofctl` parses only additions, which differ from these in the command alone.
+    """
     lines = [f"{key},actions=drop" for key in keys]
     additions = _messages(_parse_flows(lines, "-mmmmm")) if lines else []
     return [

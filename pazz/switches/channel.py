@@ -13,7 +13,7 @@ MAX_PACKET_INS = 1 << 16  # Of those that wait to be taken.
 
 
 class PacketOut(NamedTuple):
-    """The ports are numbered as in OpenFlow 1.0."""
+    """A frame for a switch to send or look up. The ports are numbered as in OpenFlow 1.0."""
 
     in_port: int
     out_port: int

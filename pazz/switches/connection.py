@@ -43,7 +43,10 @@ class _Socket:
 
 
 class Connection(Datapath):  # type: ignore[misc]
-    """os-ken's own, on native threads, notices a lost switch only when it next sends to it."""
+    """A switch's connection that notices when the switch is lost.
+
+    os-ken's own, on native threads, does so only when it next sends.
+    """
 
     def __init__(self, accepted: socket.socket, address: Any, with_echoes: bool) -> None:
         super().__init__(_Socket(accepted), address)

@@ -19,7 +19,10 @@ class Difference(NamedTuple):
 
 
 def difference(replies: list[bytes], group_mods: list[bytes], flow_mods: list[bytes]) -> Difference:
-    """Both sides are compared as `ovs-ofctl` prints them."""
+    """What must change for a switch to hold the wanted groups and rules.
+
+    Both sides are compared as `ovs-ofctl` prints them.
+    """
     if not (
         held := "".join(printed([reply for reply in replies if len(reply) > _EMPTY_REPLY_BYTES]))
     ):

@@ -102,12 +102,18 @@ def bundle(messages: list[bytes]) -> list[bytes]:
 
 
 def may_be_refused(message: bytes) -> bool:
-    """The rules may give a probe up, as in a loop, and a meter may be there already."""
+    """Whether a switch's refusal of this message is harmless.
+
+    The rules may give a probe up, as in a loop, and a meter may be there already.
+    """
     return message[:2] in (bytes((_VERSION, _PACKET_OUT)), bytes((_VERSION, _METER_MOD)))
 
 
 def meter_mods(lists: Iterable[Actions]) -> list[bytes]:
-    """A rule needs its meter to exist. Where the switch has none, it gets one without a limit."""
+    """The messages that add the meters which these actions name.
+
+    A rule needs its meter to exist. Where the switch has none, it gets one without a limit.
+    """
     texts = {
         action.text for actions in lists for action in actions if action.text.startswith("meter")
     }
@@ -211,7 +217,10 @@ class SwitchEncoder:
         return struct.pack(">HH4x", 4, 8 + len(applied)) + applied + goto
 
     def _actions(self, actions: Actions, may_pop: bool) -> bytes:
-        """An exit port strips the shim in any case, so pop_verify goes only where it is safe."""
+        """Encodes a list of actions.
+
+        An exit port strips the shim in any case, so pop_verify goes only where it is safe.
+        """
         encoded = list(map(_action, actions))
         leaving = [
             action.verb is Verb.OUTPUT and action.target in self._exits for action in actions

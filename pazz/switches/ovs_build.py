@@ -162,7 +162,10 @@ def backports() -> list[Path]:
 
 
 def _adopt_orphans() -> None:
-    """Each test waits until its daemons are reaped, which a container's init may put off."""
+    """Has this process reap the daemons that the autotests leave.
+
+    Each test waits until its daemons are reaped, which a container's init may put off.
+    """
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
 
 
@@ -196,7 +199,10 @@ def _require_tools() -> None:
 
 
 def _require_runnable(build: Path) -> None:
-    """A build copied from another machine may need libraries that this one lacks."""
+    """Raises an error unless the built programs start.
+
+    A build copied from another machine may need libraries that this one lacks.
+    """
     try:
         result = subprocess.run(
             [build / "bin" / "ovs-vswitchd", "--version"], capture_output=True, text=True

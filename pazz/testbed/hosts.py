@@ -67,7 +67,10 @@ class _LiveHost:
             self._send(_BROADCAST, f.ARP, _ARP_REQUEST, int(hop), f.ARP_SHA.at(self.host.mac))
 
     def answer(self, frame: bytes) -> None:
-        """The kernel has taken any VLAN tag off."""
+        """Replies to a frame, if it asks for that.
+
+        The kernel has taken any VLAN tag off.
+        """
         header = header_of(frame)
         is_ours = f.DL_DST.of(header) in (self.host.mac, _BROADCAST)
         if not is_ours or f.NW_DST.of(header) != int(self.host.address.ip):

@@ -23,7 +23,7 @@ class Playback:
 
 
 class Playing:
-    """Making one starts the replays. Call `goes_on` often, until it says no."""
+    """Replays under way, which making one starts. Call `goes_on` often, until it says no."""
 
     def __init__(
         self,

@@ -17,7 +17,10 @@ _WAIT_SECONDS = 10
 
 
 def plant(ovs: OpenVSwitch, wiring: Wiring, injections: Sequence[Injection]) -> None:
-    """With revalidation paused, each rule stays just long enough for one frame to meet it."""
+    """Puts stale flows into the switches' caches.
+
+    With revalidation paused, each rule stays just long enough for one frame to meet it.
+    """
     ovs.appctl("revalidator/pause")
     for injection in injections:
         bridge, (ports, header) = (

@@ -148,7 +148,7 @@ class Wiring:
         return arguments
 
     def take_down(self, port: Port) -> list[str]:
-        """Both ends lose their carrier. Returns the `ovs-vsctl` arguments for it."""
+        """The `ovs-vsctl` arguments that make both ends of a link lose their carrier."""
         arguments, near = self.as_cable(port), self.interfaces[port]
         for end in (near[:-1] + side for side in "ab"):
             run("ip", "link", "set", _middle(end), "down")
@@ -164,7 +164,10 @@ class Wiring:
         return not self._down_ends.issuperset(self._cable_ends)
 
     def as_cable(self, port: Port) -> list[str]:
-        """A patch port is only a jump inside the switch, with nothing that can fail."""
+        """The `ovs-vsctl` arguments that turn a patch link into a cable.
+
+        A patch port is only a jump inside the switch, with nothing that can fail.
+        """
         near = self.interfaces[port]
         ends = near[:-1] + "a", near[:-1] + "b"
         if near not in self._cable_ends:

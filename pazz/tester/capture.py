@@ -37,7 +37,10 @@ class CaptureCounts:
 
 
 class Capture:
-    """sFlow is told by its first bytes, so any port will do."""
+    """The sFlow datagrams of a capture file.
+
+    sFlow is told by its first bytes, so any port will do.
+    """
 
     def __init__(self, path: Path) -> None:
         self.counts = CaptureCounts()

@@ -18,7 +18,10 @@ def access_to(
     use_dumps: bool,
     relay: Relay | None = None,
 ) -> Access:
-    """With a `relay`, the rules are those of the controller behind it."""
+    """A session's access to a testbed.
+
+    With a `relay`, the rules are those of the controller behind it.
+    """
     hosts = testbed.wiring.hosts
     return Access(
         collector,

@@ -17,7 +17,7 @@ _QUIET_SECONDS = 3
 
 
 class OutsideController:
-    """It ends with the namespaces."""
+    """The process of a user's controller. It ends with the namespaces."""
 
     def __init__(self, command: str) -> None:
         require_seal()

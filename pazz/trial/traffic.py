@@ -41,7 +41,7 @@ def traffic_streams(
     seed: int,
     fuzz_rate: float,
 ) -> list[HeaderStream]:
-    """Production traffic first, then each critical flow, then Algorithm 2's probes."""
+    """A trial's streams: production traffic, each critical flow, and Algorithm 2's probes."""
     forwarding = [pair for pair in pairs if plane.corpus(*pair).entry.satisfiable()] or pairs
     chosen = Random(seed).sample(forwarding, min(len(forwarding), _MAX_SOURCES))
     flows, rate = _PRODUCTION_FLOWS // len(chosen), production_rate / len(chosen)

@@ -58,7 +58,10 @@ def run_capped(
 
 
 def _work() -> None:
-    """The process watches its own caps, so it ends even if its parent was killed."""
+    """Does the work, in the child process.
+
+    The process watches its own caps, so it ends even if its parent was killed.
+    """
     name, task, pair, caps = pickle.load(sys.stdin.buffer)
     make_engine, idle = load_engine(name), resident_megabytes()
     network = pickle.load(sys.stdin.buffer)

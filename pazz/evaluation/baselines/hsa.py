@@ -101,7 +101,10 @@ def _wildcard(rule: Rule) -> Wildcard:
 
 
 class HeaderSpaceAnalysis:
-    """With `is_indexed`, rules are found through PAZZ's own index instead of by a scan."""
+    """Reachability by wildcard expressions.
+
+    With `is_indexed`, rules are found through PAZZ's own index instead of by a scan.
+    """
 
     def __init__(self, network: Network, is_indexed: bool = False) -> None:
         self._forwarding = Forwarding(network)
@@ -122,7 +125,10 @@ class HeaderSpaceAnalysis:
     def _arrivals(
         self, source: Port, destination: Port
     ) -> Iterator[tuple[tuple[Step, ...], Expression]]:
-        """Depth first, which finds the first paths early and keeps few expressions alive."""
+        """Yields the headers that arrive, path by path.
+
+        Depth first, which finds the first paths early and keeps few expressions alive.
+        """
 
         def visit(
             lookup: Lookup, given: Expression, before: tuple[Step, ...]

@@ -41,7 +41,10 @@ class _Function:
 
 
 class PyedaSpace(HeaderSpace):
-    """Enough for reachability and paths. It neither counts headers nor gives examples."""
+    """Header sets as PyEDA's BDDs.
+
+    Enough for reachability and paths. It neither counts headers nor gives examples.
+    """
 
     def _start_engine(self) -> tuple[HeaderSet, HeaderSet, list[HeaderSet]]:
         variables = [bdd.bddvar("header", index) for index in range(len(VARIABLE_BITS))]
@@ -51,7 +54,7 @@ class PyedaSpace(HeaderSpace):
         return nothing, everything, sets
 
     def tidy(self) -> None:
-        """Python frees PyEDA's nodes."""
+        """Does nothing, as Python frees PyEDA's nodes."""
 
     def ignoring(self, headers: HeaderSet, bits: int) -> HeaderSet:
         """One variable at a time: given several, PyEDA tries every assignment of them."""

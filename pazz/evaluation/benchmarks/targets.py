@@ -41,7 +41,7 @@ class Figure:
 
     @property
     def is_met(self) -> bool | None:
-        """None for a figure without a target."""
+        """Whether the figure meets its target. None if it has none."""
         if self.at_least is not None:
             return self.value >= self.at_least
         return None if self.at_most is None else self.value <= self.at_most
@@ -232,7 +232,10 @@ class Bench:
 
 
 def _in_turns(cases: list[tuple[str, Scenario]], task: Task, runs: int = _RUNS) -> list[list[Run]]:
-    """Taking turns spreads any drift of the machine evenly."""
+    """Times the engines one after another, round after round.
+
+    Taking turns spreads any drift of the machine evenly.
+    """
     results: list[list[Run]] = [[] for _ in cases]
     for _ in range(runs):
         for (engine, scenario), done in zip(cases, results, strict=True):

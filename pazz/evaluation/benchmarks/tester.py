@@ -55,7 +55,10 @@ class Workload:
         return Tester(self.plane, self.plane.topology, self._sources)
 
     def new_flows(self, flows: int) -> Iterator[tuple[ActualReport, bytes]]:
-        """No header comes twice: each flow has a source address of its own."""
+        """Makes samples of flows that have not been seen.
+
+        No header comes twice: each flow has a source address of its own.
+        """
         at = _SOURCE_ADDRESS_AT
         for (report, frame), number in zip(
             islice(cycle(self._reports), flows), self._flows, strict=False

@@ -20,7 +20,10 @@ _STEPS = 30
 
 
 def calibrate(scenario: Scenario, config: Config) -> Row:
-    """`pace` is None where the switch pushes back on the sender, so that nothing is ever lost."""
+    """Measures the rate that a network carries without loss.
+
+    `pace` is None where the switch pushes back on the sender, so that nothing is ever lost.
+    """
     rig = Rig(scenario, config["traffic"], config["seed"])
     source, testbed = rig.sources[0], rig.testbed
     frames = list(map(frame_for, rig.production(source)))

@@ -52,7 +52,10 @@ def run(assignment: Assignment) -> Tables:
 
 
 class _Bench:
-    """Each build has two bridges of two ports. Only `exit` has sFlow, in both builds alike."""
+    """One build of Open vSwitch, set up to be timed.
+
+    Each build has two bridges of two ports. Only `exit` has sFlow, in both builds alike.
+    """
 
     def __init__(self, builds: tuple[str, ...]) -> None:
         self._builds = builds

@@ -32,6 +32,6 @@ def also_doing(at: Crossing, action: str) -> list[str]:
 
 
 def is_written_over(site: Site, at: Crossing, field: str) -> bool:
-    """By a later switch, so that a wrong value here would never leave the network."""
+    """Whether a later switch overwrites the field, so that a wrong value here never leaves."""
     later = site.path[site.path.index(at) + 1 :]
     return field != "nw_ttl" and any(field in port.rewrites for port in later)

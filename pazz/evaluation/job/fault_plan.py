@@ -128,7 +128,7 @@ def _planned(rig: Rig, name: str, fault: Fault, source: Port, flow: int) -> Plan
 
 
 def _is_too_wide(fault: PlannedFault, flows: list[int]) -> bool:
-    """As a fault in a default route does. It would leave the others no room."""
+    """Whether a fault would leave the others no room, as one in a default route does."""
     return 4 * sum(map(fault.covers, flows)) > len(flows)
 
 
@@ -141,7 +141,10 @@ def _collide(fault: PlannedFault, other: PlannedFault) -> bool:
 
 
 def _stops_expiry(fault: PlannedFault, other: PlannedFault) -> bool:
-    """A stale flow needs revalidation paused, and then no rule expires."""
+    """Whether one of two faults would keep the other's rule from expiring.
+
+    A stale flow needs revalidation paused, and then no rule expires.
+    """
     is_stale = any(injection.command == CACHE_COMMAND for injection in fault.injections)
     return is_stale and any("_timeout=" in injection.flow for injection in other.injections)
 
@@ -179,7 +182,10 @@ def _treatment(rig: Rig, fault: PlannedFault) -> list[str]:
 
 
 def _effect(actions: str) -> str:
-    """Of the values written to a field, only the last leaves the network."""
+    """What some actions do, as far as an exit can show it.
+
+    Of the values written to a field, only the last leaves the network.
+    """
     written = {
         (layer, name): value
         for layer, settings in _SET.findall(actions)

@@ -54,7 +54,10 @@ def plan(profile: str, output: Path) -> Document:
 
 
 def _can_be_built(recipe: Config, config: Config) -> bool:
-    """The backbone is fetched only if it will be used."""
+    """Whether the data for a topology is at hand.
+
+    The backbone is fetched only if it will be used.
+    """
     is_used = "locating" not in recipe or "locating" in config["experiments"]
     is_ours = recipe["builder"] == "stanford" and "rules" not in recipe
     return not (is_ours and is_used) or bool(backbone_files())

@@ -201,7 +201,10 @@ def _largest_runs(results: Results, task: str) -> tuple[pd.Series, pd.Series]:
 
 
 def _bdds(results: Results) -> Iterator[Claim]:
-    """The paper's claim is about memory. Each engine ran once, so there is no interval."""
+    """The claim that BDDs beat Header Space Analysis.
+
+    The paper's claim is about memory. Each engine ran once, so there is no interval.
+    """
     ours, hsa = _largest_runs(results, "paths")
     if ours["outcome"] != "finished":
         return

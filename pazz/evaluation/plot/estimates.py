@@ -27,7 +27,10 @@ class Censored(float):
 
 
 class Estimate(NamedTuple):
-    """`low` and `high` are NaN for a count, or for a single measurement."""
+    """A measured value with its confidence interval.
+
+    `low` and `high` are NaN for a count, or for a single measurement.
+    """
 
     value: float
     low: float = math.nan
@@ -41,7 +44,7 @@ class Estimate(NamedTuple):
 
 
 def mean(values: pd.Series) -> Estimate:
-    """By Student's t."""
+    """The mean, with its interval by Student's t."""
     if len(values) < 2:
         return Estimate(values.mean())
     margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
@@ -49,14 +52,17 @@ def mean(values: pd.Series) -> Estimate:
 
 
 def share(hits: int, trials: int) -> Estimate:
-    """By Clopper and Pearson."""
+    """A share, with its interval by Clopper and Pearson."""
     return Estimate(hits / trials, *stats.binomtest(int(hits), int(trials)).proportion_ci())
 
 
 def bootstrap(
     statistic: Callable[..., float], *samples: np.ndarray, paired: bool = True
 ) -> Estimate:
-    """Paired samples are of the same faults, and so are resampled together."""
+    """Estimates a statistic's interval by resampling.
+
+    Paired samples are of the same faults, and so are resampled together.
+    """
     rng, resampled = np.random.default_rng(0), list[np.ndarray]()
     for sample in samples:
         if not (paired and resampled):
@@ -69,7 +75,7 @@ def bootstrap(
 
 
 def detection_seconds(faults: pd.DataFrame) -> np.ndarray:
-    """Infinite for a fault that was never found."""
+    """Each fault's time to detection, which is infinite if it was never found."""
     return np.asarray(faults["seconds"].where(faults["outcome"] == "detected", np.inf))
 
 
@@ -79,7 +85,10 @@ def _seconds_or_limit(faults: pd.DataFrame) -> np.ndarray:
 
 
 def _censoring(estimator: Callable[[np.ndarray], Estimate], faults: pd.DataFrame) -> Estimate:
-    """A fault never found has, as its seconds, the time for which it was looked for."""
+    """An estimate that allows for the faults which were never found.
+
+    A fault never found has, as its seconds, the time for which it was looked for.
+    """
     values, bounds = estimator(detection_seconds(faults)), estimator(faults["seconds"].to_numpy())
     pairs = zip(values, bounds, strict=True)
     return Estimate(*(Censored(bound) if math.isinf(value) else value for value, bound in pairs))

@@ -87,7 +87,7 @@ def _pinned_bars(axes: Axes, kinds: pd.DataFrame) -> None:
 
 
 def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Of the topologies that have `locating` settings of their own, or of the others."""
+    """The trials of the topologies with `locating` settings of their own, or of the others."""
     keys = (key.split(".") for key in results.table("config")["key"])
     own = {key[1] for key in keys if key[0] == "topologies" and key[2:3] == ["locating"]}
     faults, searches = (
@@ -100,7 +100,10 @@ def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _columns(faults: pd.DataFrame) -> list[str]:
-    """A field is scored only where some fault has one."""
+    """The columns of the table.
+
+    A field is scored only where some fault has one.
+    """
     return [
         fault for fault in faults if fault not in _FIELD_SCORES or faults["field"].notna().any()
     ]

@@ -59,7 +59,7 @@ def panels(titles: Sequence[str], height: float = 3.2, **shared: Any) -> tuple[F
 
 
 def log_scale(axes: Axes, which: str) -> None:
-    """With plain numbers, as names from users' files rule out maths in labels."""
+    """Makes an axis logarithmic, with plain numbers: users' names rule out maths in labels."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     axis.set_major_locator(LogLocator(numticks=7))  # More plain numbers would overlap.

@@ -35,7 +35,10 @@ class Headline(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    """The paper's value is a number or a range. With one end infinite it is a bound."""
+    """One of the paper's claims, with our estimate.
+
+    The paper's value is a number or a range. With one end infinite it is a bound.
+    """
 
     text: str
     unit: str

@@ -31,7 +31,7 @@ class Route(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """Of an access list. A range of ports takes several."""
+    """One entry of an access list. A range of ports takes several."""
 
     router: str
     list_name: str
@@ -68,7 +68,10 @@ def _rows(path: Path) -> Iterator[list[str]]:
 
 
 def _read_links(path: Path) -> Backbone:
-    """Each use of an access list is a node of its own there, on the way to or from its port."""
+    """Reads the backbone's links.
+
+    Each use of an access list is a node of its own there, on the way to or from its port.
+    """
     backbone, after = Backbone(), dict[Interface, list[Interface]]()
     for row in _rows(path):
         after.setdefault(Interface(*row[:2]), []).append(Interface(*row[2:]))

@@ -45,7 +45,10 @@ RouteTable = dict[Prefix, bool]
 
 
 def read_route_table(path: Path) -> RouteTable:
-    """The default route is left out: it covers everything, and leaves the fuzzer no area."""
+    """Reads a router's table.
+
+    The default route is left out: it covers everything, and leaves the fuzzer no area.
+    """
     table: RouteTable = {}
     route_indent = None  # Of the last route, if a next hop followed it.
     for number, raw in enumerate(read_lines(path), 1):

@@ -45,7 +45,7 @@ def graphml(file: str, source: str | None = None, destination: str | None = None
 
 
 def _read(path: Path) -> nx.MultiGraph:
-    """Without the nodes that are on no link."""
+    """Reads a graph, without the nodes that are on no link."""
     text = read_text(path, MAX_BYTES, is_xml=True)
     if "<!ENTITY" in text:
         raise InputError("XML entities are not read", path)

@@ -49,7 +49,7 @@ class BackboneSwitches:
             self._leave_by(interface)
 
     def scenario(self) -> Scenario:
-        """With every rule in. Traffic enters at one plain edge port of each router."""
+        """The backbone with every rule in. Traffic enters at one plain edge port of each router."""
         filtered = {self._ports[access_list] for access_list in self._backbone.lists_in}
         edges = (edge for edge in reversed(self.topology.edges) if edge not in filtered)
         *sources, last = sorted({edge.switch: edge for edge in edges}.values())

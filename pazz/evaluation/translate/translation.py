@@ -176,7 +176,10 @@ def _withheld(aggregates: list[Prefix], addresses: int) -> list[Prefix]:
 
 
 def _outside(prefixes: Iterable[Prefix], blocks: list[Prefix]) -> list[Prefix]:
-    """`blocks` are outermost, so no prefix holds one of them."""
+    """The prefixes that lie in none of the blocks.
+
+    `blocks` are outermost, so no prefix holds one of them.
+    """
     masks, held = {block.length: prefix_mask(block.length) for block in blocks}, set(blocks)
     return [p for p in prefixes if not any((p.address & m, n) in held for n, m in masks.items())]
 
@@ -184,7 +187,10 @@ def _outside(prefixes: Iterable[Prefix], blocks: list[Prefix]) -> list[Prefix]:
 def _prefixes(
     allowed: list[Prefix], aggregates: list[Prefix], own: RouteTable, quota: int, rng: random.Random
 ) -> list[Prefix]:
-    """Every aggregate, so that no route ends midway; then the router's own; then the others'."""
+    """Chooses the prefixes that a switch routes.
+
+    Every aggregate, so that no route ends midway; then the router's own; then the others'.
+    """
     outer = set(aggregates)
     ordered = sorted(
         rng.sample(allowed, len(allowed)), key=lambda p: (p not in outer, p not in own)
