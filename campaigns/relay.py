@@ -20,10 +20,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
+from encoded_flows import encoded
 from live_monitor import OPENFLOW, LiveMonitor
 from outside_controllers import EXAMPLE, command
 from small_networks import FLOWS, write_network
-from test_relay import encoded
 
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane

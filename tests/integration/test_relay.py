@@ -5,6 +5,7 @@ import socket
 import struct
 
 import pytest
+from encoded_flows import encoded
 
 from pazz.controlplane.address import Address
 from pazz.errors import PazzError
@@ -14,19 +15,10 @@ from pazz.relay import messages as of
 from pazz.relay.belief import Belief
 from pazz.relay.relay import Relay
 from pazz.relay.session import Session
-from pazz.switches.framing import message, split, with_xid, xid_of
-from pazz.switches.ovs_build import find_build
-from pazz.switches.ovs_tools import OvsTools
+from pazz.switches.framing import message, with_xid, xid_of
 from pazz.switches.printed import printed
 
 COMMANDS = {"modify": 1, "delete": 3, "delete_strict": 4}
-
-
-def encoded(line, version="OpenFlow13"):
-    tools = OvsTools(find_build(), find_build())
-    text = tools.ofctl("-mmmmm", "parse-flows", "/dev/stdin", stdin=line, versions=version)
-    digits = "".join(re.findall(r"^[0-9a-f]{8}  ([0-9a-f -]+)", text, re.MULTILINE))
-    return split(bytes.fromhex(digits.replace("-", " ")))[0]
 
 
 def change_for(line, version):
