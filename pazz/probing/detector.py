@@ -221,5 +221,5 @@ class ProbingDetector(Detector):
         self.unexamined = len(left)
         if not self.findings():  # Beside a known fault, they are most likely more of it.
             for suspicion in left:
-                if not suspicion.repeated:
+                if not (suspicion.repeated or suspicion.may_be_cut_off):
                     self._suspects.add(suspicion)

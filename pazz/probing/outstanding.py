@@ -71,6 +71,12 @@ class _SentProbe:
     was_missed: bool = False
     is_missing: bool = False
 
+    @property
+    def largest_flood(self) -> int:
+        """The most reports that one sending of it has given."""
+        by_number = Counter(answer.number for answer in self.answers.elements())
+        return max(by_number.values(), default=0)
+
     def suspicion(self, now: float, mismatch: Mismatch | None = None) -> Suspicion:
         return Suspicion(
             self.start,
@@ -186,8 +192,12 @@ class OutstandingProbes:
         self._missed.append(sent)
         if len(self._missed) > _MAX_MISSED:
             self._forget(self._missed.popleft())
-        suspicion = sent.suspicion(self._clock.now())
-        return suspicion._replace(has_turned_up=lambda: not sent.is_missing)
+        links, flood = self._prober.links, sent.largest_flood
+        links.note_floods([flood])
+        return sent.suspicion(self._clock.now())._replace(
+            may_be_cut_off=links.may_cut_off(flood, loops=False),
+            has_turned_up=lambda: not sent.is_missing,
+        )
 
     def _forget(self, sent: _SentProbe) -> None:
         for number in sent.numbers:

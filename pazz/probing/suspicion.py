@@ -24,6 +24,7 @@ class Suspicion(NamedTuple):
     sent_at: float | None = None  # None for a sample of other traffic.
     repeated: ActualReport | None = None  # The report that came too often.
     sent_out_of: Port | None = None  # `start` is then where its cable was thought to lead.
+    may_be_cut_off: bool = False  # It had so many copies that the links may have lost some.
     has_turned_up: Callable[[], bool] = lambda: False  # A missing probe may only be late.
 
     @property

@@ -190,8 +190,8 @@ class TrialRun:
 
     def _play(self, session: Session[D]) -> Playback:
         """Runs the session beside the traffic for the trial's time, and then to its end."""
-        deadline = session.clock.now() + self._trial.seconds
         playing = self.testbed.start(self._traffic, self._trial.seconds)
+        deadline = session.clock.now() + self._trial.seconds
 
         def goes_on() -> bool:
             self._progress.show(session.tester.counts.samples)
