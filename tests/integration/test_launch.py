@@ -1,4 +1,4 @@
-"""The workflow's plumbing, with a stand-in for `pazz`. tests/vm has the runs in real VMs."""
+"""The workflow's plumbing, with a stand-in for `pazz`. campaigns/vm has the runs in real VMs."""
 
 import io
 import os

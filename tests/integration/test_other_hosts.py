@@ -1,4 +1,4 @@
-"""What differs on reviewers' machines. tests/vm has the runs on whole systems."""
+"""What differs on reviewers' machines. campaigns/vm has the runs on whole systems."""
 
 import json
 import os

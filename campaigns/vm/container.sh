@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The Dockerfile under Podman, on a base that is made here: smoke leaves its figures on the host.
-# usage: tests/vm/container.sh FOLDER [build|smoke]...
+# usage: campaigns/vm/container.sh FOLDER [build|smoke]...
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
 use_work_folder "${1:-}"

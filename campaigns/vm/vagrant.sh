@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # `vagrant up && snakemake` under emulation: smoke in one VM, then trials over two, of which one dies.
-# usage: tests/vm/vagrant.sh FOLDER [smoke|spread]...
+# usage: campaigns/vm/vagrant.sh FOLDER [smoke|spread]...
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
 use_work_folder "${1:-}"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Smoke through a single-node Slurm from Debian's packages, in a root file system of its own.
-# usage: tests/vm/slurm.sh FOLDER
+# usage: campaigns/vm/slurm.sh FOLDER
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
 use_work_folder "${1:-}"

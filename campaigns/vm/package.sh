@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # A wheel and a git URL, each installed afresh, run smoke in an empty folder.
-# usage: tests/vm/package.sh FOLDER [wheel|git]...
+# usage: campaigns/vm/package.sh FOLDER [wheel|git]...
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
 use_work_folder "${1:-}"

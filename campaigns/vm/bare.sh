@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # From a bare root file system, as a user with sudo: set-up, its idempotence, smoke, and the checks.
-# usage: tests/vm/bare.sh FOLDER bookworm|trixie [setup|idempotent|smoke|closed|kernel|test]...
+# usage: campaigns/vm/bare.sh FOLDER bookworm|trixie [setup|idempotent|smoke|closed|kernel|test]...
 # PAZZ_OVS_CLONE may name a git folder that stands in for Open vSwitch's repository.
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/common.sh"
