@@ -55,8 +55,8 @@ start_services() {
     for file in resolv.conf passwd group; do mount --bind "$work/$file" "/etc/$file"; done
     mount -t tmpfs -o mode=755 tmpfs /run
     for folder in /etc /var/{lib,log,cache}; do
-        mkdir -p $folder/libvirt
-        mount --bind "$work/libvirt/${folder##*/}" $folder/libvirt
+        mkdir -p "$folder/libvirt"
+        mount --bind "$work/libvirt/${folder##*/}" "$folder/libvirt"
     done
     printf '%s\n' 'unix_sock_rw_perms = "0777"' 'auth_unix_rw = "none"' >/etc/libvirt/libvirtd.conf
     printf '%s\n' 'security_driver = "none"' 'cgroup_controllers = []' 'namespaces = []' \

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pazz.controlplane.header_paths import treatment
+from pazz.network.match_syntax import parse_header
 from pazz.network.model import Rule
 from pazz.probing.located_faults import LocatedFault
 from pazz.probing.suspects import Suspects
@@ -57,12 +59,23 @@ def _not_explained_by(
     rules_rewrite = tools.plane.forwarding.traits.hidden
     if any(finding.changed or finding.loops or rules_rewrite for finding in located):
         return []
-    blamed = {finding.switch for finding in located}
     return [
         replace(finding, evidence=finding.evidence + _NOT_REPEATED, transient=bool(finding.cleared))
         for finding in suspected
-        if finding.switch is None or finding.switch not in blamed
+        if not any(_may_explain(fault, finding, tools) for fault in tools.located.all)
     ]
+
+
+def _may_explain(fault: LocatedFault, suspected: Finding, tools: Tools) -> bool:
+    """Whether a suspected finding may be more of a located fault at the same switch.
+
+    One that has cleared stands only for its own rules, or it would hide every later one there.
+    """
+    if fault.finding.switch != suspected.switch or fault.finding.kind == "lossy-link":
+        return False
+    if fault.finding.link or not fault.lifetime.is_over:
+        return True
+    return treatment(tools.plane, fault.port, parse_header(suspected.header)).rules == fault.rules
 
 
 def _alarms(watchdog: Watchdog, tools: Tools) -> list[Finding]:

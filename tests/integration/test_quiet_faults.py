@@ -151,7 +151,7 @@ def test_a_passing_fault_is_reported_as_over_and_blames_no_other_switch():
     faults, findings = run_sealed(passing_faults, 3, 1, is_patient=True)
     for switch, net in faults:
         own = [one for one in findings if f"nw_dst={net}" in one.header]
-        assert own, "\n".join(map(str, (faults, *findings)))
+        assert own
         assert all(one.switch in (switch, None) and one.first_seen < one.cleared for one in own)
 
 

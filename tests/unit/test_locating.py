@@ -109,6 +109,21 @@ def test_a_stale_cached_flow_is_not_taken_for_a_wrong_rule(fake_site):
     assert places(run_to_end(site.session(SOURCE), 3)) == [("stale-cache", "s1")]
 
 
+@pytest.mark.parametrize("may_be_cut_off", [False, True])
+def test_a_silence_that_there_was_no_time_to_check_is_told_unless_the_links_may_have_caused_it(
+    fake_site, may_be_cut_off
+):
+    site = fake_site()
+    site.switches.delete_rule("s2", FLOWS["s2"])
+    session = site.session(SOURCE, DESTINATION, rate=100)
+    session.detector.tools.prober.links.may_cut_off = lambda copies, loops: may_be_cut_off
+    session.detector._triage.work = lambda: None
+    session.detector._fuzzing.run_due_checks = lambda rate: None
+    findings = run_to_end(session, 1)
+    assert session.detector.unexamined > 0
+    assert bool(findings) != may_be_cut_off
+
+
 def test_a_mended_fault_is_reported_as_cleared(fake_site):
     site = fake_site()
     site.switches.add_rule("s1", HIDDEN_DETOUR)
@@ -131,6 +146,22 @@ def test_a_fault_that_is_gone_before_the_probes_is_transient(fake_site):
     (finding,) = run_to_end(session, 1)
     assert (finding.transient, finding.confirmed) == (True, False)
     assert finding.switch in ("s1", None)
+
+
+def test_a_cleared_fault_does_not_hide_a_later_passing_one_at_its_switch(fake_site):
+    site = fake_site(s1=f"{FLOWS['s1']}\npriority=24,ip,nw_dst=198.18.1.0/24,actions=output:2")
+    site.switches.add_rule("s1", HIDDEN_DETOUR)
+    site.add_traffic(SOURCE, FLOW, "tcp,nw_dst=198.18.1.9")
+    session = site.session(SOURCE)
+    run_for(session, 1)
+    site.switches.delete_rule("s1", HIDDEN_DETOUR)
+    site.switches.add_rule("s1", later := HIDDEN_DETOUR.replace("18.0.0", "18.1.0"))
+    site.clock.sleep(1)
+    session.observer.read(0)
+    site.switches.delete_rule("s1", later)
+    first, second = run_to_end(session, 1)
+    assert (first.switch, first.confirmed, bool(first.cleared)) == ("s1", True, True)
+    assert (second.transient, "198.18.1.9" in second.header) == (True, True)
 
 
 def test_without_packet_outs_a_fault_stays_suspected(fake_site):
