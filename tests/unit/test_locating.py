@@ -149,19 +149,20 @@ def test_a_fault_that_is_gone_before_the_probes_is_transient(fake_site):
 
 
 def test_a_cleared_fault_does_not_hide_a_later_passing_one_at_its_switch(fake_site):
-    site = fake_site(s1=f"{FLOWS['s1']}\npriority=24,ip,nw_dst=198.18.1.0/24,actions=output:2")
+    other_rule = "priority=24,ip,nw_dst=198.18.1.0/24,actions=output:2"
+    site = fake_site(s1=f"{FLOWS['s1']}\n{other_rule}")
     site.switches.add_rule("s1", HIDDEN_DETOUR)
     site.add_traffic(SOURCE, FLOW, "tcp,nw_dst=198.18.1.9")
     session = site.session(SOURCE)
     run_for(session, 1)
     site.switches.delete_rule("s1", HIDDEN_DETOUR)
-    site.switches.add_rule("s1", later := HIDDEN_DETOUR.replace("18.0.0", "18.1.0"))
+    site.switches.add_rule("s1", other_rule.replace("output:2", "output:3"))
     site.clock.sleep(1)
     session.observer.read(0)
-    site.switches.delete_rule("s1", later)
+    site.switches.add_rule("s1", other_rule)
     first, second = run_to_end(session, 1)
     assert (first.switch, first.confirmed, bool(first.cleared)) == ("s1", True, True)
-    assert (second.transient, "198.18.1.9" in second.header) == (True, True)
+    assert (second.switch, second.transient, "198.18.1.9" in second.header) == ("s1", True, True)
 
 
 def test_without_packet_outs_a_fault_stays_suspected(fake_site):
