@@ -27,6 +27,8 @@ properties:
         multipath: {type: number, minimum: 0, maximum: 1}
         routers: {type: boolean}
         mixed_actions: {type: boolean}
+        denied_sources: {type: integer, minimum: 1, maximum: 32}
+        next_hops: {type: boolean}
         sweep_addresses: {$ref: "#/$defs/count"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}
@@ -38,6 +40,15 @@ properties:
             seconds: {$ref: "#/$defs/positive"}
             dumps: {type: boolean}
             fault_count: {type: integer, minimum: 1, maximum: 1000}
+            faults: {$ref: "#/$defs/faults"}
+            probe_rate: {$ref: "#/$defs/positive"}
+        comparison:
+          type: object
+          additionalProperties: false
+          properties:
+            repetitions: {type: integer, minimum: 1, maximum: 1000}
+            seconds: {$ref: "#/$defs/positive"}
+            faults_of_a_kind: {type: integer, minimum: 1, maximum: 1000}
             faults: {$ref: "#/$defs/faults"}
   traffic:
     type: object
@@ -58,6 +69,8 @@ properties:
           fuzz: {$ref: "#/$defs/positive"}
   fault_count: {type: integer, minimum: 1, maximum: 1000}
   faults: {$ref: "#/$defs/faults"}
+  strategies: {$ref: "#/$defs/entries"}
+  detectors: {$ref: "#/$defs/entries"}
   experiments:
     type: object
     minProperties: 1
@@ -79,6 +92,7 @@ properties:
         required: [topology, lengths]
         properties:
           topology: {type: string}
+          strategies: {$ref: "#/$defs/names"}
           lengths:
             type: object
             propertyNames: {enum: [sweep, nearby, residual]}
@@ -88,7 +102,7 @@ properties:
         $ref: "#/$defs/repeated"
         unevaluatedProperties: false
         required: [topology]
-        properties: {topology: {type: string}}
+        properties: {topology: {type: string}, strategies: {$ref: "#/$defs/names"}}
       overhead:
         $ref: "#/$defs/repeated"
         unevaluatedProperties: false
@@ -123,9 +137,29 @@ properties:
           seconds: {$ref: "#/$defs/positive"}
           faults: {$ref: "#/$defs/faults"}
           dumps: {type: boolean}
-      ablation: {$ref: "#/$defs/repeated", unevaluatedProperties: false}
+          probe_rate: {$ref: "#/$defs/positive"}
+          strategies: {$ref: "#/$defs/names"}
+      ablation:
+        $ref: "#/$defs/repeated"
+        unevaluatedProperties: false
+        properties: {strategies: {$ref: "#/$defs/names"}}
+      comparison:
+        $ref: "#/$defs/repeated"
+        unevaluatedProperties: false
+        required: [seconds, faults_of_a_kind]
+        properties:
+          seconds: {$ref: "#/$defs/positive"}
+          faults_of_a_kind: {type: integer, minimum: 1, maximum: 1000}
+          faults: {$ref: "#/$defs/faults"}
+          detectors: {$ref: "#/$defs/names"}
+          strategies: {$ref: "#/$defs/names"}
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"}
+  names: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+  entries:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {type: object, properties: {type: {type: string}}}
   count: {type: integer, minimum: 1, maximum: 100000000}
   positive: {type: number, exclusiveMinimum: 0, maximum: 1000000000}
   stream:
@@ -156,5 +190,4 @@ $defs:
     required: [sampling, strategies]
     properties:
       sampling: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
-      strategies:
-        {type: array, minItems: 1, uniqueItems: true, items: {enum: [pazz, exhaustive, aggregates]}}
+      strategies: {$ref: "#/$defs/names"}

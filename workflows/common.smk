@@ -8,7 +8,7 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from launch.outcome import Outcome
+from launch.outcome import Outcome, refuse
 from launch.place import Place
 from launch.profile_files import profile_files
 
@@ -16,6 +16,10 @@ if unknown := set(config) - {"profile", "part"}:
     raise WorkflowError(f"unknown --config key {min(unknown)!r}; settings go in a profile file")
 
 PROFILE = str(config.get("profile", "quick"))
+for file in [Path(PROFILE), *profile_files(PROFILE)]:
+    if set(str(file)) & set("{}"):
+        refuse(f"{file}: Snakemake takes braces in a file's name for a wildcard; rename it")
+
 RESULTS = f"results/{Path(PROFILE).stem}"
 FIGURES = f"figures/{Path(PROFILE).stem}"
 PARTS = str(config["part"]).split(",") if "part" in config else []
@@ -66,9 +70,10 @@ def job_inputs(wildcards):
     job = planned_jobs()[wildcards.job]
     inputs = {"plan": f"{RESULTS}/plan.json"}
     if job["topology"]:
-        inputs["network"] = f"{RESULTS}/networks/{job['topology']}"
+        network = job.get("network", job["topology"])
+        inputs["network"] = f"{RESULTS}/networks/{network}"
         if job.get("calibrated", job["sealed"]):
-            inputs["calibration"] = f"{RESULTS}/calibration/{job['topology']}.json"
+            inputs["calibration"] = f"{RESULTS}/calibration/{network}.json"
     return inputs
 
 
@@ -82,6 +87,8 @@ def job_results(_):
 
 def final_outputs(_):
     """A part is a topology, or an experiment that needs none. `pazz merge` draws the figures."""
+    if workflow.dryrun:
+        PLACE.check_profile()
     if not PARTS:
         return [f"{RESULTS}/tidy", FIGURES]
     parts = {name: job["topology"] or job["experiment"] for name, job in planned_jobs().items()}

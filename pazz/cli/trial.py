@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import json
 from pathlib import Path
+from typing import Any
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
-from pazz.errors import InputError, PazzError
+from pazz.errors import InputError
 
 
 def register(commands: Commands) -> None:
@@ -25,9 +27,27 @@ def register(commands: Commands) -> None:
     add("--inject", metavar="FILE", type=Path, help="faults to make behind the controller's back")
     add(
         "--strategy",
-        choices=("probing", "paper"),
+        metavar="NAME",
         default="probing",
-        help="probing (the default) locates by probes; paper is Algorithms 2 and 3",
+        help="probing (the default) locates by probes; paper is Algorithms 2 and 3;"
+        " a probe strategy's name has that choose the probes",
+    )
+    add("--detector", metavar="NAME", help="run this detector in place of PAZZ's own")
+    add(
+        "--plugin",
+        metavar="FILE.py",
+        type=Path,
+        action="append",
+        default=[],
+        help="a file with strategies or detectors; may be repeated",
+    )
+    add(
+        "--option",
+        metavar="KEY=VALUE",
+        type=_option,
+        action="append",
+        default=[],
+        help="an option of the strategy or detector; may be repeated",
     )
     add("--seconds", metavar="S", type=number, default=5, help="how long to test (default: 5)")
     add(
@@ -79,56 +99,48 @@ def add_probing_options(parser: argparse.ArgumentParser, probe_rate: int) -> Non
     )
 
 
-def _run(args: argparse.Namespace) -> int:
-    from pazz.network.folder import load_network
-    from pazz.network.injections import read_injections
-    from pazz.network.model import Network
-    from pazz.network.topology_file import read_topology
-    from pazz.tester.critical import parse_critical_flow
-    from pazz.trial.trial import Trial
+def _option(text: str) -> tuple[str, Any]:
+    """The value is a number, a list or the like if it is valid JSON, and otherwise text."""
+    key, has_value, value = text.partition("=")
+    if not (key and has_value):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, such as step=4, not {text!r}")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
 
-    if args.strategy == "paper" and not (args.source and args.destination):
-        raise InputError("--strategy paper tests one pair, so it needs --from and --to")
+
+def _run(args: argparse.Namespace) -> int:
+    from pazz.trial.arguments import TrialArguments
+
     if args.report and (
         args.report.is_dir() or args.report.suffix.lower() not in (".html", ".htm")
     ):
         raise InputError("a report is a file whose name ends in .html", args.report)
-    if not args.controller_command:
-        network = load_network(args.network)
-    elif args.strategy == "paper":
-        raise InputError(
-            "--strategy paper needs rules that stand still, so no --controller-command"
-        )
-    else:
-        network = Network(read_topology(args.network / "topology.yaml"), {})
-    topology = network.topology
-    trial = Trial(
-        network,
-        topology.edge(args.source) if args.source else None,
-        topology.edge(args.destination) if args.destination else None,
-        read_injections(args.inject, topology) if args.inject else [],
-        args.strategy,
-        args.sampling,
-        args.seconds,
-        args.rate,
-        args.probe_rate,
-        list(map(parse_critical_flow, args.critical)),
-        args.links,
-        not args.no_dumps,
-        args.seed,
-        args.controller_command,
-    )
-    if not trial.pairs:
-        raise InputError("there is no edge port to send from", args.network / "topology.yaml")
-    for flow in trial.critical:
-        if (timeout := flow.timeout(trial.sampling)) > trial.seconds:
-            say(f"pazz: warning: a critical flow's timeout of {timeout:.3g} s outlasts the trial")
+    trial = TrialArguments(
+        args.network,
+        args.inject or (),
+        source=args.source,
+        destination=args.destination,
+        strategy=args.strategy,
+        detector=args.detector,
+        options=dict(args.option),
+        plugins=args.plugin,
+        seconds=args.seconds,
+        rate=args.rate,
+        probe_rate=args.probe_rate,
+        sampling=args.sampling,
+        critical=args.critical,
+        links=args.links,
+        dumps=not args.no_dumps,
+        seed=args.seed,
+        controller_command=args.controller_command,
+    ).trial()
     outcome = trial.run(say)
     common.print_result(outcome, args.json)
     if args.report:
         from pazz.trial.report import write_report
 
         write_report(args.report, args.network.resolve().name, trial, outcome)
-    if not (outcome.findings or outcome.judged):
-        raise PazzError("no packet was judged, so nothing is known about the network")
+    outcome.require_judgement()
     return FINDINGS if outcome.findings else CONSISTENT

@@ -318,6 +318,12 @@ class ControlPlane:
         self._forget_steps()
 
     @_locked
+    def restore_cables(self) -> None:
+        """Forgets what probes have found out about the cables."""
+        self.topology = self.forwarding.topology = self.planned_topology
+        self._forget_steps()
+
+    @_locked
     def disturb(self) -> None:
         """Notes a change at the switches that the history cannot hold, such as a reconnection."""
         self._disturbed_at = self.clock.now()

@@ -1,1 +1,1 @@
-"""What a new topology or fault type is written against."""
+"""What a new topology, fault type, probe strategy or detector is written against."""

@@ -32,14 +32,11 @@ from pazz.yaml_file import unknown
 class FaultTarget(NamedTuple):
     """The network that faults are placed in."""
 
-    testbed: Testbed
+    plane: ControlPlane
+    testbed: Testbed | None  # Without one, a flow takes any of the ways that the rules allow.
     destination: Port | None  # None stands for every edge port.
     side_entry: Port | None
     route_table: int = 0
-
-    @property
-    def plane(self) -> ControlPlane:
-        return self.testbed.plane
 
 
 @dataclass(frozen=True)
@@ -51,6 +48,7 @@ class Fault:
     One that `is_quiet` need not show in a trace of the flow, and always counts as observable.
     One that `is_local` may share its headers with faults in other switches.
     `header` is a packet from the source that meets it, if the site's flow does not.
+    It begins `start` seconds into the traffic, lasts for `duration`, and comes again each `period`.
     """
 
     match: str | Sequence[str]
@@ -60,6 +58,9 @@ class Fault:
     is_quiet: bool = False
     is_local: bool = False
     header: str | None = None
+    start: float = 0
+    duration: float | None = None
+    period: float | None = None
 
 
 @dataclass(frozen=True)
@@ -247,8 +248,8 @@ class Site:
         Empty unless the packet gets to the destination. Switches without routes are left out.
         """
         target, path = self._target, []
-        if target.destination:
-            way = self._traced_way(start, header)
+        if target.destination and target.testbed:
+            way = self._traced_way(target.testbed, start, header)
         else:
             paths = HeaderPaths(target.plane, start, header)
             way = paths.way_on() if paths.is_judged else []
@@ -264,11 +265,11 @@ class Site:
             )
         return path
 
-    def _traced_way(self, start: Port, header: int) -> list[Port]:
+    def _traced_way(self, testbed: Testbed, start: Port, header: int) -> list[Port]:
         """In-ports and out-ports. Only the switches know which buckets the flow takes."""
         target, way = self._target, list[Port]()
-        switches = {bridge: switch for switch, bridge in target.testbed.wiring.bridges.items()}
-        parts = re.split(r'bridge\("(\w+)"\)', target.testbed.trace(start, header))
+        switches = {bridge: switch for switch, bridge in testbed.wiring.bridges.items()}
+        parts = re.split(r'bridge\("(\w+)"\)', testbed.trace(start, header))
         port: Port | None = start
         for bridge, text in zip(parts[1::2], parts[2::2], strict=True):
             outputs = re.findall(r"^\s+output:(\d+)$", text.partition("Final flow")[0], re.M)

@@ -151,7 +151,9 @@ class HeaderSolver:
                 return probe
         return None
 
-    def at_rule_from_any_port(self, switch: str, rule: Rule) -> Iterator[Probe]:
+    def at_rule_from_any_port(
+        self, switch: str, rule: Rule, wanted: HeaderSet | None = None
+    ) -> Iterator[Probe]:
         """Whether or not the sources can send such a packet there. It may not be safe to send."""
         plane = self._aimed_at
         if not (reach := self._in_switches.get(switch)):
@@ -159,7 +161,8 @@ class HeaderSolver:
             arriving = dict(plane.graph(*ports, one_switch=True).arriving)
             reach = self._in_switches[switch] = _Reach(arriving, arriving)
         nodes = reach.in_tables.get((switch, rule.table), [])
-        for node, header in self._candidates(reach, nodes, rule, plane.space.everything):
+        wanted = plane.space.everything if wanted is None else wanted
+        for node, header in self._candidates(reach, nodes, rule, wanted):
             yield Probe(node.port, self.spread(header))
 
     def why_no_probe(self, switch: str, rule: Rule) -> str | None:

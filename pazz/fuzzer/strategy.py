@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
@@ -12,6 +13,13 @@ from pazz.network.model import Port
 from pazz.paper.algorithm2 import fuzz_headers
 
 Pair = tuple[Port, Port | None]  # A source and a destination. None stands for every exit.
+
+
+class ProbeResult(NamedTuple):
+    start: Port
+    header: int
+    is_consistent: bool
+    exit: Port | None  # None if it left by none.
 
 
 class ProbeStrategy(ABC):
@@ -23,6 +31,9 @@ class ProbeStrategy(ABC):
 
     def note(self, way: ExpectedReport, came_by_cable: bool) -> None:  # noqa: B027
         """Hears that a packet took this way, from a cable or as a packet-out."""
+
+    def hear(self, result: ProbeResult) -> None:  # noqa: B027
+        """Hears what became of a probe, which may be another's."""
 
 
 class PaperStrategy(ProbeStrategy):

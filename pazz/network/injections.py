@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +19,9 @@ from pazz.yaml_file import unknown
 FLOW_COMMANDS = ("add-flow", "del-flows", "mod-flows")
 GROUP_COMMANDS = ("add-group", "mod-group", "del-groups", "insert-buckets", "remove-buckets")
 CACHE_COMMAND = "stale-flow"
-CABLE_COMMANDS = ("swap-ports", "lose", "link-down")
+CABLE_COMMANDS = ("swap-ports", "lose", "link-down", "link-up")
+_COMMANDS = (*FLOW_COMMANDS, *GROUP_COMMANDS, CACHE_COMMAND, *CABLE_COMMANDS)
+_SECONDS = re.compile(r"([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)s?:?")
 
 
 class Injection(NamedTuple):
@@ -29,35 +33,59 @@ class Injection(NamedTuple):
     line: int | None = None
     ports: tuple[Port, ...] = ()  # Of a cable command.
     percent: int = 0
+    at: float = 0  # Seconds from the start of traffic. With 0, it is made before that.
 
     def __str__(self) -> str:
         return f"{self.switch} {self.command} {'--strict ' if self.strict else ''}{self.flow}"
 
 
 def read_injections(path: Path, topology: Topology) -> list[Injection]:
-    injections = []
-    for number, line in content_lines(path):
-        try:
-            injections.append(parse_injection(line, topology)._replace(path=path, line=number))
-        except InputError as error:
-            raise InputError(error.cause, path, number) from None
+    injections = parse_injections(content_lines(path), topology, path)
     if not injections:
         warnings.warn(locate("holds no change", path, None), PazzWarning, stacklevel=2)
     return injections
 
 
-def parse_injection(line: str, topology: Topology) -> Injection:
-    """Reads one line of an inject file.
+def parse_injections(
+    lines: Iterable[tuple[int, str]], topology: Topology, path: Path
+) -> list[Injection]:
+    """Reads numbered lines. The changes are in the order of their times, and else of the lines."""
+    injections = []
+    for number, line in lines:
+        try:
+            injections.append(parse_injection(line, topology)._replace(path=path, line=number))
+        except InputError as error:
+            raise InputError(error.cause, path, number) from None
+    is_timed = any(injection.at for injection in injections)
+    for injection in injections:
+        if is_timed and injection.command == CACHE_COMMAND:
+            cause = f"{CACHE_COMMAND} freezes the flow cache for the whole trial"
+            raise InputError(f"{cause}, so no line can have `at`", path, injection.line)
+    return sorted(injections, key=lambda injection: injection.at)
 
-    `SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command.
-    """
+
+def parse_injection(line: str, topology: Topology) -> Injection:
+    """Reads one line of an inject file: a change, perhaps after `at SECONDS`."""
+    first, second, rest = [*line.split(maxsplit=2), "", "", ""][:3]
+    # A switch may be named `at`.
+    if first.lower() != "at" or (first in topology.dpids and second in _COMMANDS):
+        return _parse_change(line, topology)
+    if not (seconds := _SECONDS.fullmatch(second)):
+        raise InputError(f"expected seconds after `at`, such as 2 or 0.5, not {second[:60]!r}")
+    if not rest:
+        raise InputError(f"expected a change after `at {second}`, on the same line")
+    return _parse_change(rest, topology)._replace(at=float(seconds[1]))
+
+
+def _parse_change(line: str, topology: Topology) -> Injection:
+    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command."""
     switch, command, flow = [*line.split(maxsplit=2), "", "", ""][:3]
     if switch not in topology.dpids:
         raise InputError(unknown("switch", switch, topology.dpids))
     if command in CABLE_COMMANDS:
         return _with_cables(Injection(switch, command, flow), topology)
-    if command not in (known := (*FLOW_COMMANDS, *GROUP_COMMANDS, CACHE_COMMAND)):
-        raise InputError(unknown("command", command, known + CABLE_COMMANDS))
+    if command not in _COMMANDS:
+        raise InputError(unknown("command", command, _COMMANDS))
     strict = flow.startswith("--strict")
     flow = flow.removeprefix("--strict").strip()
     if len(flow) > 1 and flow[0] == flow[-1] and flow[0] in "'\"":
@@ -88,7 +116,7 @@ def stale_match(injection: Injection, topology: Topology) -> tuple[list[Port], i
 def _with_cables(injection: Injection, topology: Topology) -> Injection:
     """Reads a command about cables.
 
-    `SWITCH swap-ports PORT PORT`, `SWITCH lose PORT PERCENT%` or `SWITCH link-down PORT`.
+    `SWITCH swap-ports PORT PORT`, `SWITCH lose PORT PERCENT%` or `SWITCH link-down|link-up PORT`.
     """
     switch, words = injection.switch, injection.flow.split()
     is_swap = injection.command == "swap-ports"

@@ -39,6 +39,15 @@ def equal_reports(
     ]
 
 
+def has_expected_tags(
+    report: ActualReport, exit_port: Port, expected: Iterable[ExpectedReport]
+) -> bool:
+    """Detection to the paper's letter: by the tags alone, blind to a wrongly rewritten header."""
+    return any(
+        equal_reports(report._replace(header=way.header), exit_port, [way]) for way in expected
+    )
+
+
 def localize(
     exit_port: Port, verify_port: int, expected: Sequence[ExpectedReport], sources: Sequence[Port]
 ) -> Verdict:

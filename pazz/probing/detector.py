@@ -14,7 +14,7 @@ from pazz.probing.fuzzing import Fuzzing
 from pazz.probing.hints import DumpHints
 from pazz.probing.locator import Locator
 from pazz.probing.losses import Losses
-from pazz.probing.outstanding import OutstandingProbes, Passed, ProbeEvent, WayTaken
+from pazz.probing.outstanding import OutstandingProbes, Passed, ProbeEvent, WayTaken, result_of
 from pazz.probing.plan import ProbePlan
 from pazz.probing.reporting import all_findings
 from pazz.probing.suspects import Suspects
@@ -122,10 +122,11 @@ class ProbingDetector(Detector):
         reports = {report for report, _ in batch.samples}
         self._learn_from_traffic(reports, mismatches, batch.read_at)
         self._new_suspicions += map(self._suspicion_of, mismatches)
-        for event in self._outstanding.judge(batch.answers):
+        expired = self._outstanding.expire(batch.read_at, batch.answered_until)
+        for event in chain(self._outstanding.judge(batch.answers), expired):
             self._take(event)
-        for event in self._outstanding.expire(batch.read_at, batch.answered_until):
-            self._take(event)
+            if self._fuzzing and self._fuzzing.plan.strategy and (result := result_of(event)):
+                self._fuzzing.plan.strategy.hear(result)
 
     def _learn_from_traffic(
         self, reports: set[ActualReport], mismatches: list[Mismatch], now: float

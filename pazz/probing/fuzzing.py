@@ -24,7 +24,10 @@ _FIRST_SHARES_SECONDS = 0.5  # Counting flows takes many probes, so the fuzzer h
 
 
 class Fuzzing:
-    """Gives the probes of a plan, and runs its special checks when they are due."""
+    """Gives the probes of a plan, and runs its special checks when they are due.
+
+    A user's strategy runs without those checks, so that what is found is its own doing.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Fuzzing:
         self._scheduler, self._hints, self._on_located = tools.scheduler, hints, on_located
         self._probes = plan.probes()
         self._checks: list[SpecialCheck] = []
-        if tools.prober.has_packet_outs:
+        if tools.prober.has_packet_outs and not plan.strategy:
             shares = GroupShares(plan.main, tools, locator)
             self._checks = [
                 shares,
@@ -65,6 +68,7 @@ class Fuzzing:
             self._read_dumps_if_due()
 
     def coverage(self, with_gaps: bool = False) -> Coverage:
+        with_gaps = with_gaps and not self.plan.strategy  # Their reasons are the guided fuzzer's.
         covered = self.plan.main.coverage(with_gaps)
         if not with_gaps:
             return covered

@@ -17,6 +17,7 @@ from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ActualReport, ExpectedReport, entering, walk
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.strategy import ProbeResult
 from pazz.network.model import CONTROLLER, Port
 from pazz.probing.located_faults import LocatedFaults
 from pazz.probing.prober import Prober
@@ -49,9 +50,20 @@ class Passed(NamedTuple):
     copies: Copies | None  # None if there were none to count.
     way: ExpectedReport | None  # None if that is unknown, or the rules have changed since.
     was_resent: bool  # The first that was sent did not arrive.
+    exit: Port | None = None  # One by which it left.
 
 
 ProbeEvent = WayTaken | Passed | Suspicion
+
+
+def result_of(event: ProbeEvent) -> ProbeResult | None:
+    """What a strategy hears of the event, if that ends a probe."""
+    if isinstance(event, Passed):
+        return ProbeResult(event.probe.port, event.probe.header, True, event.exit)
+    if isinstance(event, Suspicion) and not event.repeated:
+        exit_port = event.mismatch.exit if event.mismatch else None
+        return ProbeResult(event.start, event.header, False, exit_port)
+    return None
 
 
 @dataclass(eq=False)
@@ -185,7 +197,8 @@ class OutstandingProbes:
 
     def _passed(self, sent: _SentProbe, copies: Copies | None) -> Passed:
         way = sent.ways[-1] if sent.ways and sent.version == self._plane.version() else None
-        return Passed(sent.probe, sent.sent_at, sent.order, copies, way, not sent.first_arrived)
+        was_resent, exit_port = not sent.first_arrived, min(sent.exits, default=None)
+        return Passed(sent.probe, sent.sent_at, sent.order, copies, way, was_resent, exit_port)
 
     def _miss(self, sent: _SentProbe) -> Suspicion:
         sent.was_missed = sent.is_missing = True

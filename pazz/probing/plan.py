@@ -10,7 +10,7 @@ from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
 from pazz.fuzzer.guided import GuidedFuzzer
 from pazz.fuzzer.probe import Probe
-from pazz.fuzzer.strategy import Pair
+from pazz.fuzzer.strategy import Pair, ProbeStrategy
 from pazz.network.model import Port
 
 _MAX_SIDE_ENTRIES = 8
@@ -28,7 +28,8 @@ def side_entries(plane: ControlPlane, source: Port, destination: Port) -> list[P
 class ProbePlan:
     """The fuzzers of a session, and their shares of the probes.
 
-    The side entries together get a quarter, and do not count in the coverage.
+    The side entries together get a quarter, and do not count in the coverage. A `strategy` of the
+    user's gets all of the probes, and the guided fuzzer then only keeps count of the coverage.
     """
 
     def __init__(
@@ -38,7 +39,9 @@ class ProbePlan:
         seed: int,
         sides: Sequence[Pair] = (),
         by_packet_out: bool = True,
+        strategy: ProbeStrategy | None = None,
     ) -> None:
+        self.strategy = strategy
         self.sources = tuple(dict.fromkeys(source for source, _ in pairs))
         self.side_sources = tuple(source for source, _ in sides)
         self.main = GuidedFuzzer(plane, pairs, seed, by_packet_out)
@@ -47,6 +50,8 @@ class ProbePlan:
             self.fuzzers.append(GuidedFuzzer(plane, sides, seed + 1, by_packet_out))
 
     def probes(self) -> Iterator[Probe]:
+        if self.strategy:
+            return self.strategy.probes()
         main, *sides = (fuzzer.probes() for fuzzer in self.fuzzers)
         return in_turns([main] * _TURNS_FOR_MAIN_PAIRS + sides)
 

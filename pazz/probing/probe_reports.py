@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 
 from pazz.controlplane.reports import ActualReport
 from pazz.fuzzer.probe import Probe
@@ -17,8 +17,11 @@ _LAPS = 8
 class ProbeReports(dict[Probe, Counter[ActualReport]]):
     """For each probe, how many of its copies gave each report."""
 
-    def __init__(self, topology: Topology, links: Links, probes: Iterable[Probe]) -> None:
-        super().__init__((probe, Counter()) for probe in probes)
+    def __init__(
+        self, topology: Topology, links: Links, numbers: Mapping[Probe, list[int]]
+    ) -> None:
+        super().__init__((probe, Counter()) for probe in numbers)
+        self.numbers = numbers  # Those that each probe's copies carried.
         self._topology, self._links = topology, links
         # How many of its copies gave a report that many times, where that is more than once.
         self.repeats: defaultdict[Probe, Counter[tuple[ActualReport, int]]] = defaultdict(Counter)

@@ -71,17 +71,24 @@ class Prober:
         self._dispatch(zip(probes, numbers, strict=True))
         return numbers
 
-    def observe(self, probes: Iterable[Probe], copies: int = 1, patience: int = 1) -> ProbeReports:
-        """Sends by packet-out, unless they are `by_host`, and waits until no more reports come."""
+    def observe(
+        self, probes: Iterable[Probe], copies: int = 1, patience: int = 1, at_once: int = _BATCH
+    ) -> ProbeReports:
+        """Sends by packet-out, unless they are `by_host`, and waits until no more reports come.
+
+        The switches get a turn after every `at_once` frames.
+        """
         assert self._channel
         numbered = [(probe, self._observer.new_numbers(copies)) for probe in dict.fromkeys(probes)]
         owners = {number: probe for probe, numbers in numbered for number in numbers}
-        batch = max(_BATCH // copies, 1)
+        batch = max(at_once // copies, 1)
         for first in range(0, len(numbered), batch):
-            self._dispatch(numbered[first : first + batch])
+            self._dispatch(some := numbered[first : first + batch])
+            if all(probe.by_host for probe, _ in some):  # Only packet-outs bring a barrier.
+                self._channel.send_frames(next(iter(owners.values())).port.switch, [])
             self._channel.wait_until_installed(BARRIER_SECONDS)
             self._observer.read(0)
-        seen = ProbeReports(self._plane.topology, self.links, (probe for probe, _ in numbered))
+        seen = ProbeReports(self._plane.topology, self.links, dict(numbered))
         for answer, times in self._await_answers(owners, patience).items():
             seen.note(owners[answer.number], answer.report, times)
         self.links.note_floods(seen.flood_sizes())

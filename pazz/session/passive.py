@@ -43,9 +43,13 @@ class TagDetector(Detector):
     def examine(self, batch: Batch, mismatches: list[Mismatch]) -> None:
         if self._sent_header:
             mismatches = [found._replace(sent=self._sent_header(found)) for found in mismatches]
-        for mismatch in self._evidence.add(mismatches):
+        for mismatch in self._evidence.add(mismatches, self._time_of(batch)):
             self._on_new(mismatch)
         self._watchdog.observe((report.header for report, _ in batch.samples), batch.read_at)
+
+    def _time_of(self, batch: Batch) -> float | None:
+        """When a batch's packets passed. A capture's are read long after."""
+        return None
 
     def stop_sending(self) -> None:
         self._watchdog.stop()
@@ -58,6 +62,9 @@ class TagDetector(Detector):
 
 class PaperDetector(TagDetector):
     """The paper's tester: a finding names the switch that Algorithm 3 names, or none."""
+
+    def _time_of(self, batch: Batch) -> float:
+        return batch.read_at
 
     def findings(self) -> list[Finding]:
         return [replace(found, switch=found.algorithm3_switch) for found in super().findings()]

@@ -37,6 +37,7 @@ class Traffic:
     rate: float | None
     count: int
     numbered: bool = True  # Otherwise the numbers repeat, and tcpreplay loops in memory.
+    first: int = 0  # The number of the first packet, which also picks its frame.
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ class Replay:
             stderr=subprocess.STDOUT,
         )
         if traffic.numbered:
-            pieces = pcap_stream(traffic.frames, traffic.stream, len(self._numbers), self._packets)
+            first = traffic.first + self._packets
+            pieces = pcap_stream(traffic.frames, traffic.stream, len(self._numbers), first)
             threading.Thread(target=_feed, args=(self._process, pieces), daemon=True).start()
 
     def _follow(self) -> None:

@@ -17,7 +17,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from pazz.errors import PazzError
+import cloudpickle
+
+from pazz.errors import InputError, PazzError
 from pazz.programs import find_program, run
 
 SCRATCH = Path("/run/pazz")
@@ -73,6 +75,13 @@ def run_sealed(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R
     """`function(*args, **kwargs)`, sealed. It, its arguments and its result must pickle."""
     check_tun()
     check_namespaces()
+    # A user's function has no module that the child could import, so it goes there by value.
+    try:
+        call = cloudpickle.dumps((function, args, kwargs))
+    except (TypeError, pickle.PicklingError) as error:
+        raise PazzError(
+            f"a plugin uses a global that cannot go into the testbed: {error}"
+        ) from None
     reader, writer = os.pipe()
     # -P: a folder named pazz where the user stands must not pass for the package.
     command = [*unshare_command(), sys.executable, "-P", "-c", _START, str(writer), *sys.path]
@@ -85,7 +94,7 @@ def run_sealed(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R
         os.close(writer)
         assert child.stdin
         try:
-            pickle.dump((function, args, kwargs), child.stdin)
+            child.stdin.write(call)
             child.stdin.flush()
             failed, result = pickle.load(results)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
@@ -119,6 +128,8 @@ def _serve(result_fd: int) -> None:
         outcome = False, function(*args, **kwargs)
     except EOFError:
         os._exit(1)
+    except InputError as error:
+        outcome = True, InputError(error.cause, error.path, error.line)
     except PazzError as error:
         outcome = True, PazzError(str(error))
     except BaseException:

@@ -107,15 +107,13 @@ class Testbed:
                     self.ovs.vsctl(*self.wiring.swap(*injection.ports))
                 elif injection.command == "lose":
                     self.ovs.vsctl(*self.wiring.make_lossy(injection.ports[0], injection.percent))
-                elif injection.command == "link-down":
-                    self.ovs.vsctl(*self.wiring.take_down(injection.ports[0]))
-                    self._wait_until_down(injection.ports[0])
+                elif injection.command in ("link-down", "link-up"):
+                    self._set_link(injection.ports[0], is_up=injection.command == "link-up")
                 elif injection.command == CACHE_COMMAND:
                     self._stale_flows.append(injection)
                     # Across a patch link two switches share a cached flow, and both narrow it.
-                    for port in self.plane.topology.peers:
-                        if port.switch == injection.switch:
-                            self.ovs.vsctl(*self.wiring.as_cable(port))
+                    linked = self.plane.topology.peers
+                    self._lay_cables(port for port in linked if port.switch == injection.switch)
                 elif injection.command in GROUP_COMMANDS:
                     arguments = (
                         injection.command,
@@ -133,11 +131,31 @@ class Testbed:
                 ) from None
         self._settle()
 
-    def _wait_until_down(self, port: Port) -> None:
+    def prepare_for(self, injections: Iterable[Injection]) -> None:
+        """Lays the cables that later changes need, as that would lose packets amid traffic."""
+        on_cables = (change for change in injections if change.command != "swap-ports")
+        self._lay_cables(port for change in on_cables for port in change.ports)
+
+    def make_every_link_a_cable(self) -> None:
+        """For a testbed that has begun with patch links, as no trace can cross a cable."""
+        if self._stale_flows:
+            self.ovs.appctl("revalidator/resume")
+        self._lay_cables(self.plane.topology.peers)
+        self.wiring.limit_laps()
+        self._settle()
+
+    def _lay_cables(self, ports: Iterable[Port]) -> None:
+        """Turns the links of these ports into veth cables."""
+        if arguments := [word for port in ports for word in self.wiring.as_cable(port)]:
+            self.ovs.vsctl(*arguments)
+
+    def _set_link(self, port: Port, is_up: bool) -> None:
+        self.ovs.vsctl(*self.wiring.set_carrier(port, is_up))
         ends, deadline = (port, self.plane.topology.peers[port]), time.monotonic() + _PORT_SECONDS
-        while any(map(self.plane.forwarding.ports.is_up, ends)):
+        while any(self.plane.forwarding.ports.is_up(end) != is_up for end in ends):
             if time.monotonic() > deadline:
-                raise PazzError(f"{port} and its peer were not reported to be down")
+                state = "up" if is_up else "down"
+                raise PazzError(f"{port} and its peer were not reported to be {state}")
             time.sleep(0.01)
 
     def restore(self, switches: Iterable[str]) -> None:
@@ -150,6 +168,9 @@ class Testbed:
     def dump(self, switch: str) -> str:
         bridge = self.wiring.bridges[switch]
         return self.ovs.ofctl("--no-stats", "dump-flows", bridge, versions="OpenFlow15")
+
+    def dump_groups(self, switch: str) -> str:
+        return self.ovs.ofctl("dump-groups", self.wiring.bridges[switch], versions="OpenFlow15")
 
     def trace(self, source: Port, header: int) -> str:
         bridge, frame = self.wiring.bridges[source.switch], frame_for(header).hex()
@@ -174,6 +195,11 @@ class Testbed:
     def packets_read(self) -> int:
         statistics = self.ovs.appctl("dpif-netdev/pmd-stats-show")
         return sum(map(int, re.findall(r"packets received: (\d+)", statistics)))
+
+    def loss_so_far(self) -> float:
+        """The share of all frames that were sent to a switch and never read by it."""
+        offered, read = self._offered_and_read()
+        return max(offered - read, 0) / max(offered, 1)
 
     def _offered_and_read(self) -> tuple[int, int]:
         return self.wiring.packets_offered(), self.packets_read()

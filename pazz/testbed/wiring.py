@@ -99,6 +99,8 @@ class Wiring:
         self.veth_links = veth_links
         self._cable_ends: list[str] = []
         self._down_ends: set[str] = set()
+        self._lossy_ends: set[str] = set()
+        self._limited_ends: set[str] = set()
         self.bridges = {switch: f"br{index}" for index, switch in enumerate(topology.dpids)}
         self.hosts = {edge: f"host{index}" for index, edge in enumerate(topology.edges)}
         self.interfaces = {edge: f"edge{index}" for index, edge in enumerate(topology.edges)}
@@ -122,6 +124,15 @@ class Wiring:
         for tap in self._taps.values():
             run("ip", "link", "set", tap, "arp", "off", "up")
 
+    def is_tap(self, port: Port) -> bool:
+        return port in self._taps
+
+    def far_end(self, interface: str) -> str:
+        """The interface at the other end of a link. An edge's has none, and gives ""."""
+        if not interface.startswith("link"):
+            return ""
+        return interface[:-1] + ("b" if interface.endswith("a") else "a")
+
     def spare_host(self) -> str:
         """A host whose cable ends at no switch."""
         create_veths([("spare", "unplugged", 1500)])
@@ -141,18 +152,27 @@ class Wiring:
         return [word for setting in settings for word in f"-- set Interface {setting}".split()]
 
     def make_lossy(self, port: Port, percent: int) -> list[str]:
-        """Drop some of what leaves by `port`. Returns the `ovs-vsctl` arguments for it."""
+        """Drop this share of what leaves by `port`. Returns the `ovs-vsctl` arguments for it."""
         arguments, near = self.as_cable(port), self.interfaces[port]
+        chain = f"netdev pazz loss_{near}"
+        commands = [f"add chain {chain}", f"flush chain {chain}"]
         if percent:
-            _run_nft(_first_on_cable(near, f"numgen random mod 100 <= {percent - 1} drop"))
+            commands.append(f"add rule {chain} numgen random mod 100 <= {percent - 1} drop")
+        if near not in self._lossy_ends:
+            commands.append(_first_on_cable(near, f"jump loss_{near}"))
+            self._lossy_ends.add(near)
+        _run_nft(*commands)
         return arguments
 
-    def take_down(self, port: Port) -> list[str]:
-        """The `ovs-vsctl` arguments that make both ends of a link lose their carrier."""
+    def set_carrier(self, port: Port, is_up: bool) -> list[str]:
+        """Give both ends of a link their carrier, or take it. Returns `ovs-vsctl` arguments."""
         arguments, near = self.as_cable(port), self.interfaces[port]
         for end in (near[:-1] + side for side in "ab"):
-            run("ip", "link", "set", _middle(end), "down")
-            self._down_ends.add(end)
+            run("ip", "link", "set", _middle(end), "up" if is_up else "down")
+            if is_up:
+                self._down_ends.discard(end)
+            else:
+                self._down_ends.add(end)
         return arguments
 
     @property
@@ -180,7 +200,8 @@ class Wiring:
 
         Its trailer tells it from other frames. A patch link ends a loop by itself.
         """
-        if not self._cable_ends:
+        ends = [end for end in self._cable_ends if end not in self._limited_ends]
+        if not ends:
             return
         key = "meta iif . @nh,{},48".format
         settings = "flags dynamic, timeout; timeout 1s; size 1000000"
@@ -195,7 +216,9 @@ class Wiring:
         sizes = ", ".join(f"{size}: goto size{size}" for size in _SHORT_FRAMES)
         padded = f"update @padded {{ {_PADDED_KEY} {limit} }} drop"
         lines.append(f"chain laps {{ meta length vmap {{ {sizes} }}; {padded}; }}")
-        _run_nft(_table(*lines), *(_first_on_cable(end, "jump laps") for end in self._cable_ends))
+        chains = [] if self._limited_ends else [_table(*lines)]
+        _run_nft(*chains, *(_first_on_cable(end, "jump laps") for end in ends))
+        self._limited_ends.update(ends)
 
     def _lay(self, links: Sequence[tuple[str, str]]) -> None:
         lay_cables(links)

@@ -68,9 +68,23 @@ class Finding:
         }
         return {name: text for name, text in details.items() if text}
 
-    def __str__(self) -> str:
-        lines = (f"  {name:14} {text}" for name, text in self.details.items())
+    def details_since(self, started: float | None) -> dict[str, str]:
+        """The details, with the times also as seconds from the start of a trial's traffic."""
+        if not (started and self.first_seen):
+            return self.details
+        span = f"from second {max(self.first_seen - started, 0):.1f}"
+        if self.cleared:
+            span += f" to second {self.cleared - started:.1f}"
+        elif self.last_seen:
+            span += f", last at second {max(self.last_seen - started, 0):.1f}"
+        return self.details | {"in the trial": span}
+
+    def text(self, started: float | None = None) -> str:
+        lines = (f"  {name:14} {text}" for name, text in self.details_since(started).items())
         return "\n".join([self.title, *lines])
+
+    def __str__(self) -> str:
+        return self.text()
 
 
 def format_time(unix_time: float | None) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
@@ -33,9 +33,10 @@ class Evidence:
     def __init__(self) -> None:
         self.first: dict[ActualReport, Mismatch] = {}
         self.counts: Counter[ActualReport] = Counter()
+        self.lifetimes: defaultdict[ActualReport, Lifetime] = defaultdict(Lifetime)
 
-    def add(self, mismatches: Iterable[Mismatch]) -> list[Mismatch]:
-        """Counts the mismatches, and returns those that are new."""
+    def add(self, mismatches: Iterable[Mismatch], at: float | None = None) -> list[Mismatch]:
+        """Counts the mismatches, with their time if it is known. Returns those that are new."""
         new = []
         for mismatch in mismatches:
             if mismatch.report not in self.first:
@@ -44,6 +45,8 @@ class Evidence:
                 self.first[mismatch.report] = mismatch
                 new.append(mismatch)
             self.counts[mismatch.report] += 1
+            if at is not None:
+                self.lifetimes[mismatch.report].note_failure(at)
         return new
 
 
@@ -167,7 +170,10 @@ class Grouping:
 def group_findings(plane: ControlPlane, tester: Tester, evidence: Evidence) -> list[Finding]:
     grouping = Grouping(plane, tester, FaultStore(plane.clock))
     for report, mismatch in evidence.first.items():
-        grouping.add(mismatch, evidence.counts[report])
+        lifetime = grouping.add(mismatch, evidence.counts[report])
+        if seen := evidence.lifetimes.get(report):
+            lifetime.note_failure(seen.first)
+            lifetime.note_failure(seen.last)
     return grouping.findings()
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pazz.controlplane.loops import Loop, Unjudged
+from pazz.errors import PazzError
 from pazz.fuzzer.coverage import Coverage
 from pazz.tester.findings import Finding, format_time
+
+_MAX_SHOWN = 50  # A detector may give a finding for each packet.
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,21 @@ class Outcome:
     unjudged_samples: int = 0
     judged: int = 0  # Samples, and the packet-ins of probes.
     started: float | None = None  # As a Unix time.
+    detector: str | None = None  # One that ran in place of PAZZ's own.
+    warnings: tuple[str, ...] = ()
+
+    def require_judgement(self) -> None:
+        """Refuses to let a trial that saw nothing pass for one that found nothing."""
+        if not (self.findings or self.judged):
+            raise PazzError("no packet was judged, so nothing is known about the network")
 
     def __str__(self) -> str:
         gaps = self.coverage.gaps if self.coverage else ()
-        lines = [*self.remarks, *(f"{finding}\n" for finding in self.findings), *self.summary]
+        shown = self.findings[:_MAX_SHOWN] if self.detector else self.findings
+        findings = [f"{finding.text(self.started)}\n" for finding in shown]
+        if left_out := len(self.findings) - len(shown):
+            findings.append(f"{left_out:,} more are left out here; --json has them all.\n")
+        lines = [*self.remarks, *findings, *self.summary]
         if self.coverage:
             lines.append(f"Coverage: {self.coverage}.")
         return "\n".join([*lines, *(f"not covered: {gap}" for gap in gaps)])
@@ -48,6 +62,10 @@ class Outcome:
             f"Sent {self.probes:,} probes and {self.production_packets:,} production packets"
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
+        if self.detector:
+            lines.append(f"This is the word of the detector {self.detector}; PAZZ checked nothing.")
+        elif self.strategy not in ("probing", "paper"):
+            lines.append(f"The strategy {self.strategy} chose the probes; no special check ran.")
         if self.started and any(finding.first_seen for finding in self.findings):
             lines.append(f"The traffic began at {format_time(self.started)}.")
         if self.unjudged_samples:

@@ -13,6 +13,11 @@ from pazz.controlplane.address import LOOPBACK, Address
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import MAX_LOOPS_SHOWN, ControlPlane
 from pazz.errors import PazzError
+from pazz.extensions.expected import Packet
+from pazz.extensions.headers import Header
+from pazz.extensions.lab import LabSetting
+from pazz.extensions.registry import Plugin
+from pazz.extensions.running_strategy import RunningStrategy
 from pazz.fuzzer.strategy import Pair
 from pazz.network.frames import Stream
 from pazz.network.injections import Injection
@@ -31,6 +36,7 @@ from pazz.testbed.playing import Playback
 from pazz.testbed.replay import MAX_PACKETS, Sent, Traffic
 from pazz.testbed.seal import run_sealed
 from pazz.testbed.testbed import STRAGGLER_SECONDS, Options, Testbed
+from pazz.testbed.timeline import Timeline, timed_changes
 from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.findings import Finding
@@ -39,10 +45,12 @@ from pazz.trial.on_testbed import access_to
 from pazz.trial.outcome import Outcome
 from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
 from pazz.trial.traffic import HeaderStream, sent_header, traffic_streams, without_packet_ins
+from pazz.trial.with_detector import NOT_SENT, run_with_detector
 
 _PROGRESS_SECONDS = 5
 _BUSY_HOSTS_SECONDS = 0.25  # The wait for late samples, where the hosts never fall silent.
 _HOSTS_SPARE_SECONDS = 60
+_LATE_SECONDS = 1  # A timed change that is later than this gets a warning.
 _MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested lookups and groups.
 
 
@@ -62,6 +70,8 @@ class Trial:
     use_dumps: bool
     seed: int
     controller_command: str | None = None  # The network then gives only the topology.
+    probe_strategy: Plugin | None = None  # It chooses the probes of `probing`.
+    detector: Plugin | None = None  # It runs in place of either strategy.
 
     @property
     def pairs(self) -> list[Pair]:
@@ -81,6 +91,8 @@ class TrialRun:
     """A trial inside its namespaces. Making one brings the testbed up, with the faults in it."""
 
     def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
+        self._trial, self._say, self._progress = trial, say, _Progress(trial.seconds, say)
+        self._warnings: list[str] = []
         plane = ControlPlane(trial.network)
         source, destination = trial.source, trial.destination
         self._relay: Relay | None = None
@@ -93,11 +105,11 @@ class TrialRun:
         self._loops = plane.loops(*sources)[:MAX_LOOPS_SHOWN]
         self._unjudged = plane.unjudged(*sources)
         if self._loops:
-            say(f"pazz: warning: {self._loops[0]}; headers that loop are not judged")
+            self._warn(f"{self._loops[0]}; headers that loop are not judged")
         exits = [destination] if destination else plane.topology.edges
         if not plane.graph(*self._sources).headers_leaving(exits).satisfiable():
             ends = f"{source or 'any edge port'} to {destination or 'any edge port'}"
-            say(f"pazz: warning: the rules carry nothing from {ends}")
+            self._warn(f"the rules carry nothing from {ends}")
         streams = traffic_streams(
             plane, trial.pairs, trial.production_rate, trial.critical, trial.seed,
             trial.probe_rate if trial.strategy == "paper" else 0,
@@ -108,12 +120,16 @@ class TrialRun:
             # The datapath recirculates a packet six times at most, over all patched switches.
             needs_wires = plane.forwarding.traits.recirculates
             needs_wires = needs_wires or _has_long_path(plane, streams)
+            needs_wires = needs_wires or bool(
+                trial.detector and "hops" in trial.detector.means.sees
+            )
             switches, rules = len(plane.topology.dpids), trial.network.rule_count
             say(f"Starting {switches} switches with {rules:,} rules.")
             self.testbed = Testbed(plane, Options("veth" if needs_wires else trial.links))
         self._collector = Collector()
         if trial.injections:
-            self.testbed.inject(trial.injections)
+            self.testbed.prepare_for(change for change in trial.injections if change.at)
+            self.testbed.inject(change for change in trial.injections if not change.at)
             self.testbed.wiring.limit_laps()
         self.testbed.sample_exits(self._collector.port, trial.sampling, REPORT_RATE)
         self._collector.read(0)
@@ -125,8 +141,7 @@ class TrialRun:
             for port, stream, headers, rate in streams
             if rate and (frames := list(map(frame_for, headers)))
         ]
-        self._sent_header = partial(sent_header, streams)
-        self._trial, self._say, self._progress = trial, say, _Progress(trial.seconds, say)
+        self._streams, self._sent_header = streams, partial(sent_header, streams)
 
     def _learn_rules(self, plane: ControlPlane, trial: Trial, say: Callable[[str], None]) -> None:
         assert trial.controller_command
@@ -145,11 +160,23 @@ class TrialRun:
             raise PazzError("the controller has installed no rule, so there is nothing to check")
 
     def run(self) -> Outcome:
-        return self._run_probing() if self._trial.strategy == "probing" else self._run_paper()
+        if self._trial.detector:
+            outcome = self._run_detector(self._trial.detector)
+        elif self._trial.strategy == "probing":
+            outcome = self._run_probing()
+        else:
+            outcome = self._run_paper()
+        return replace(outcome, warnings=tuple(self._warnings))
+
+    def _warn(self, warning: str) -> None:
+        self._warnings.append(warning)
+        self._say(f"pazz: warning: {warning}")
 
     def _run_probing(self) -> Outcome:
-        trial, plane = self._trial, self.testbed.plane
-        plan = ProbePlan(plane, trial.pairs, trial.seed, self._sides)
+        trial, plane, strategy = self._trial, self.testbed.plane, None
+        if trial.probe_strategy:
+            strategy = RunningStrategy(trial.probe_strategy, plane, trial.pairs, trial.seed)
+        plan = ProbePlan(plane, trial.pairs, trial.seed, self._sides, strategy=strategy)
         access = access_to(self.testbed, self._collector, plan, trial.use_dumps, self._relay)
         sources = plane.topology.edges if self._relay else plan.sources  # Every host talks.
         session = probing_session(
@@ -161,15 +188,20 @@ class TrialRun:
         started = plane.clock.now()
         playback = self._play(session)
         if isinstance(access.links, TestbedLinks) and access.links.was_crowded:
-            self._say(
-                f"pazz: warning: patch links may cut off a flood of {CROWD} copies or more,"
+            self._warn(
+                f"patch links may cut off a flood of {CROWD} copies or more,"
                 " so its lost copies are not judged; use --links veth"
             )
+        if strategy and not strategy.yielded:
+            self._warn("the strategy gave no header, so only production traffic was tested")
+        if strategy and strategy.withheld:
+            self._warn(f"{strategy.withheld:,} of the strategy's headers {NOT_SENT}")
         counts = session.tester.counts
         counts = replace(counts, unjudged=counts.unjudged + tools.in_step.excused_samples)
         outcome = self._outcome(playback, counts, tools.prober.sent, detector.findings())
         return replace(
             outcome,
+            strategy=trial.probe_strategy.name if trial.probe_strategy else trial.strategy,
             coverage=detector.coverage(with_gaps=True),
             unexamined=detector.unexamined,
             judged=outcome.judged + session.observer.packet_ins,
@@ -184,17 +216,43 @@ class TrialRun:
             sent_header=self._sent_header,
         )
         session = passive_session(self.testbed.plane, self._sources, self._collector, detector)
+        started = session.clock.unix_time(session.clock.now())
         playback = self._play(session)
         probes = sum(replay.packets for replay in self._sent(playback, Stream.FUZZ))
-        return self._outcome(playback, session.tester.counts, probes, session.detector.findings())
+        findings = session.detector.findings()
+        return replace(
+            self._outcome(playback, session.tester.counts, probes, findings), started=started
+        )
+
+    def _run_detector(self, detector: Plugin) -> Outcome:
+        trial = self._trial
+        production = [
+            Packet(stream.source, Header.from_bits(header))
+            for stream in self._streams
+            for header in stream.headers
+        ]
+        setting = LabSetting(
+            self.testbed, self._collector, trial.pairs, production, self.testbed.dump, trial.seed
+        )
+        timeline = Timeline(timed_changes(self.testbed, trial.injections))
+        outcome = run_with_detector(detector, setting, trial.seconds, self._warn)
+        self._stop(timeline)
+        return replace(outcome, loops=self._loops, unjudged=self._unjudged)
+
+    def _stop(self, timeline: Timeline) -> None:
+        timeline.stop()
+        if timeline.longest_delay > _LATE_SECONDS:
+            self._warn(f"a timed change was made {timeline.longest_delay:.1f} s after its time")
 
     def _play(self, session: Session[D]) -> Playback:
         """Runs the session beside the traffic for the trial's time, and then to its end."""
+        timeline = Timeline(timed_changes(self.testbed, self._trial.injections))
         playing = self.testbed.start(self._traffic, self._trial.seconds)
         deadline = session.clock.now() + self._trial.seconds
 
         def goes_on() -> bool:
             self._progress.show(session.tester.counts.samples)
+            timeline.check()
             if self._relay:
                 self._outside.check_alive()
             has_time_left = session.clock.now() < deadline
@@ -204,6 +262,7 @@ class TrialRun:
 
         session.run(goes_on)
         session.await_stragglers(_BUSY_HOSTS_SECONDS if self._relay else STRAGGLER_SECONDS)
+        self._stop(timeline)
         playback = playing.result()
         session.finish()
         return playback

@@ -14,9 +14,9 @@ from manual import ROOT
 from pazz import InputError, PazzWarning, reach
 from pazz.controlplane.plane import ControlPlane
 from pazz.evaluation.plan.profiles import load_profile
+from pazz.evaluation.routes.reading import read_route_table
 from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import stanford_statistics, statistics_of, synthetic_tables
-from pazz.evaluation.routes.tables import read_route_table
 from pazz.evaluation.topologies.graphml import graphml
 from pazz.evaluation.translate.scenario import load_scenario, save_scenario
 from pazz.evaluation.translate.translation import translate
@@ -32,7 +32,7 @@ WIPE = "\b" * 9 + " " * 9 + "\b" * 9
 def routes(tmp_path, content):
     path = tmp_path / "routes.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return {str(prefix): forwarded for prefix, forwarded in read_route_table(path).items()}
+    return {str(prefix): bool(hops) for prefix, hops in read_route_table(path).items()}
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,6 @@ def test_a_prefix_list_keeps_routes_that_look_like_prompts(tmp_path):
         ("198.18.0.0 255.255.0.0", "with its length"),
         ("198.18.0.0/16 198.19.0.0/16", "one prefix a line"),
         ("198.18.0.9", "may be a next hop"),
-        ("2001:db8::/32", "expected an IPv4 prefix"),
         ("% Invalid input detected", "expected an IPv4 prefix"),
         ("203.0.113.0/24 drop", "both forwarded and discarded"),
     ],

@@ -14,9 +14,10 @@ from pazz.evaluation.baselines.capped import Caps, Run, Task, run_capped
 from pazz.evaluation.benchmarks.backbone import time_backbone
 from pazz.evaluation.benchmarks.control_plane import Build
 from pazz.evaluation.benchmarks.tester import Workload
+from pazz.evaluation.routes.reading import read_route_table
 from pazz.evaluation.routes.stanford import backbone_files, stanford_files
 from pazz.evaluation.routes.synthetic import synthetic_tables
-from pazz.evaluation.routes.tables import RouteTable, read_route_table
+from pazz.evaluation.routes.tables import RouteTable
 from pazz.evaluation.translate.scenario import Scenario
 from pazz.evaluation.translate.translation import translate
 from pazz.locations import shipped

@@ -1,6 +1,8 @@
 """The experiments. Each module has `run(assignment) -> Tables`, and says where it runs:
 
 - `TOPOLOGIES`: "each" in the profile, "multi-source" ones, one "named" in its settings, or "none".
+  With "own", those that have settings for it, or else each.
+- `READS`, if it has any: the general settings whose sweeps it follows.
 - `SEALED`: whether it needs a testbed.
 - `prepare()`, if it has one, runs first and outside the testbed.
 """

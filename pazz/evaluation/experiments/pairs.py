@@ -7,6 +7,7 @@ from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "multi-source"
 SEALED = True
+READS = detection.READS
 
 
 def run(assignment: Assignment) -> Tables:

@@ -8,6 +8,7 @@ from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "named"
 SEALED = True
+READS = ("traffic", "strategies")
 
 _FAULTS = 12
 _SAMPLING = 100
@@ -22,7 +23,7 @@ def run(assignment: Assignment) -> Tables:
             entry = {"type": "uncovered-prefix", "share": 1, "area": area, "length": length}
             if faults := inject_faults(rig, {area: entry}, _FAULTS):
                 for name, rows in compare(
-                    assignment, rig, faults, [_SAMPLING], _STRATEGIES
+                    assignment, rig, faults, [_SAMPLING], assignment.strategies(_STRATEGIES)
                 ).items():
                     tables[name] += [row | {"length": length} for row in rows]
                 rig.testbed.restore(

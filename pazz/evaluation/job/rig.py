@@ -1,4 +1,4 @@
-"""A scenario on a testbed, with the traffic that a profile prescribes."""
+"""A scenario with the traffic that a profile prescribes, and a testbed to run it on."""
 
 from __future__ import annotations
 
@@ -6,16 +6,36 @@ from collections.abc import Sequence
 from itertools import islice
 
 from pazz.controlplane.plane import ControlPlane
-from pazz.evaluation.baselines.strategies import STRATEGIES
 from pazz.evaluation.plan.profiles import Config
 from pazz.evaluation.translate.scenario import Scenario
+from pazz.extensions.registry import Plugin
+from pazz.extensions.running_strategy import RunningStrategy
+from pazz.extensions.site import FaultTarget
 from pazz.fuzzer.production import production_headers
+from pazz.fuzzer.strategy import Pair
 from pazz.network.model import Port
 from pazz.testbed.testbed import Options, Testbed
 from pazz.tester.collector import Collector
 
 
-class Rig:
+class ProbeList:
+    """A strategy's first headers, which a replay goes through in a loop."""
+
+    def __init__(self, strategy: RunningStrategy, length: int) -> None:
+        self.strategy = strategy
+        self.headers: list[int] = []
+        self._probes = islice(strategy.probes(), length)
+
+    def draw_up_to(self, count: int) -> list[int]:
+        """Draws no more than is needed, so that later headers can follow from earlier results."""
+        missing = max(count - len(self.headers), 0)
+        self.headers += (probe.header for probe in islice(self._probes, missing))
+        return self.headers
+
+
+class Workload:
+    """All of a trial that needs no switch."""
+
     def __init__(
         self, scenario: Scenario, traffic: Config, seed: int, sources: Sequence[Port] = ()
     ) -> None:
@@ -24,30 +44,61 @@ class Rig:
         self.seed = seed
         self.sources = tuple(sources or scenario.sources[:1])
         self.plane = ControlPlane(scenario.network)
+        self._production: dict[Port, list[int]] = {}
+        self._probe_lists: dict[tuple[str, Port], ProbeList] = {}
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """What is probed: one pair, or a whole network from every edge port."""
+        if self.scenario.is_whole:
+            return [(edge, None) for edge in self.plane.topology.edges]
+        return [self.scenario.pair]
+
+    @property
+    def fault_target(self) -> FaultTarget:
+        scenario = self.scenario
+        destination = None if scenario.is_whole else scenario.destination
+        return FaultTarget(self.plane, None, destination, scenario.side_entry, scenario.route_table)
+
+    def production(self, source: Port) -> list[int]:
+        if source not in self._production:
+            flows, seed = self.traffic["production"]["flows"], self._seed_for(source)
+            flows = -(-flows // len(self.sources)) if self.scenario.is_whole else flows
+            pair = source, self.scenario.destination
+            self._production[source] = production_headers(self.plane, *pair, flows, seed)
+        return self._production[source]
+
+    def probes(self, strategy: Plugin, source: Port) -> ProbeList:
+        """What a strategy sends from a source: as many headers as the profile has flows."""
+        if (key := (strategy.name, source)) not in self._probe_lists:
+            pair, seed = (source, self.scenario.destination), self._seed_for(source)
+            running = RunningStrategy(strategy, self.plane, [pair], seed)
+            self._probe_lists[key] = ProbeList(running, self.traffic["fuzz"]["flows"])
+        return self._probe_lists[key]
+
+    def forget_results(self, strategy: Plugin) -> None:
+        """Lets a strategy that has heard the results of one replay start the next afresh."""
+        for source in self.sources if strategy.hears_results else ():
+            self._probe_lists.pop((strategy.name, source), None)
+
+    def _seed_for(self, source: Port) -> int:
+        return self.seed + self.sources.index(source)
+
+
+class Rig(Workload):
+    """A workload on a testbed, which making one brings up."""
+
+    def __init__(
+        self, scenario: Scenario, traffic: Config, seed: int, sources: Sequence[Port] = ()
+    ) -> None:
+        super().__init__(scenario, traffic, seed, sources)
         self.testbed = Testbed(self.plane, Options(edges=traffic["edges"]))
         self.collector = Collector()
-        self._headers: dict[tuple[str, Port], list[int]] = {}
 
     @property
     def data_path(self) -> str:
         return "AF_XDP" if self.testbed.afxdp else "packet sockets"
 
-    def production(self, source: Port) -> list[int]:
-        if (key := ("production", source)) not in self._headers:
-            flows, seed = self.traffic["production"]["flows"], self._seed_for(source)
-            flows = -(-flows // len(self.sources)) if self.scenario.is_whole else flows
-            pair = source, self.scenario.destination
-            self._headers[key] = production_headers(self.plane, *pair, flows, seed)
-        return self._headers[key]
-
-    def probes(self, strategy: str, source: Port) -> list[int]:
-        """The headers that a strategy sends from a source, as many as the profile has flows."""
-        if (key := (strategy, source)) not in self._headers:
-            pair, seed = (source, self.scenario.destination), self._seed_for(source)
-            probes = STRATEGIES[strategy](self.plane, pair, seed).probes()
-            headers = (probe.header for probe in probes)
-            self._headers[key] = list(islice(headers, self.traffic["fuzz"]["flows"]))
-        return self._headers[key]
-
-    def _seed_for(self, source: Port) -> int:
-        return self.seed + self.sources.index(source)
+    @property
+    def fault_target(self) -> FaultTarget:
+        return super().fault_target._replace(testbed=self.testbed)

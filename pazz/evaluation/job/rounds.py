@@ -9,25 +9,34 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
+from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
 from pazz.evaluation.job.fault_plan import PlannedFault
 from pazz.evaluation.job.rig import Rig
+from pazz.evaluation.job.score import Score
+from pazz.evaluation.job.stretches import (
+    SETTINGS_OF,
+    StreamClock,
+    Stretch,
+    Stretches,
+    require_replayable,
+)
+from pazz.evaluation.job.timed_faults import TimedFaults
 from pazz.evaluation.plan.jobs import Row
+from pazz.extensions.registry import Plugin
+from pazz.fuzzer.strategy import ProbeResult
 from pazz.network.frames import Stream, read_trailer
-from pazz.network.match_syntax import format_match
+from pazz.session.observer import Batch
 from pazz.session.passive import PaperDetector, passive_session
 from pazz.switches.packets import frame_for
-from pazz.testbed.playing import Playback
-from pazz.testbed.replay import MAX_PACKETS, Sent, Traffic
+from pazz.testbed.replay import Traffic
 from pazz.testbed.testbed import STRAGGLER_SECONDS
 from pazz.tester.tester import Mismatch, Tester
 
-_STREAM_OF = {"Type-p": Stream.PRODUCTION, "Type-a": Stream.FUZZ}
-_SETTINGS_OF = {Stream.PRODUCTION: "production", Stream.FUZZ: "fuzz"}
 _ATTEMPTS = 8
 _SLOWER = 0.7
 _BATCH_SECONDS = 0.05  # Reading in batches leaves the core to tcpreplay.
@@ -35,35 +44,22 @@ _WARM_UP_RATE = 10_000
 _SLOWEST_RATE = 200  # Sets the wall-clock limit when the rate is left open.
 
 
-@dataclass(frozen=True)
-class Detection:
-    packet: int  # Counted from 1.
-    stream: Stream
-    wall_seconds: float
-    mismatch: Mismatch
+class _TellingDetector(PaperDetector):
+    """The paper's tester, which also passes on each batch of samples with its mismatches."""
 
+    def __init__(
+        self,
+        on_new: Callable[[Mismatch], None],
+        on_batch: Callable[[Batch, list[Mismatch]], None],
+        plane: ControlPlane,
+        tester: Tester,
+    ) -> None:
+        super().__init__(plane, tester, on_new=on_new)
+        self._on_batch = on_batch
 
-@dataclass
-class Score:
-    """Joins the tester's mismatches to the faults, which the tester itself never sees."""
-
-    faults: Sequence[PlannedFault]
-    detections: dict[PlannedFault, Detection] = field(default_factory=dict)
-    false_findings: int = 0
-    started: float = field(default_factory=time.monotonic)
-
-    def add(self, mismatch: Mismatch) -> None:
-        wall_seconds = time.monotonic() - self.started
-        causes = [fault for fault in self.faults if fault.covers(mismatch.report.header)]
-        causes = causes or [fault for fault in self.faults if fault.cables]
-        if not causes:
-            self.false_findings += 1
-        stream, index = read_trailer(mismatch.frame)
-        for fault in causes:
-            if fault not in self.detections:
-                self.detections[fault] = Detection(
-                    index + 1, Stream(stream), wall_seconds, mismatch
-                )
+    def examine(self, batch: Batch, mismatches: list[Mismatch]) -> None:
+        super().examine(batch, mismatches)
+        self._on_batch(batch, mismatches)
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ class Round:
 
     rig: Rig
     faults: dict[PlannedFault, bool]  # With whether each is observable.
-    strategy: str
+    strategy: Plugin
     sampling: int
     pace: float | None
     with_production: bool = True
@@ -83,131 +79,110 @@ class Round:
 
     def run(self) -> tuple[list[Row], Row]:
         """A row for each fault and one for the round. A lossy replay is redone, slower."""
+        require_replayable(self.faults, self.rig.traffic, self.sampling)
         attempt = self
         for number in range(1, _ATTEMPTS + 1):
-            score, traffic, playback, tester = attempt._play()
-            if playback.loss <= self.rig.traffic["max_loss"] and not tester.counts.lost_datagrams:
-                return attempt._rows(score, traffic, playback, tester, number)
+            score = attempt._play()
+            if self._is_whole(score):
+                labels = {"strategy": self.strategy.name, "sampling": self.sampling}
+                about = {"data_path": self.rig.data_path, "attempts": number}
+                return [labels | row for row in score.rows()], labels | about | score.summary()
             if self.literal_rates:
                 raise PazzError(
-                    f"{playback.loss:.1%} was lost at the literal rates; this machine cannot"
+                    f"{score.loss:.1%} was lost at the literal rates; this machine cannot"
                     " carry them, so set traffic.literal_rates to false"
                 )
-            achieved = sum(sent.rate for sent in playback.sent)
-            carried = min(achieved, attempt.pace or math.inf) * (1 - playback.loss)
+            carried = min(score.last_rate, attempt.pace or math.inf) * (1 - score.loss)
             attempt = replace(attempt, pace=_SLOWER * carried)
-        raise PazzError(f"still losing {playback.loss:.1%} at {attempt.pace:,.0f} packets a second")
+        raise PazzError(f"still losing {score.loss:.1%} at {attempt.pace:,.0f} packets a second")
 
-    def _traffic(self) -> list[Traffic]:
-        rig, flows = self.rig, []
+    def _is_whole(self, score: Score) -> bool:
+        return score.loss <= self.rig.traffic["max_loss"] and not score.lost_datagrams
+
+    def _play(self) -> Score:
+        rig = self.rig
+        streams = [Stream.PRODUCTION, Stream.FUZZ] if self.with_production else [Stream.FUZZ]
+        clocks = {stream: StreamClock.of(stream, rig.traffic, self.sampling) for stream in streams}
+        score, timed = Score(self.faults, clocks), TimedFaults(rig.testbed, self.faults)
+        rig.forget_results(self.strategy)
+        rig.testbed.sample_exits(rig.collector.port, self.sampling)
+        hearing = rig.traffic["fuzz"]["flows"] if self.strategy.hears_results else 0
+        for stretch in Stretches(clocks, timed, score.sought, self.sampling, hearing):
+            if traffic := self._traffic(stretch):
+                timed.switch_to(stretch.in_force)
+                self._play_stretch(stretch, traffic, score)
+            if not self._is_whole(score):
+                break
+        timed.switch_to(frozenset())
+        return score
+
+    def _traffic(self, stretch: Stretch) -> list[Traffic]:
+        rig, traffic = self.rig, []
+        pace = self.pace and self.pace / (len(rig.sources) * len(stretch.packets))
         for source in rig.sources:
-            flows.append((source, Stream.FUZZ, rig.probes(self.strategy, source)))
-            if self.with_production:
-                flows.append((source, Stream.PRODUCTION, rig.production(source)))
-        traffic = []
-        for source, stream, headers in flows:
-            if not headers:
-                continue
-            name = _SETTINGS_OF[stream]
-            paper_rate = rig.traffic[name]["rate"]
-            count = math.ceil(rig.traffic["time_limit"][name] * self.sampling * paper_rate)
-            rate = paper_rate if self.literal_rates else self.pace and self.pace / len(flows)
-            frames = list(map(frame_for, headers))
-            host = rig.testbed.wiring.hosts[source]
-            traffic.append(Traffic(host, stream, frames, rate, min(count, MAX_PACKETS)))
+            for stream, packets in stretch.packets.items():
+                if stream is Stream.FUZZ:
+                    headers = rig.probes(self.strategy, source).draw_up_to(packets.stop)
+                else:
+                    headers = rig.production(source)
+                rate = rig.traffic[SETTINGS_OF[stream]]["rate"] if self.literal_rates else pace
+                host = rig.testbed.wiring.hosts[source]
+                if frames := list(map(frame_for, headers)):
+                    traffic.append(
+                        Traffic(host, stream, frames, rate, len(packets), first=packets.start)
+                    )
         return traffic
 
-    def _play(self) -> tuple[Score, list[Traffic], Playback, Tester]:
-        rig, traffic = self.rig, self._traffic()
-        rig.testbed.sample_exits(rig.collector.port, self.sampling)
+    def _play_stretch(self, stretch: Stretch, traffic: list[Traffic], score: Score) -> None:
+        rig = self.rig
         if self.pace:
             warm_up(rig, traffic)
         rig.collector.read(0)
-        score = Score(list(self.faults))
-        detector = partial(PaperDetector, on_new=score.add)
+        on_new = partial(score.add, stretch.in_force, time.monotonic())
+        detector = partial(_TellingDetector, on_new, self._tell_strategy)
         session = passive_session(rig.plane, rig.sources, rig.collector, detector)
         limit = max(stream.count / (stream.rate or _SLOWEST_RATE) for stream in traffic)
-        playing = rig.testbed.start(traffic, 4 * limit, rig.traffic["max_loss"])
+        playing = rig.testbed.start(traffic, 4 * limit + 1, rig.traffic["max_loss"])
 
         def goes_on() -> bool:
-            needed = {
-                _STREAM_OF[fault.category]
-                for fault, observable in self.faults.items()
-                if observable and fault not in score.detections
-            }
             time.sleep(_BATCH_SECONDS)
             for replay in playing.replays:
-                if replay.traffic.stream not in needed:
+                sought = score.sought(replay.traffic.stream)
+                if not any(fault.is_there(stretch.in_force) for fault in sought):
                     replay.stop()
             return playing.goes_on()
 
         session.run(goes_on)
         session.await_stragglers(STRAGGLER_SECONDS)
-        return score, traffic, playing.result(), session.tester
+        score.note_stretch(traffic, playing.result(), session.tester.counts)
 
-    def _rows(
-        self,
-        score: Score,
-        traffic: list[Traffic],
-        playback: Playback,
-        tester: Tester,
-        attempts: int,
-    ) -> tuple[list[Row], Row]:
-        labels = {"strategy": self.strategy, "sampling": self.sampling}
-        sent: dict[Stream, list[Sent]] = {stream: [] for stream in _SETTINGS_OF}
-        for replayed, result in zip(traffic, playback.sent, strict=True):
-            sent[replayed.stream].append(result)
-        rows = []
-        for number, (fault, observable) in enumerate(self.faults.items()):
-            if fault.category == "Type-p" and not self.with_production:
+    def _tell_strategy(self, batch: Batch, mismatches: list[Mismatch]) -> None:
+        """Gives the strategy the results of those probes that were sampled."""
+        if not self.strategy.hears_results:
+            return
+        rig, wrong = self.rig, {mismatch.report for mismatch in mismatches}
+        for report, frame in batch.samples:
+            stream, number = read_trailer(frame)
+            if stream != Stream.FUZZ:
                 continue
-            found = score.detections.get(fault)
-            stream = found.stream if found else _STREAM_OF[fault.category]
-            settings = _SETTINGS_OF[stream]
-            limit = self.rig.traffic["time_limit"][settings] * self.sampling
-            rate = self.rig.traffic[settings]["rate"]
-            reached = min((replay.packets for replay in sent[stream]), default=0) / rate
-            if found:
-                outcome, seconds = "detected", found.packet / rate
-            elif observable:
-                outcome, seconds = "censored", reached
-            else:
-                outcome, seconds = "unobservable", limit
-            rows.append(
-                labels
-                | {
-                    "fault": number,
-                    "name": fault.name,
-                    "category": fault.category,
-                    "source": str(fault.source),
-                    "switch": fault.injections[0].switch,
-                    "match": " or ".join(map(format_match, fault.matches)),
-                    "outcome": outcome,
-                    "seconds": seconds,
-                    "limit_seconds": limit,
-                    "packet": found and found.packet,
-                    "wall_seconds": found and round(found.wall_seconds, 3),
-                }
-            )
-        summary: Row = labels | {
-            "data_path": self.rig.data_path,
-            "attempts": attempts,
-            "loss": playback.loss,
-            "wall_seconds": round(playback.seconds, 3),
-            "samples": tester.counts.samples,
-            "false_findings": score.false_findings,
-        }
-        for stream, name in _SETTINGS_OF.items():
-            summary[f"{name}_packets"] = sum(replay.packets for replay in sent[stream])
-            summary[f"{name}_achieved_pps"] = round(sum(replay.rate for replay in sent[stream]))
-        return rows, summary
+            exit_port = rig.plane.topology.by_dpid.get(report.exit_id)
+            tagged = rig.plane.forwarding.ports_in(report.verify_port, rig.sources)
+            for source in tagged or rig.sources:
+                probes = rig.probes(self.strategy, source)
+                if probes.headers:
+                    header = probes.headers[number % len(probes.headers)]
+                    probes.strategy.hear(
+                        ProbeResult(source, header, report not in wrong, exit_port)
+                    )
 
 
 def warm_up(rig: Rig, traffic: Sequence[Traffic]) -> None:
     """Let the switch cache its flows first; packet sockets overflow while it does."""
     rate = _WARM_UP_RATE / len(traffic)
     once = [
-        replace(stream, stream=Stream.WARM_UP, rate=rate, count=len(stream.frames))
+        replace(
+            stream, stream=Stream.WARM_UP, rate=rate, count=min(stream.count, len(stream.frames))
+        )
         for stream in traffic
     ]
     seconds = 1 + max(stream.count for stream in once) / rate

@@ -12,6 +12,7 @@ from pazz.evaluation.plan.documents import read_document, read_plan, write_docum
 from pazz.evaluation.plan.jobs import Assignment, Job, Tables
 from pazz.evaluation.plan.plugins import load_plugins
 from pazz.evaluation.plan.step import current_commit, experiment_module
+from pazz.evaluation.plan.sweeps import at_point
 from pazz.locations import shipped
 from pazz.testbed.seal import run_sealed
 
@@ -22,13 +23,14 @@ def run_job(
     plan = read_plan(plan_file)
     job = Job(*(plan["jobs"][name][key] for key in ("experiment", "topology", "repetition")))
     calibrated = read_document(calibration)["calibration"] if calibration else {}
-    assignment = Assignment(job, plan["config"], network, calibrated.get("pace"))
+    point = plan["jobs"][name].get("point", {})
+    assignment = Assignment(job, at_point(plan["config"], point), network, calibrated.get("pace"))
     getattr(experiment_module(job.experiment), "prepare", lambda: None)()
     started = time.monotonic()
     tables = run_sealed(_run, assignment) if plan["jobs"][name]["sealed"] else _run(assignment)
     write_document(
         output,
-        job=asdict(job),
+        job=asdict(job) | point,
         seed=assignment.seed,
         host=describe_host(),
         wall_seconds=round(time.monotonic() - started, 1),

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pazz.evaluation.plan.plugins import named_plugin
 from pazz.evaluation.plan.profiles import Config
 from pazz.evaluation.translate.scenario import Scenario, load_scenario
+from pazz.extensions.registry import Plugin
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
@@ -27,18 +29,23 @@ class Job:
         return ".".join(filter(None, (self.experiment, self.topology, str(self.repetition))))
 
 
-def repeated(experiment: str, config: Config, topologies: Iterable[str | None]) -> list[Job]:
-    jobs: list[Job] = []
-    for topology in topologies:
-        own = config["topologies"].get(topology, {}).get(experiment, {})
-        count = (config["experiments"][experiment] | own).get("repetitions", 1)
-        jobs += (Job(experiment, topology, number) for number in range(1, count + 1))
-    return jobs
+def settings_of(config: Config, experiment: str, topology: str | None) -> Config:
+    """An experiment's settings, changed by those that the topology has for it."""
+    own: Config = config["topologies"].get(topology, {}).get(experiment, {})
+    general: Config = config["experiments"][experiment]
+    return general | own
+
+
+def fault_mix(config: Config, experiment: str, topology: str | None) -> Config:
+    """A topology's own faults replace all others. An experiment's add to the general ones."""
+    own = config["topologies"].get(topology, {}).get(experiment, {})
+    mix: Config = config["faults"] | config["experiments"][experiment].get("faults", {})
+    return dict(own.get("faults", mix))
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """A job with all that it needs."""
+    """A job with all that it needs. The points of a sweep differ in `config`, and share a seed."""
 
     job: Job
     config: Config
@@ -47,7 +54,11 @@ class Assignment:
 
     @property
     def settings(self) -> Config:
-        return dict(self.config["experiments"][self.job.experiment])
+        return settings_of(self.config, self.job.experiment, self.job.topology)
+
+    @property
+    def fault_mix(self) -> Config:
+        return fault_mix(self.config, self.job.experiment, self.job.topology)
 
     @property
     def seed(self) -> int:
@@ -57,3 +68,12 @@ class Assignment:
     def scenario(self) -> Scenario:
         assert self.network
         return load_scenario(self.network)
+
+    def strategies(self, always: Sequence[str] = ()) -> list[Plugin]:
+        """Those that the experiment always runs, and those that its settings name."""
+        names = dict.fromkeys([*always, *self.settings.get("strategies", ())])
+        return [named_plugin(self.config, "strategies", name) for name in names]
+
+    def detectors(self, default: Sequence[str]) -> list[Plugin]:
+        names = self.settings.get("detectors", default)
+        return [named_plugin(self.config, "detectors", name) for name in names]

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
 import jsonschema
 
 from pazz.errors import InputError
-from pazz.evaluation.plan.plugins import FAULT_TYPES, TOPOLOGIES, load_plugins
-from pazz.evaluation.translate.translation import builder_options
+from pazz.evaluation.plan import references
+from pazz.evaluation.plan.plugins import load_plugins
+from pazz.evaluation.plan.sweeps import MAX_POINTS, at_point, is_list_of_numbers
 from pazz.files import read_text
 from pazz.locations import shipped
 from pazz.yaml_file import YamlValue, read_yaml, unknown
@@ -19,9 +22,21 @@ from pazz.yaml_file import YamlValue, read_yaml, unknown
 Config = dict[str, Any]
 
 
+class _Layers(list[YamlValue]):
+    """A profile's file, and then those that it extends."""
+
+    def fail(self, keys: Sequence[str | int], cause: str) -> NoReturn:
+        # The layer that reaches deepest along `keys` is the one that set the value.
+        place, _ = max((layer.nearest(keys) for layer in self), key=lambda place: place[1])
+        place.fail(f"{'.'.join(map(str, keys))}: {cause}".lstrip(": "))
+
+
 def load_profile(name: str) -> Config:
-    """A shipped profile by name, or a user's by path. Its plugins are loaded, and kept as text."""
-    layers = list(_layers(name, Path()))
+    """A shipped profile by name, or a user's by path. Its plugins are loaded, and kept as text.
+
+    A swept setting has its first value, and all of them under `sweeps`.
+    """
+    layers = _Layers(_layers(name, Path()))
     config: Config = {}
     for layer in reversed(layers):
         config = _merged(config, _settings(layer))
@@ -29,67 +44,66 @@ def load_profile(name: str) -> Config:
     if isinstance(config.get("topologies"), dict):
         known = {name: recipes.get(name, {}) for name in config["topologies"]}
         config["topologies"] = _merged(known, config["topologies"])
-
-    def fail(keys: Sequence[str | int], cause: str) -> NoReturn:
-        # The layer that reaches deepest along `keys` is the one that set the value.
-        places = (layer.nearest(keys) for layer in layers)
-        max(places, key=lambda place: place[1])[0].fail(
-            f"{'.'.join(map(str, keys))}: {cause}".lstrip(": ")
-        )
-
-    schema = read_yaml(shipped("configs") / "schema.yaml").plain()
-    for error in jsonschema.Draft202012Validator(schema).iter_errors(config):
-        keys = list(error.absolute_path)
-        if error.validator in ("additionalProperties", "unevaluatedProperties"):
-            keys += [key for key in error.instance if repr(key) in error.message][:1]
-            fail(keys, "unknown key")
-        if keys == ["routes"]:
-            fail(keys, "expected stanford, synthetic or a list of files, as in [routes.txt]")
-        fail(keys, error.message[:200])
+    sweeps = dict(_swept_settings(config))
+    config = at_point(config, {key: values[0] for key, values in sweeps.items()})
+    _check_schema(config, layers)
     for key in ("plugins", "routes"):
         for index, path in enumerate(config[key] if isinstance(config[key], list) else ()):
             if not os.path.isfile(path):
-                fail([key, index], f"there is no file {path}")
-    config["plugins"] = {path: read_text(Path(path)) for path in config["plugins"]}
-    load_plugins(config["plugins"])
-    for keys, check in _references(config):
+                layers.fail([key, index], f"there is no file {path}")
+    plugins = {path: read_text(Path(path)) for path in config["plugins"]}
+    load_plugins(plugins)
+    sweeps |= {".".join(keys): values for keys, values in references.swept_options(config)}
+    config = at_point(config, {key: values[0] for key, values in sweeps.items()})
+    _check_references(config, layers)
+    _check_sweeps(config, sweeps, layers)
+    return config | {"plugins": plugins} | ({"sweeps": sweeps} if sweeps else {})
+
+
+@cache
+def _validator() -> Any:
+    return jsonschema.Draft202012Validator(read_yaml(shipped("configs") / "schema.yaml").plain())
+
+
+def _swept_settings(config: Config) -> Iterator[tuple[str, list[float]]]:
+    """The lists of numbers that stand where the schema wants one number."""
+    for error in _validator().iter_errors(config):
+        keys = list(error.absolute_path)
+        wants_number = error.validator == "type" and error.validator_value in ("integer", "number")
+        has_plain_keys = all(isinstance(key, str) and "." not in key for key in keys)
+        is_sweep = wants_number and has_plain_keys and is_list_of_numbers(error.instance)
+        if is_sweep and keys[-1] != "repetitions":
+            yield ".".join(keys), error.instance
+
+
+def _check_schema(config: Config, layers: _Layers) -> None:
+    for error in _validator().iter_errors(config):
+        keys = list(error.absolute_path)
+        if error.validator in ("additionalProperties", "unevaluatedProperties"):
+            keys += [key for key in error.instance if repr(key) in error.message][:1]
+            layers.fail(keys, "unknown key")
+        if keys == ["routes"]:
+            layers.fail(keys, "expected stanford, synthetic or a list of files, as in [routes.txt]")
+        layers.fail(keys, error.message[:200])
+
+
+def _check_references(config: Config, layers: _Layers) -> None:
+    for keys, check in references.checks(config):
         try:
             check()
         except InputError as error:
-            fail(keys, error.cause)
-    return config
+            layers.fail(keys, error.cause)
 
 
-def fault_options(entry: Config) -> Config:
-    return {key: value for key, value in entry.items() if key not in ("type", "share")}
-
-
-def _references(config: Config) -> Iterator[tuple[list[str], Any]]:
-    """Each place that names something, with a function that checks the name."""
-    for name, recipe in config["topologies"].items():
-        yield (
-            ["topologies", name],
-            lambda chosen=recipe: TOPOLOGIES.check(chosen["builder"], **builder_options(chosen)),
-        )
-    mixes = [(["faults"], config["faults"])]
-    for name, recipe in config["topologies"].items():
-        own = recipe.get("locating", {}).get("faults", {})
-        mixes.append((["topologies", name, "locating", "faults"], own))
-    for name, settings in config["experiments"].items():
-        mixes.append((["experiments", name, "faults"], settings.get("faults", {})))
-        if "topology" in settings:
-            yield ["experiments", name, "topology"], lambda s=settings: _check_topology(config, s)
-    for keys, mix in mixes:
-        for name, entry in mix.items():
-            yield (
-                [*keys, name],
-                lambda e=entry: FAULT_TYPES.check(e["type"], None, **fault_options(e)),
-            )
-
-
-def _check_topology(config: Config, settings: Config) -> None:
-    if settings["topology"] not in config["topologies"]:
-        raise InputError(unknown("topology", settings["topology"], config["topologies"]))
+def _check_sweeps(config: Config, sweeps: dict[str, list[float]], layers: _Layers) -> None:
+    for key, values in sweeps.items():
+        if math.prod(map(len, sweeps.values())) > MAX_POINTS:
+            layers.fail(key.split("."), f"the sweeps pass the limit of {MAX_POINTS} points")
+        if len(set(values)) < len(values):
+            layers.fail(key.split("."), "a value of the sweep appears twice")
+        for value in values[1:]:
+            _check_schema(changed := at_point(config, {key: value}), layers)
+            _check_references(changed, layers)
 
 
 def _layers(name: str, folder: Path) -> Iterator[YamlValue]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pazz.evaluation.plot import (
     claims,
+    comparison,
     control_plane,
     detection,
     drawings,
@@ -14,12 +15,14 @@ from pazz.evaluation.plot import (
     related_work,
     replay,
     sensitivity,
+    sweeps,
     tester,
 )
 from pazz.evaluation.plot.style import Maker
 
 SECTIONS: dict[str, tuple[Maker, ...]] = {
-    "II. Background and motivation": (related_work.classification,),
+    "Sweeps": (sweeps.curves,),
+    "II. Background and motivation": (related_work.classification, comparison.matrix),
     "III-A. The data plane's tags": (tester.collisions,),
     "IV-B. Experiment setup": (drawings.topologies, control_plane.table_ii),
     "IV-D. PAZZ performance": (detection.all_topologies, detection.summary_table, tester.costs),
@@ -34,7 +37,11 @@ SECTIONS: dict[str, tuple[Maker, ...]] = {
     "IV-H. Data plane overhead": (overhead.throughput,),
     "Every claim": (claims.table,),
     "Checks on the method": (replay.data_path, replay.scaled_clock),
-    "Beyond the paper: the probing strategy": (probing.locating, probing.ablation),
+    "Beyond the paper: the probing strategy": (
+        probing.locating,
+        probing.by_strategy,
+        probing.ablation,
+    ),
     "Beyond the paper: the backbone, rewriting and quiet faults": (probing.other_networks,),
 }
 
@@ -42,10 +49,13 @@ SECTIONS: dict[str, tuple[Maker, ...]] = {
 _TITLES = {
     "ablation": "What each part of the probing strategy gains",
     "ablation-medians": "Median times of each variant",
-    "baseline-": "PAZZ against exhaustive generation in {}",
+    "baseline-": "Probe strategies against Type-a faults in {}",
     "claims": "The paper's claims, with our verdicts",
     "collision-counts": "Counts of tag collisions",
     "collisions": "How often tags collide",
+    "comparison": "Table I measured: the faults that each approach finds and locates",
+    "comparison-by-kind": "The faults found and located, by kind",
+    "comparison-totals": "Each approach in all, with the packets that it sent",
     "data-path": "Rates and losses of the replays",
     "detection": "Time to detect Type-p and Type-a faults",
     "detection-by-fault": "Time to detect each kind of fault",
@@ -55,6 +65,8 @@ _TITLES = {
     "engines-paths": "Listing paths, against rules",
     "engines-reachability": "Computing reachability, against rules",
     "locating": "Faults located, by kind",
+    "locating-by-strategy": "Faults located, by probe strategy",
+    "locating-strategies": "Time to detect, by probe strategy",
     "locating-by-topology": "Faults located, by topology",
     "locating-time": "Accuracy and time of locating",
     "other-networks": "Faults located in other networks",
@@ -72,6 +84,7 @@ _TITLES = {
     "sensitivity-counts": "The speed-up by place and width in numbers",
     "sensitivity-found": "Faults found, by their place and width",
     "speed-up": "The speed-up in each topology",
+    "sweep-": "The sweep of {}",
     "table-2": "The topologies' sizes, and the time to compute reachability and fuzz areas",
     "tester": "The consistency tester's time and memory",
     "tester-memory": "The consistency tester's memory",

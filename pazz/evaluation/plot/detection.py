@@ -22,6 +22,7 @@ from pazz.evaluation.plot.style import (
     log_scale,
     mark_paper,
     panels,
+    strategy_label,
 )
 
 PAPER_SECONDS = {"grid16": (25, 105), "fat-tree": (40, 160)}  # At 1/100, for half and for all.
@@ -60,7 +61,7 @@ def against_baseline(results: Results) -> Iterator[Picture]:
     for experiment in ("detection", "pairs"):
         faults = results.table("faults", experiment=experiment, category="Type-a")
         for topology, rows in faults.groupby("topology", sort=False):
-            if rows["strategy"].nunique() > 1:
+            if set(rows["strategy"]) != {"pazz"}:
                 caption = "Type-a faults. Each strategy has as many flows, at the same rate."
                 name = f"{'baseline' if experiment == 'detection' else 'pairs'}-{topology}"
                 yield Picture(
@@ -80,7 +81,7 @@ def quartiles(results: Results) -> Iterator[Picture]:
             for index, (strategy, runs) in enumerate(sampled.groupby("strategy", sort=False)):
                 low, median, high = _quartiles_by_rank(runs)
                 ranks = np.arange(1, len(median) + 1)
-                panel.plot(ranks, median, marker=".", label=STRATEGIES[strategy], **line(index))
+                panel.plot(ranks, median, marker=".", label=strategy_label(strategy), **line(index))
                 panel.fill_between(ranks, low, high, color=line(index)["color"], alpha=0.2)
             panel.axhline(
                 sampled["limit_seconds"].max(), color="grey", ls=":", label="time limit (censored)"

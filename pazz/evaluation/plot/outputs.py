@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
+from pazz.evaluation.plot import comparison
 from pazz.evaluation.plot.contents import SECTIONS, heading
 from pazz.evaluation.plot.estimates import median_seconds
 from pazz.evaluation.plot.numbers import cell_text
@@ -78,15 +79,23 @@ def _summary(results: Results) -> Iterator[str]:
     with contextlib.suppress(Missing):
         for name in results.table("left_out")["topology"]:
             yield f"The topology {name} is left out: its files could not be had."
+    if results.sweeps:
+        first = ", ".join(f"{key} = {values[0]:g}" for key, values in results.sweeps.items())
+        yield f"The files sweep-* have every point. All else is of the first: {first}."
     with contextlib.suppress(Missing):
-        faults = results.table("faults", experiment="detection", strategy="pazz")
-        for (topology, sampling), rows in faults.groupby(["topology", "sampling"], sort=False):
+        yield from comparison.summary(results)
+    with contextlib.suppress(Missing):
+        faults = results.table("faults", experiment="detection")
+        own = faults[~faults["strategy"].isin(("exhaustive", "aggregates"))]
+        replays = own.groupby(["topology", "sampling", "strategy"], sort=False)
+        for (topology, sampling, strategy), rows in replays:
             counts = rows["outcome"].value_counts()
             unseen = "".join(f", {n} {name}" for name, n in counts.items() if name != "detected")
+            whose = "" if strategy == "pazz" else f", by {strategy}"
             yield (
-                f"{topology} at 1/{sampling}: detected {counts.get('detected', 0)} of {len(rows)}"
-                f" injected faults{unseen}; median {cell_text(median_seconds(rows).value)} s"
-                " at the paper's rates."
+                f"{topology} at 1/{sampling}{whose}: detected {counts.get('detected', 0)} of"
+                f" {len(rows)} injected faults{unseen}; median"
+                f" {cell_text(median_seconds(rows).value)} s at the paper's rates."
             )
         rounds = results.table("rounds")
         false, samples = rounds[["false_findings", "samples"]].sum()

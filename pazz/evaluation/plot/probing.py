@@ -79,6 +79,26 @@ def other_networks(results: Results) -> Iterator[Picture | Table]:
     yield Picture("other-networks-pinned", "How often the right switch or link is named.", figure)
 
 
+def by_strategy(results: Results) -> Iterator[Picture | Table]:
+    faults = results.table("located")
+    if "strategy" not in faults or faults["strategy"].nunique() < 2:
+        return
+    limit = results.table("searches")["wall_seconds"].max()
+    figure, (axes,) = panels([""], 4.4)
+    rows = []
+    for index, (name, of_strategy) in enumerate(faults.groupby("strategy", sort=False)):
+        seconds = of_strategy["detection_seconds"].astype(float).fillna(limit).clip(lower=1e-3)
+        detection_cdf(axes, of_strategy.assign(seconds=seconds), name, index)
+        rows.append({"strategy": name} | _scores(of_strategy[_columns(of_strategy)]))
+    axes.set(xlabel="wall-clock seconds\nfrom the fault's start")
+    caption = (
+        "The same faults, with each strategy choosing the probes in turn. Only `probing` has the"
+        " special checks, and dumps to aim by."
+    )
+    yield Picture("locating-strategies", caption, figure)
+    yield Table("locating-by-strategy", caption, pd.DataFrame(rows))
+
+
 def _pinned_bars(axes: Axes, kinds: pd.DataFrame) -> None:
     shares = kinds.set_index("fault")[["pinned (%)", "Algorithm 3 right (%)"]]
     shares.columns = ["probing", "Algorithm 3"]
@@ -94,6 +114,8 @@ def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
         (rows := results.table(name))[rows["topology"].isin(own) == apart]
         for name in ("located", "searches")
     )
+    if "strategy" in faults:
+        faults, searches = (rows[rows["strategy"] == "probing"] for rows in (faults, searches))
     if faults.empty:
         raise Missing("located")
     return faults[_columns(faults)], searches
@@ -145,7 +167,8 @@ def ablation(results: Results) -> Iterator[Picture | Table]:
     variants = faults.groupby(["order", "reporting"])
     paper = variants.get_group(("paper", "sampled"))
     figure, (axes,) = panels([""], 4.4)
-    for index, (key, label) in enumerate(_VARIANTS.items()):
+    others = {key: f"{key[0]}, {key[1]}" for key in variants.groups if key not in _VARIANTS}
+    for index, (key, label) in enumerate((_VARIANTS | others).items()):
         of_variant = variants.get_group(key)
         detection_cdf(axes, of_variant, label, index)
         ratio = median_ratio(paper, of_variant)

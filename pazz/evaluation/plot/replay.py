@@ -45,10 +45,13 @@ def scaled_clock(results: Results) -> Iterator[Picture | Table]:
     sampling = faults["sampling"].iloc[0]
     predicted, rows = stats.geom(1 / sampling), []
     figure, (times, chances) = panels(["detection time", "against the prediction"], 3.9)
-    for index, (replay, of_replay) in enumerate(faults.groupby("replay")):
+    replays = faults.groupby(["strategy", "replay"], sort=False)
+    for index, ((strategy, rate), of_replay) in enumerate(replays):
+        replay = rate if strategy == "pazz" else f"{strategy}, {rate}"
         hits = of_replay["hits"].dropna()
         detection_cdf(times, of_replay, f"{replay} rate", index)
-        chances.ecdf(hits, label=f"{replay} rate", **line(index))
+        if not hits.empty:
+            chances.ecdf(hits, label=f"{replay} rate", **line(index))
         rows.append(
             {"replay": replay, "faults": len(of_replay), "found": len(hits)}
             | median_seconds(of_replay).columns("median (s)")

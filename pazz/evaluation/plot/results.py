@@ -6,27 +6,32 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pazz.errors import InputError
+from pazz.api.results import load_results
 
 
 class Results:
+    """`table` gives the rows of a sweep's first point, so that no figure pools several."""
+
     def __init__(self, folder: Path) -> None:
-        names = {"topology": str, "name": str, "switch": str, "commit": str, "value": str}
-        self.tables = {
-            path.stem: pd.read_csv(path, dtype=names) for path in sorted(folder.glob("*.csv"))
-        }
-        if not {"jobs", "config"} <= self.tables.keys():
-            raise InputError(
-                "holds no jobs.csv and config.csv, which `pazz step score` writes", folder
-            )
+        self.tables = load_results(folder).tables
         self.jobs = self.tables["jobs"]
         self.data: str = self.jobs["data"].iloc[0]
+        settings = self.tables["config"][["key", "value"]].itertuples(index=False)
+        self.sweeps: dict[str, list[float]] = {
+            key.removeprefix("sweeps."): json.loads(values)
+            for key, values in settings
+            if key.startswith("sweeps.")
+        }
 
     def table(self, name: str, /, **wanted: Any) -> pd.DataFrame:
         """The rows with these values. Raises `Missing` if the run made none."""
         rows = self.tables.get(name, pd.DataFrame())
+        for key, values in self.sweeps.items():
+            if key in rows:
+                rows = rows[rows[key].isna() | np.isclose(rows[key], values[0], rtol=1e-9, atol=0)]
         for column, value in wanted.items():
             if not rows.empty:
                 rows = rows[rows[column] == value]
@@ -35,7 +40,7 @@ class Results:
         return rows
 
     def setting(self, key: str) -> Any:
-        return json.loads(self.table("config", key=key)["value"].iloc[0].lstrip("'"))
+        return json.loads(self.table("config", key=key)["value"].iloc[0])
 
 
 class Missing(LookupError):

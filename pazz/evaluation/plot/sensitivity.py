@@ -12,14 +12,15 @@ from pazz.evaluation.plot.estimates import Bound, found_text, speed_up, speed_up
 from pazz.evaluation.plot.numbers import bounded_text, cell_text
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import (
-    MARKERS,
     STRATEGIES,
     Picture,
     Table,
     legend_below,
     line,
     log_scale,
+    marker,
     panels,
+    strategy_label,
 )
 
 _BASELINES = ("exhaustive", "aggregates")
@@ -64,10 +65,10 @@ def _shares_found(faults: pd.DataFrame) -> Picture:
     areas = faults.assign(found=faults["outcome"] == "detected").groupby("name", sort=False)
     figure, all_axes = panels([f"faults in the {area} area" for area, _ in areas], 3.7, sharey=True)
     for axes, (_, of_area) in zip(all_axes, areas, strict=True):
-        for index, strategy in enumerate((*_BASELINES, "pazz")):
+        for index, strategy in enumerate(dict.fromkeys((*_BASELINES, *of_area["strategy"]))):
             found = of_area[of_area["strategy"] == strategy].groupby("length")["found"].mean()
-            label, marker = STRATEGIES[strategy], MARKERS[index]
-            axes.plot(found * 100, label=label, marker=marker, fillstyle="none", **line(index))
+            label, mark = strategy_label(strategy), marker(index)
+            axes.plot(found * 100, label=label, marker=mark, fillstyle="none", **line(index))
         axes.set(xlabel="prefix length of the fault", ylabel="% found", xticks=list(found.index))
         legend_below(axes)
     caption = "The share of Type-a faults found within the time limit, at 1/100 sampling."
@@ -79,10 +80,10 @@ def _draw_speed_ups(axes: Axes, by_length: dict[int, pd.DataFrame]) -> None:
         colour = line(index)["color"]
         axes.plot([], [], color=colour, label=f"against {STRATEGIES[baseline]}")
         for length, group in by_length.items():
-            if marker := _BOUND_MARKS.get(speed_up_bound(group, baseline)):
+            if mark := _BOUND_MARKS.get(speed_up_bound(group, baseline)):
                 ratio, place = speed_up(group, baseline), length + 0.3 * index - 0.15
                 axes.vlines(place, ratio.low, ratio.high, color=colour)
-                axes.plot(place, ratio.value, marker, color=colour, markersize=8)
+                axes.plot(place, ratio.value, mark, color=colour, markersize=8)
     axes.axhspan(2, 3, color="grey", alpha=0.25, label="the paper's 2 to 3")
     axes.axhline(1, color="black", linewidth=0.8)
     log_scale(axes, "y")

@@ -46,8 +46,16 @@ def use_style() -> None:
     sns.set_theme("paper", "whitegrid", sns.color_palette(COLOURS), rc=settings)
 
 
+def strategy_label(name: str) -> str:
+    return STRATEGIES.get(name, name)
+
+
 def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
 
 
 def panels(titles: Sequence[str], height: float = 3.2, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -72,7 +80,7 @@ def interval_plot(
 ) -> None:
     value, low, high = np.array(estimates).T
     errors = np.clip([value - low, high - value], 0, None)
-    axes.errorbar(x, value, errors, marker=MARKERS[index], capsize=3, label=label, **line(index))
+    axes.errorbar(x, value, errors, marker=marker(index), capsize=3, label=label, **line(index))
 
 
 def detection_cdf(axes: Axes, faults: pd.DataFrame, label: str, index: int) -> None:

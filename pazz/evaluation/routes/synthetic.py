@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from pazz.evaluation.routes.tables import Prefix, RouteTable, outermost, pooled
+from pazz.evaluation.routes.tables import UNNAMED, Prefix, RouteTable, outermost, pooled
 from pazz.locations import shipped
 from pazz.network.fields import prefix_mask
 from pazz.yaml_file import read_yaml
@@ -43,15 +43,15 @@ def synthetic_tables(seed: int, scale: int = 1) -> list[RouteTable]:
         prefix = _inside(Prefix(0, 0), length, rng)
         while any(other.holds(prefix) for other in pool):
             prefix = _inside(Prefix(0, 0), length, rng)
-        pool[prefix] = is_forwarded
+        pool[prefix] = UNNAMED if is_forwarded else ()
     aggregates = dict(pool)
     for text, count in statistics["nested"].items():
         length = int(text[1:])
-        parents = [p for p, is_forwarded in pool.items() if is_forwarded and p.length < length]
+        parents = [prefix for prefix in pool if pool[prefix] and prefix.length < length]
         wanted = len(pool) + count * scale
         for _ in range(20 * count * scale):  # Short prefixes can run out of room.
             if len(pool) < wanted:
-                pool.setdefault(_inside(rng.choice(parents), length, rng), True)
+                pool.setdefault(_inside(rng.choice(parents), length, rng), UNNAMED)
     return [
         aggregates | {p: pool[p] for p in rng.sample(list(pool), min(size * scale, len(pool)))}
         for size in statistics["routes_per_router"]

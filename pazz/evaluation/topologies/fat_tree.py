@@ -4,8 +4,11 @@ from pazz.extensions.registry import topology
 
 
 @topology("fat-tree")
-def fat_tree(size: int = 4) -> Layout:
-    """A `size`-ary fat-tree. Routes take the paper's detour: T2 A2 C3 A4 T4 A3 T3 at size 4."""
+def fat_tree(size: int = 4, ecmp: bool = False) -> Layout:
+    """A `size`-ary fat-tree. Routes take the paper's detour: T2 A2 C3 A4 T4 A3 T3 at size 4.
+
+    With `ecmp` they take every shortest path instead.
+    """
     if size < 4 or size % 2:
         raise InputError("a fat-tree's size is an even number from 4 up")
     half = size // 2
@@ -25,4 +28,4 @@ def fat_tree(size: int = 4) -> Layout:
     }
     positions |= {f"C{n}": (2 * n - 0.5, 3.2) for n in range(1, half * half + 1)}
     sources = [f"T{pod[-1]}" for pod in (pods[0], pods[2], pods[3])]
-    return Layout(links, sources, f"T{first}", avoid, positions)
+    return Layout(links, sources, f"T{first}", [] if ecmp else avoid, positions)

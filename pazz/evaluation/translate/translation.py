@@ -13,25 +13,21 @@ import networkx as nx
 from pazz.errors import InputError, PazzWarning
 from pazz.evaluation.plan.plugins import TOPOLOGIES
 from pazz.evaluation.routes.tables import Prefix, RouteTable, outermost, pooled
+from pazz.evaluation.translate.routing import Routing
 from pazz.evaluation.translate.scenario import Scenario
 from pazz.extensions.layout import Layout
 from pazz.network.action_syntax import Scope, parse_actions
 from pazz.network.cookies import with_cookies
-from pazz.network.fields import destination_match, prefix_mask
+from pazz.network.fields import IPV4, NW_SRC, Match, destination_match, prefix_mask, protocol_match
 from pazz.network.folder import MAX_RULES
 from pazz.network.model import (
-    Action,
-    Actions,
-    Bucket,
-    Group,
     Network,
     Port,
     Rule,
     Topology,
-    Verb,
-    output,
 )
 
+OWN_EXPERIMENTS = ("locating", "comparison")  # A topology may have settings of its own for these.
 RECIPE_KEYS = (
     "builder",
     "rules",
@@ -39,24 +35,33 @@ RECIPE_KEYS = (
     "sweep_addresses",
     "routers",
     "mixed_actions",
-    "locating",
+    "denied_sources",
+    "next_hops",
+    *OWN_EXPERIMENTS,
 )
 EDGE_PORT = 1
 
-_GROUP, _FAILOVER_GROUP, _COPYING_GROUP = 1, 2, 3
-_MIRRORED_SHARE = 0.05
+_DENIED_BLOCK = 198 << 24 | 18 << 16  # A /16 that is set aside for benchmarks.
+_DENIED_LENGTH = 29
 
 
 def builder_options(recipe: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in recipe.items() if key not in RECIPE_KEYS}
 
 
-def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) -> Scenario:
-    layout = TOPOLOGIES.call(recipe["builder"], **builder_options(recipe))
-    if isinstance(layout, Scenario):
-        return layout
-    if not isinstance(layout, Layout):
+def layout_of(recipe: Mapping[str, Any]) -> Layout | Scenario:
+    """What the recipe's builder makes. The backbone's makes its rules too."""
+    layout: object = TOPOLOGIES.call(recipe["builder"], **builder_options(recipe))
+    if isinstance(layout, Layout):
+        _next_hops(layout, _numbered_links(layout))  # It refuses a source that has no path.
+    elif not isinstance(layout, Scenario):
         raise InputError(f"the topology {recipe['builder']!r} did not return a Layout")
+    return layout
+
+
+def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) -> Scenario:
+    if isinstance(layout := layout_of(recipe), Scenario):
+        return layout
     rng = random.Random(seed)
     links = _numbered_links(layout)
     next_hops = _next_hops(layout, links)
@@ -72,34 +77,19 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
     withheld = _withheld([p for p in aggregates if pool[p]], recipe.get("sweep_addresses", 8192))
     at_entry = _outside(pool, withheld)
     quota = min(recipe["rules"], MAX_RULES) // len(topology.dpids)
-    rules, groups = {}, {}
+    rules, groups, route_table = {}, {}, 1 if recipe.get("denied_sources") else 0
     for (switch, dpid), table in zip(topology.dpids.items(), itertools.cycle(tables)):
         allowed = at_entry if switch in layout.sources else list(pool)
-        hops = [output(port) for port in next_hops.get(switch, ())] or [()]
-        leaving: Actions = ()
-        if recipe.get("routers") and switch in next_hops:
-            leaving = _actions(f"dec_ttl,mod_dl_src:{_mac(dpid)}")
-            far = (topology.peers.get(Port(switch, port)) for port in next_hops[switch])
-            macs = (_mac(topology.dpids[peer.switch] if peer else 0) for peer in far)
-            hops = [_actions(f"mod_dl_dst:{m}") + hop for m, hop in zip(macs, hops, strict=True)]
-        if len(hops) > 1:
-            groups[switch] = {_GROUP: Group(_GROUP, "select", tuple(map(Bucket, hops)))}
-        spread = (Action(Verb.GROUP, _GROUP),) if len(hops) > 1 else hops[0]
-        spread, hops = leaving + spread, [leaving + hop for hop in hops]
-        others = []
-        if recipe.get("mixed_actions") and len(hops) > 1:
-            groups[switch] |= _other_groups(groups[switch][_GROUP].buckets)
-            others = [(*leaving, Action(Verb.GROUP, n)) for n in (_FAILOVER_GROUP, _COPYING_GROUP)]
-        made = []
-        for prefix in _prefixes(allowed, aggregates, table, quota, rng):
-            actions = spread if rng.random() < recipe.get("multipath", 1) else rng.choice(hops)
-            if recipe.get("mixed_actions"):
-                is_mirrored = actions and rng.random() < _MIRRORED_SHARE
-                actions = rng.choice([actions, *others])
-                if is_mirrored:
-                    actions = (Action(Verb.CONTROLLER), *actions)
-            made.append(Rule(0, prefix.length, *destination_match(*prefix), actions * pool[prefix]))
+        routing = Routing(recipe, topology, switch, next_hops.get(switch, []), table, pool, rng)
+        made = [
+            Rule(route_table, prefix.length, *destination_match(*prefix), routing.actions(prefix))
+            for prefix in _prefixes(allowed, aggregates, table, quota, rng)
+        ]
+        if route_table:
+            made += _access_list(dpid, recipe["denied_sources"])
         rules[switch] = with_cookies(dpid, made)
+        if routing.groups:
+            groups[switch] = routing.groups
     if (count := sum(map(len, rules.values()))) < 0.9 * recipe["rules"]:
         cause = f"the routes have only {len(pool):,} prefixes, which make {count:,} rules"
         warnings.warn(f"{cause} and not {recipe['rules']:,}", PazzWarning, stacklevel=2)
@@ -109,23 +99,19 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
         Port(layout.destination, EDGE_PORT),
         Port(middle, EDGE_PORT) if middle else None,
         layout.positions,
+        route_table,
     )
 
 
-def _other_groups(buckets: tuple[Bucket, ...]) -> dict[int, Group]:
-    watching = tuple(bucket._replace(watch_port=bucket.actions[-1].target) for bucket in buckets)
-    return {
-        _FAILOVER_GROUP: Group(_FAILOVER_GROUP, "ff", watching),
-        _COPYING_GROUP: Group(_COPYING_GROUP, "all", buckets),
-    }
-
-
-def _actions(text: str) -> Actions:
-    return parse_actions(text.split(","), Scope({}, 0))
-
-
-def _mac(dpid: int) -> str:
-    return (2 << 40 | dpid).to_bytes(6).hex(":")
+def _access_list(dpid: int, denied: int) -> list[Rule]:
+    """A first table, which drops some blocks of sources that are the switch's own."""
+    size, mask = 1 << 32 - _DENIED_LENGTH, NW_SRC.at(prefix_mask(_DENIED_LENGTH))
+    ip = protocol_match(IPV4)
+    blocks = (
+        _DENIED_BLOCK + (dpid * denied + number) * size % (1 << 16) for number in range(denied)
+    )
+    denials = [Rule(0, 2, *ip.both(Match(NW_SRC.at(block), mask)), ()) for block in blocks]
+    return [*denials, Rule(0, 1, *ip, parse_actions(["goto_table:1"], Scope({}, 0)))]
 
 
 def _numbered_links(layout: Layout) -> tuple[tuple[Port, Port], ...]:

@@ -1,0 +1,13 @@
+"""The registries with the built-in strategies and detectors in them, ahead of any user's."""
+
+import importlib
+import pkgutil
+
+from pazz.extensions import detectors, strategies
+from pazz.extensions.registry import DETECTORS, STRATEGIES, detector, load_plugins, strategy
+
+__all__ = ["DETECTORS", "STRATEGIES", "detector", "load_plugins", "strategy"]
+
+importlib.import_module(strategies.__name__)
+for _module in pkgutil.iter_modules(detectors.__path__):
+    importlib.import_module(f"{detectors.__name__}.{_module.name}")
