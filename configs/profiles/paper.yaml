@@ -1,11 +1,15 @@
 # The paper's ten runs of everything.
 extends: quick
-cost: a little over 3 hours on 2 cores with AF_XDP, longer without, and under 100 MB of disk
+cost: under 4 hours on 2 cores with AF_XDP, longer without, and under 100 MB of disk
 topologies:
   stanford: {locating: {repetitions: 6}}
   rewriting: {locating: {repetitions: 4}}
   quiet: {locating: &quiet {repetitions: 6, fault_count: 60, seconds: 120}}
   quiet-dumps: {locating: *quiet}
+  table-1-sample: null
+  table-1-plain: {}
+  table-1-routers: {}
+  table-1-cables: {}
 experiments:
   detection: {repetitions: 10}
   pairs: {repetitions: 10}
@@ -15,3 +19,4 @@ experiments:
   engines: {rules: [500, 2000, 10000, 30000, 100000], seconds: 300}
   locating: {repetitions: 10}
   ablation: {repetitions: 10}
+  comparison: {faults_of_a_kind: 20, seconds: 40}

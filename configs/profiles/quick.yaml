@@ -64,6 +64,15 @@ topologies:
       dumps: true
       fault_count: 30
       faults: *quiet
+  table-1-sample:
+    builder: grid
+    size: 3
+    rules: 900
+    comparison:
+      faults:
+        hidden-rule: {type: hidden-rule, share: 1}
+        uncovered-prefix: {type: uncovered-prefix, share: 1, area: sweep, length: 24}
+        blackhole: {type: blackhole, share: 1}
 experiments:
   drawings: {}
   statistics: {runs: 10, added_rules: 100}
@@ -93,3 +102,4 @@ experiments:
       miswired-link: {type: miswired-link, share: 0.07}
       lossy-link: {type: lossy-link, share: 0.07, percent: 30}
   ablation: {repetitions: 1}
+  comparison: {repetitions: 1, faults_of_a_kind: 4, seconds: 10}

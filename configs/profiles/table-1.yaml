@@ -1,51 +1,8 @@
 # The paper's Table I, measured: other approaches and PAZZ against the same faults of every kind.
 extends: base
 topologies:
-  plain:
-    builder: grid
-    size: 3
-    rules: 2250
-    mixed_actions: true
-    comparison:
-      faults:
-        hidden-rule: {type: hidden-rule, share: 1}
-        hidden-detour: {type: hidden-detour, share: 1}
-        uncovered-prefix: {type: uncovered-prefix, share: 1, area: sweep, length: 24}
-        mid-path: {type: mid-path, share: 1}
-        hidden-port: {type: hidden-port, share: 1}
-        blackhole: {type: blackhole, share: 1}
-        dropped-protocol: {type: dropped-protocol, share: 1}
-        missing-rule: {type: missing-rule, share: 1}
-        expiring-rule: {type: expiring-rule, share: 1, seconds: 1}
-        match-flip: {type: match-flip, share: 1}
-        swapped-priorities: {type: swapped-priorities, share: 1}
-        action-flip: {type: action-flip, share: 1}
-        large-frames: {type: large-frames, share: 1}
-        sent-twice: {type: sent-twice, share: 1}
-        no-packet-in: {type: no-packet-in, share: 1}
-        one-bucket: {type: one-bucket, share: 1}
-        lost-copy: {type: lost-copy, share: 1}
-        dead-backup: {type: dead-backup, share: 1}
-        stale-cache: {type: stale-cache, share: 1}
-  routers:
-    builder: grid
-    size: 3
-    rules: 2250
-    routers: true
-    denied_sources: 8
-    comparison:
-      faults:
-        wrong-address: {type: wrong-address, share: 1}
-        wrong-vlan: {type: wrong-vlan, share: 1}
-        missing-rewrite: {type: missing-rewrite, share: 1}
-        denied-gets-through: {type: denied-gets-through, share: 1}
-  cables:
-    builder: grid
-    size: 3
-    rules: 900
-    comparison:
-      faults:
-        miswired-link: {type: miswired-link, share: 1}
-        lossy-link: {type: lossy-link, share: 1, percent: 30}
+  table-1-plain: {}
+  table-1-routers: {}
+  table-1-cables: {}
 experiments:
   comparison: {repetitions: 1, faults_of_a_kind: 20, seconds: 40}
