@@ -9,9 +9,13 @@ topologies:
   rewriting: null
   quiet: null
   quiet-dumps: null
+  table-1-plain: null
+  table-1-routers: null
+  table-1-cables: null
 experiments:
   pairs: null
   sensitivity: null
   tester: null
   engines: null
   locating: null
+  comparison: null

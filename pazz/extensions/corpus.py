@@ -87,4 +87,4 @@ class Corpus:
     def matching(self, match: str) -> Headers:
         """The headers of a match. Its in-port and registers are left out."""
         parsed = parse_match(terms(match), {}).without(~HEADER_BITS)
-        return Headers(self._corpus, self._corpus.space.matching(*parsed))
+        return Headers(self._corpus, self._corpus.space.matching(*parsed)) & self.everything

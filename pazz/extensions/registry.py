@@ -188,6 +188,8 @@ def detector(
     name: str, sends: str = "probes", sees: Collection[str] = ("exits",)
 ) -> Callable[[F], F]:
     """Register a function that takes a `Lab` and its options, and yields findings."""
+    if name == "probing":  # That is our own, in the results of a comparison.
+        raise InputError(f"there is already a detector named {name!r}")
     register = DETECTORS.register(name)
     means = Means(sends, frozenset([sees] if isinstance(sees, str) else sees))
     if sends not in SENDS:

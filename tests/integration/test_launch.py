@@ -103,6 +103,7 @@ def test_a_killed_run_takes_its_step_along_and_resumes(checkout):
     status, output, steps = snakemake()
     assert status == 1
     assert "trial2" in steps
+    assert output.splitlines()[-2] == "pazz: the switch did not start"
     assert "the same command runs the rest" in output.splitlines()[-1]
     assert "did not start" in Path("results/smoke/logs/trial1.log").read_text()
 
@@ -127,6 +128,14 @@ def test_a_host_that_is_not_ready_is_told_what_to_do(checkout):
     status, output, steps = snakemake()
     assert (status, steps) == (2, [])
     assert output.splitlines()[-1].endswith("(tun device: closed to you); or run `vagrant up`")
+
+
+def test_braces_in_the_name_of_a_profile_are_refused_in_one_line(checkout):
+    Path("my{1}.yaml").write_text("extends: smoke")
+    command = [*SNAKEMAKE[:-1], "profile=my{1}.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("pazz: my{1}.yaml: Snakemake takes braces")
 
 
 def test_a_profile_brings_the_files_it_names(tmp_path, monkeypatch):

@@ -5,8 +5,9 @@ import re
 
 import pandas as pd
 import pytest
-from manual import ROOT
+from manual import ROOT, described_columns
 
+import pazz
 from pazz.cli import main
 from pazz.evaluation.plot.estimates import (
     Censored,
@@ -17,6 +18,7 @@ from pazz.evaluation.plot.estimates import (
 )
 from pazz.evaluation.plot.numbers import cell_text, span_text
 from pazz.evaluation.plot.verdicts import MEANINGS, Claim, at_least, at_most
+from pazz.evaluation.score.tidy import write_csv
 
 REFERENCE = ROOT / "figures" / "reference"
 
@@ -121,3 +123,20 @@ def test_the_reference_is_what_its_data_gives(tmp_path):
 )
 def test_both_ends_of_an_interval_around_zero_are_equally_fine(low, high, text):
     assert span_text(low, high) == text
+
+
+def test_the_manual_describes_every_column_once():
+    tables, described = pazz.load_results(REFERENCE).tables, described_columns()
+    assert {column for rows in tables.values() for column in rows} - set(described) == set()
+    assert len(set(described)) == len(described)
+
+
+def test_loaded_results_keep_text_as_text(tmp_path):
+    for name in ("jobs", "config"):
+        write_csv(pd.DataFrame({"name": ["007", "NA", "=1+1"]}), tmp_path / f"{name}.csv")
+    results = pazz.load_results(tmp_path)
+    assert list(results.jobs["name"]) == ["007", "NA", "=1+1"]
+    with pytest.raises(AttributeError, match="one of: config, jobs"):
+        _ = results.faults
+    with pytest.raises(pazz.InputError, match=r"holds no jobs\.csv"):
+        pazz.load_results(tmp_path / "nowhere")

@@ -15,3 +15,9 @@ def saved_files(page):
     """The blocks that the reader is told to save, by file name."""
     text = (ROOT / "docs" / page).read_text()
     return dict(re.findall(r"Save\sthis\s[^`]*`([\w.]+)`.*?```\w+\n(.*?)```", text, re.DOTALL))
+
+
+def described_columns():
+    """The columns of the data files, as often as the manual describes each."""
+    rows = re.findall(r"^\|(.*)\|$", (ROOT / "docs" / "data.md").read_text(), re.MULTILINE)
+    return [name for row in rows for name in re.findall(r"`(\w+)`", row.split("|")[-2])]

@@ -1,0 +1,134 @@
+"""The tutorials of a strategy, a detector, a timed fault and a sweep, and the study in Python."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+from manual import ROOT, blocks, described_columns, saved_files
+
+import pazz
+
+FILES = saved_files("extending.md")
+
+
+@pytest.fixture
+def tutorial(tmp_path, monkeypatch):
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def follow(ending, status=0):
+    """Runs the manual's command that ends so, and returns what it prints."""
+    (command,) = (block for block in blocks("extending.md", "sh") if block.strip().endswith(ending))
+    done = subprocess.run(
+        [sys.executable, "-m", *shlex.split(command)], capture_output=True, text=True
+    )
+    assert done.returncode == status, done.stderr[-3000:]
+    return done.stdout
+
+
+def results_of(name):
+    results = pazz.load_results(f"figures/{name}")
+    columns = {column for rows in results.tables.values() for column in rows if "." not in column}
+    assert columns - set(described_columns()) == set()
+    return results
+
+
+@pytest.mark.parametrize("name", ["neighbours", "ping", "passing", "flapping", "sweep"])
+def test_each_tutorial_is_at_most_30_lines(name):
+    own = [text for file, text in FILES.items() if file.startswith(f"{name}.")]
+    assert 0 < "".join(own).count("\n") <= 30
+
+
+def test_a_strategy_runs_with_the_package_installed_outside_the_checkout(tutorial, monkeypatch):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tutorial]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tutorial.glob("*.whl"))) as wheel:
+        wheel.extractall(tutorial / "site")
+    monkeypatch.setenv("PYTHONPATH", str(tutorial / "site"))
+    where = subprocess.check_output([sys.executable, "-c", "import pazz; print(pazz.__file__)"])
+    assert os.fsdecode(where).startswith(str(tutorial / "site"))
+
+    printed = follow("reach=8", status=1)
+    assert "type-a fault on s1 (confirmed)" in printed
+    assert "The strategy neighbours chose the probes" in printed
+    assert "small at 1/10, by neighbours: detected" in follow("neighbours.yaml")
+    faults = results_of("neighbours").faults
+    assert set(faults.loc[faults["outcome"] == "detected", "strategy"]) == {"pazz", "neighbours"}
+    assert (tutorial / "figures/neighbours/baseline-small.png").is_file()
+
+
+def test_a_detector_gets_its_column_in_the_matrix(tutorial):
+    follow("ping.yaml")
+    results = results_of("ping")
+    faults = results.compared.query("outcome != 'unobservable'")
+    found = (faults["outcome"] == "detected").groupby(
+        [faults[key] for key in ("detector", "dumps", "name")]
+    )
+    shares = found.mean()
+    assert found.size().min() >= 3
+    assert dict(shares["ping", "unread"]) == {"hole": 1, "match": 0}
+    assert (shares["dumps", "truthful"].min(), shares["dumps", "misreported"].max()) == (1, 0)
+    assert results.comparisons["healthy_blamed"].sum() == 0
+    assert 'id="comparison"' in (tutorial / "figures/ping/report.html").read_text()
+
+
+def test_a_fault_from_second_2_to_second_5_is_reported_with_those_times(tutorial):
+    printed = follow("--seconds 7", status=1)
+    assert "1 finding in" in printed
+    assert "fault on s3 (confirmed, cleared)" in printed
+    times = re.search(r"from second ([\d.]+) to second ([\d.]+)", printed).groups()
+    assert list(map(float, times)) == pytest.approx([2, 5], abs=1)
+
+
+def test_a_replay_finds_timed_faults_only_by_packets_of_their_times(tutorial):
+    follow("flapping.yaml")
+    results = results_of("flapping")
+    found = results.faults.query("outcome == 'detected'").set_index("name")
+    assert (found.loc[["match"], "packet"] / 1e6).between(0.5, 0.6).all()
+    assert (found.loc[["sweep"], "packet"] / 1000 % 10).between(2, 5).all()
+    assert list(found.loc[["sweep"], "seconds"]) == pytest.approx(
+        list(found.loc[["sweep"], "packet"] / 1000 - 2)
+    )
+    assert results.rounds["false_findings"].sum() == 0
+
+
+def test_a_sweep_adds_a_column_and_draws_a_curve(tutorial):
+    key = "topologies.small.sweep_addresses"
+    assert f"All else is of the first: {key} = 2048" in follow("sweep.yaml")
+    faults = results_of("sweep").faults
+    assert set(faults[key]) == {2048, 8192}
+    assert (tutorial / f"figures/sweep/sweep-{key}-in-detection.png").is_file()
+    points = pd.read_csv(f"figures/sweep/sweep-{key}-in-detection.csv")
+    assert len(points) == 4
+    assert (points["% of faults found, low"] < points["% of faults found, high"]).all()
+    first = pd.read_csv("figures/sweep/detection-summary.csv")
+    assert first["faults"].sum() == (faults[key] == 2048).sum()
+
+
+@pytest.mark.parametrize("options", [[], ["-n"]])
+def test_a_wrong_plugin_is_refused_before_any_job_and_its_message_comes_last(tutorial, options):
+    (tutorial / "neighbours.py").write_text(
+        FILES["neighbours.py"].replace("sweep.draw", "swep.draw")
+    )
+    command = [sys.executable, "-m", "pazz", "reproduce", "neighbours.yaml", *options]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    assert done.returncode
+    assert done.stdout.splitlines()[-1].startswith("pazz: neighbours.py:8: AttributeError")
+    assert not (tutorial / "results/neighbours/networks").exists()
+
+
+def test_the_study_runs():
+    printed = subprocess.check_output([sys.executable, "examples/study.py"], cwd=ROOT, text=True)
+    delays = [float(line.split()[1]) for line in printed.splitlines()[1:3]]
+    assert all(0 <= delay < 2 for delay in delays)
+    assert re.search(r"^1000 +\d", printed, re.MULTILINE)
