@@ -28,7 +28,7 @@ properties:
         routers: {type: boolean}
         mixed_actions: {type: boolean}
         denied_sources: {type: integer, minimum: 1, maximum: 32}
-        next_hops: {type: boolean}
+        keep_next_hops: {type: boolean}
         sweep_addresses: {$ref: "#/$defs/count"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}

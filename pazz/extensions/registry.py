@@ -42,6 +42,7 @@ class Plugin:
     name: str
     function: Callable[..., Any]
     options: Mapping[str, Any]
+    filename: str = ""  # A function loses this on its way into a testbed.
 
     @property
     def hears_results(self) -> bool:
@@ -58,8 +59,8 @@ class Plugin:
 
     def run(self, checked: Callable[[Any], T], *args: Any, **given: Any) -> Iterator[T]:
         """What it yields or returns, one by one. An error names its file and line."""
-        filename = _file_of(self.function)
-        with _blaming(filename):
+        filename = self.filename or _file_of(self.function)
+        with _blaming(filename, _file_of(self.function)):
             items = self.function(*args, **given, **self.options)
             if isinstance(items, str) or items is None:
                 raise InputError(f"{self.name} must yield its results, or return a list of them")
@@ -148,7 +149,7 @@ class PluginRegistry(Registry):
         if given.keys() & options.keys():
             raise InputError(f"{self.what} {name!r}: PAZZ gives it `results`, so no option can")
         self.check(name, *[None] * self._arguments, **given, **options)
-        return Plugin(name, function, options)
+        return Plugin(name, function, options, _file_of(function))
 
     def name_of(self, function: Callable[..., Any]) -> str:
         for name, known in self._functions.items():
@@ -224,7 +225,7 @@ def _file_of(function: Callable[..., Any]) -> str:
 
 
 @contextmanager
-def _blaming(filename: str) -> Iterator[None]:
+def _blaming(filename: str, name_in_code: str | None = None) -> Iterator[None]:
     """Turn whatever an extension raises into an error that names its file and line."""
     try:
         yield
@@ -234,8 +235,7 @@ def _blaming(filename: str) -> Iterator[None]:
         if isinstance(error, InputError) and error.path:
             raise
         frames = traceback.extract_tb(error.__traceback__)
-        line = next(
-            (frame.lineno for frame in reversed(frames) if frame.filename == filename), None
-        )
+        own = [frame for frame in frames if frame.filename in (filename, name_in_code)]
+        line = own[-1].lineno if own else None
         cause = str(error) if isinstance(error, PazzError) else f"{type(error).__name__}: {error}"
         raise InputError(cause, filename, line) from None

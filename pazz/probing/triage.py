@@ -167,8 +167,16 @@ class Triage:
                 suspect = suspicion.mismatch.verdict.suspect
                 fault.finding = replace(fault.finding, algorithm3_switch=suspect)
         if not found and suspicion.mismatch:
+            found = self._fault_that_has_gone(suspicion)
+        if not found and suspicion.mismatch:
             self._cleared_at[suspicion.header, suspicion.pattern] = self._tools.now()
         self._close(suspicion, found)
+
+    def _fault_that_has_gone(self, suspicion: Suspicion) -> list[LocatedFault]:
+        """A known fault that stood on the packet's way, where probes now find nothing."""
+        switches = HeaderPaths(self._plane, suspicion.start, suspicion.header).switches
+        covering = self._faults_that_may_explain(suspicion)
+        return [fault for fault in covering if fault.port.switch in switches][:1]
 
     def _pin(self, suspicion: Suspicion) -> list[LocatedFault]:
         """Tries small frames before large ones, from each port by which it may have come in."""

@@ -63,7 +63,7 @@ class Outcome:
             f" ({self.production_rate:,} a second); the testbed lost {self.loss:.1%}.",
         ]
         if self.detector:
-            lines.append(f"This is the word of the detector {self.detector}; PAZZ checked nothing.")
+            lines.append(f"Only the detector {self.detector} ran, and none of PAZZ's own checks.")
         elif self.strategy not in ("probing", "paper"):
             lines.append(f"The strategy {self.strategy} chose the probes; no special check ran.")
         if self.started and any(finding.first_seen for finding in self.findings):

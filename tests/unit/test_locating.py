@@ -136,6 +136,27 @@ def test_a_mended_fault_is_reported_as_cleared(fake_site):
     assert mended_at <= cleared.cleared < mended_at + 1
 
 
+def test_a_fault_from_second_2_to_second_5_is_one_finding_with_those_times(fake_site):
+    site = fake_site()
+    site.add_traffic(SOURCE, FLOW)
+    session, started = (
+        site.session(SOURCE, DESTINATION, rate=100),
+        site.clock.unix_time(site.clock.now()),
+    )
+    run_for(session, 2)
+    site.switches.add_rule("s1", HIDDEN_DETOUR)
+    run_for(session, 3)
+    # Its last packets have tags of a new kind, and are looked into only once it has gone.
+    site.switches.add_rule("s1", f"cookie=7,{HIDDEN_DETOUR}")
+    site.add_traffic(SOURCE, "tcp,nw_dst=198.18.0.10")
+    site.clock.sleep(0.1)
+    session.observer.read(0)
+    site.switches.delete_rule("s1", HIDDEN_DETOUR)
+    (finding,) = run_to_end(session, 2)
+    assert (finding.first_seen - started, finding.cleared - started) == pytest.approx((2, 5), abs=1)
+    assert "from second 2.0 to second 5." in finding.text(started)
+
+
 def test_a_fault_that_is_gone_before_the_probes_is_transient(fake_site):
     site = fake_site()
     site.add_traffic(SOURCE, FLOW)

@@ -131,7 +131,13 @@ def test_what_cannot_be_read_is_refused_at_its_line(table, line, cause):
 
 @pytest.mark.filterwarnings("ignore::pazz.PazzWarning")
 def test_prefixes_with_different_next_hops_get_different_ports(table):
-    recipe = {"builder": "grid", "size": 2, "rules": 100, "next_hops": True, "sweep_addresses": 1}
+    recipe = {
+        "builder": "grid",
+        "size": 2,
+        "rules": 100,
+        "keep_next_hops": True,
+        "sweep_addresses": 1,
+    }
     routes = table(LINUX + "192.0.2.0/25 via 198.19.0.2 dev eth1\n")
     rules = translate(recipe, [routes], 1).network.rules["s1"]
     actions = {format_match(rule.match)[10:]: format_actions(rule.actions) for rule in rules}

@@ -83,7 +83,7 @@ def test_an_option_is_swept_only_if_it_takes_a_number(planned, line, key):
         ("fault_count: [5, 5]", "mine.yaml:2: .*appears twice"),
         ("fault_count: [5, many]", "mine.yaml:2: .*not of type"),
         ("fault_count: []", "mine.yaml:2: .*not of type"),
-        (f"seed: {list(range(300))}", "mine.yaml:2: .*limit of 256 points"),
+        (f"fault_count: {list(range(1, 300))}", "mine.yaml:2: .*limit of 256 points"),
         ("experiments: {detection: {repetitions: [1, 2]}}", "mine.yaml:2: .*not of type"),
         ("detectors: {paper: {probes: [10, 20]}}", "no experiment of this profile reads it"),
         ("experiments: {detection: {strategies: [steping]}}", "mine.yaml:2: .*mean 'stepping'"),

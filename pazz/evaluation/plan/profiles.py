@@ -72,7 +72,7 @@ def _swept_settings(config: Config) -> Iterator[tuple[str, list[float]]]:
         wants_number = error.validator == "type" and error.validator_value in ("integer", "number")
         has_plain_keys = all(isinstance(key, str) and "." not in key for key in keys)
         is_sweep = wants_number and has_plain_keys and is_list_of_numbers(error.instance)
-        if is_sweep and keys[-1] != "repetitions":
+        if is_sweep and keys[-1] not in ("repetitions", "seed"):
             yield ".".join(keys), error.instance
 
 

@@ -36,7 +36,7 @@ def points(
 
     `reads` are the general settings that its experiment looks at.
     """
-    own = ("seed", f"experiments.{experiment}", f"topologies.{topology}", *reads)
+    own = (f"experiments.{experiment}", f"topologies.{topology}", *reads)
     sweeps = {
         key: values
         for key, values in config.get("sweeps", {}).items()
@@ -51,7 +51,7 @@ def of_network(point: Point, experiments: Collection[str]) -> Point:
 
     def shapes_network(key: str) -> bool:
         section, *rest = key.split(".")
-        return section == "seed" or (section == "topologies" and rest[1] not in experiments)
+        return section == "topologies" and rest[1] not in experiments
 
     return {key: value for key, value in point.items() if shapes_network(key)}
 

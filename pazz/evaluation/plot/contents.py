@@ -45,7 +45,7 @@ SECTIONS: dict[str, tuple[Maker, ...]] = {
     "Beyond the paper: the backbone, rewriting and quiet faults": (probing.other_networks,),
 }
 
-# A name that ends in a dash is followed by a topology's.
+# A name that ends in a dash is followed by a topology's, or by a swept key and an experiment.
 _TITLES = {
     "ablation": "What each part of the probing strategy gains",
     "ablation-medians": "Median times of each variant",
@@ -53,7 +53,7 @@ _TITLES = {
     "claims": "The paper's claims, with our verdicts",
     "collision-counts": "Counts of tag collisions",
     "collisions": "How often tags collide",
-    "comparison": "Table I measured: the faults that each approach finds and locates",
+    "comparison": "Measured: the faults that each approach finds and locates",
     "comparison-by-kind": "The faults found and located, by kind",
     "comparison-totals": "Each approach in all, with the packets that it sent",
     "data-path": "Rates and losses of the replays",
@@ -75,6 +75,7 @@ _TITLES = {
     "overhead": "Throughput lost to tagging",
     "overhead-pairs": "The cost of tagging in numbers",
     "pairs-": "Three source-destination pairs at once in {}",
+    "points-": "The points of the sweep of {}",
     "quartiles-": "Median detection time with quartiles in {}",
     "related-work": "Related work in the data plane",
     "rule-additions": "The cost of adding rules",
@@ -92,7 +93,7 @@ _TITLES = {
     "topology-": "The topology {}",
 }
 _IN_PAPER = {
-    "related-work": "Table I",
+    **dict.fromkeys(("related-work", "comparison"), "Table I"),
     "table-2": "Table II",
     **dict.fromkeys(("topology-grid4", "topology-grid9", "topology-grid16"), "Figure 7"),
     "topology-fat-tree": "Figure 8",
@@ -121,6 +122,8 @@ class Heading(NamedTuple):
 
 
 def heading(name: str) -> Heading:
-    kind, _, topology = name.partition("-")
-    title = _TITLES.get(name) or _TITLES[f"{kind}-"].format(topology)
+    kind, _, subject = name.partition("-")
+    if kind in ("sweep", "points"):
+        subject = ", in ".join(subject.rsplit("-in-", 1))
+    title = _TITLES.get(name) or _TITLES[f"{kind}-"].format(subject)
     return Heading(title, _IN_PAPER.get(name))

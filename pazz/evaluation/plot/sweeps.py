@@ -73,13 +73,13 @@ def curves(results: Results) -> Iterator[Picture | Table]:
             figure, all_axes = panels([""] * len(measures), 4.2)
             for axes, measure in zip(all_axes, measures, strict=True):
                 _draw(axes, points, key, measure.label)
-            name = f"sweep-{key}-in-{experiment}"
+            name = f"{key}-in-{experiment}"
             caption = (
                 "Bars are 95% intervals. A fault that was never seen counts as slower than all"
                 " others, so a median or a bound that falls on one is not drawn."
             )
-            yield Picture(name, caption, figure)
-            yield Table(name, "The points of those curves.", points)
+            yield Picture(f"sweep-{name}", caption, figure)
+            yield Table(f"points-{name}", "With their 95% intervals.", points)
 
 
 def _points(

@@ -45,7 +45,7 @@ class Routing:
         self._select_groups = {tuple(ports): _EVERY_PORT_GROUP}
         self._over_every_port = self._spread(tuple(ports))
         self._others = self._other_groups() if recipe.get("mixed_actions") else []
-        self._port_of = self._ports_of_next_hops() if recipe.get("next_hops") else {}
+        self._port_of = self._ports_of_next_hops() if recipe.get("keep_next_hops") else {}
 
     def actions(self, prefix: Prefix) -> Actions:
         rng, next_hops = self._rng, self._next_hops(prefix)

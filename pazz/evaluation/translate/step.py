@@ -20,6 +20,6 @@ def translate_topology(plan_file: Path, network: str, output: Path) -> None:
     config = at_point(plan["config"], job.get("point", {}))
     recipe = config["topologies"][job.get("topology", network)]
     # The paper's networks take only the prefixes of Stanford's routes.
-    recipe = {"next_hops": plan["data"] == "own"} | recipe
+    recipe = {"keep_next_hops": plan["data"] == "own"} | recipe
     scenario = translate(recipe, route_tables(config, plan["data"]), config["seed"])
     save_scenario(scenario, output, plan["data"])

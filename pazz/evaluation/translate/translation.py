@@ -36,7 +36,7 @@ RECIPE_KEYS = (
     "routers",
     "mixed_actions",
     "denied_sources",
-    "next_hops",
+    "keep_next_hops",
     *OWN_EXPERIMENTS,
 )
 EDGE_PORT = 1
