@@ -11,7 +11,7 @@ topologies:
   quiet-dumps: null
   table-1-plain: null
   table-1-routers: null
-  table-1-cables: null
+  table-1-small: null
 experiments:
   pairs: null
   sensitivity: null

@@ -9,7 +9,7 @@ topologies:
   table-1-sample: null
   table-1-plain: {}
   table-1-routers: {}
-  table-1-cables: {}
+  table-1-small: {}
 experiments:
   detection: {repetitions: 10}
   pairs: {repetitions: 10}

@@ -15,7 +15,6 @@ table-1-plain:
     faults:
       hidden-rule: {type: hidden-rule, share: 1}
       hidden-detour: {type: hidden-detour, share: 1}
-      uncovered-prefix: {type: uncovered-prefix, share: 1, area: sweep, length: 24}
       mid-path: {type: mid-path, share: 1}
       hidden-port: {type: hidden-port, share: 1}
       blackhole: {type: blackhole, share: 1}
@@ -44,11 +43,12 @@ table-1-routers:
       wrong-vlan: {type: wrong-vlan, share: 1}
       missing-rewrite: {type: missing-rewrite, share: 1}
       denied-gets-through: {type: denied-gets-through, share: 1}
-table-1-cables:
+table-1-small:
   builder: grid
   size: 3
   rules: 900
   comparison:
     faults:
+      uncovered-prefix: {type: uncovered-prefix, share: 1, area: sweep, length: 24}
       miswired-link: {type: miswired-link, share: 1}
       lossy-link: {type: lossy-link, share: 1, percent: 30}

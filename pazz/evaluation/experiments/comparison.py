@@ -9,6 +9,7 @@ from itertools import count
 from random import Random
 
 from pazz.evaluation.job.fault_plan import PlannedFault, inject, plan_faults
+from pazz.evaluation.job.marking import Marking
 from pazz.evaluation.job.rig import Rig
 from pazz.evaluation.job.search import SAMPLING, search
 from pazz.evaluation.job.timed_faults import TimedFaults
@@ -19,7 +20,6 @@ from pazz.extensions.headers import Header
 from pazz.extensions.lab import LabSetting
 from pazz.extensions.registry import Plugin
 from pazz.extensions.running_detector import run_detector
-from pazz.network.match_syntax import parse_header
 from pazz.probing.dumps import Dump
 from pazz.probing.prober import REPORT_RATE
 from pazz.testbed.seal import run_sealed
@@ -65,10 +65,11 @@ def _trial(assignment: Assignment, number: int, name: str | None, wanted: int) -
     if name and not faults:
         return tables
     dumps: dict[str, Dump] = {"truthful": rig.testbed.dump, "misreported": as_installed.__getitem__}
+    marking = Marking(faults, rig.plane.space)
     for labels, findings, costs in _runs(assignment, rig, faults, dumps):
         labels = {"trial": number, "name": name} | labels
-        tables["compared"] += [labels | row for row in _scores(faults, findings)]
-        wrong = [finding for finding in findings if _names_healthy_place(finding, list(faults))]
+        tables["compared"] += [labels | row for row in marking.rows(findings)]
+        wrong = list(filter(marking.names_healthy_place, findings))
         summary = {"findings": len(findings), "healthy_blamed": len(wrong)}
         summary_text = {"false_findings": "\n".join(map(str, wrong[:1]))}
         tables["comparisons"].append(labels | summary | costs | summary_text)
@@ -159,35 +160,3 @@ def _costs(probes: int, production_packets: int, seconds: float, finished: bool 
         "wall_seconds": round(seconds, 1),
         "finished": finished,
     }
-
-
-def _scores(faults: dict[PlannedFault, bool], findings: Sequence[Finding]) -> Iterator[Row]:
-    """A fault is located if a finding about it names its place, and none a healthy place."""
-    for number, (fault, is_observable) in enumerate(faults.items()):
-        about = [finding for finding in findings if _is_about(finding, fault)]
-        is_located = any(_names_place_of(finding, fault) for finding in about) and not any(
-            _names_healthy_place(finding, list(faults)) for finding in about
-        )
-        outcome = "detected" if about else "censored"
-        yield {
-            "fault": number,
-            "injected": "; ".join(map(str, fault.injections)),
-            "outcome": outcome if is_observable else "unobservable",
-            "located": is_observable and is_located,
-        } | fault.timing_columns
-
-
-def _is_about(finding: Finding, fault: PlannedFault) -> bool:
-    return bool(fault.cables) or fault.covers(parse_header(finding.header))
-
-
-def _names_place_of(finding: Finding, fault: PlannedFault) -> bool:
-    """For a fault in a cable, a switch at its end will do, as some approaches know no links."""
-    if finding.link:
-        return set(finding.link) <= set(map(str, fault.cables))
-    return finding.switch in fault.switches and _is_about(finding, fault)
-
-
-def _names_healthy_place(finding: Finding, faults: Sequence[PlannedFault]) -> bool:
-    has_place = bool(finding.link or finding.switch)
-    return has_place and not any(_names_place_of(finding, fault) for fault in faults)
