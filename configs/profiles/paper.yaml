@@ -1,6 +1,6 @@
 # The paper's ten runs of everything.
 extends: quick
-cost: under 4 hours on 2 cores with AF_XDP, longer without, and under 100 MB of disk
+cost: about 4 hours on 2 cores with AF_XDP, longer without, and under 100 MB of disk
 topologies:
   stanford: {locating: {repetitions: 6}}
   rewriting: {locating: {repetitions: 4}}

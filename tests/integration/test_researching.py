@@ -50,7 +50,9 @@ def test_each_tutorial_is_at_most_30_lines(name):
     assert 0 < "".join(own).count("\n") <= 30
 
 
-def test_a_strategy_runs_with_the_package_installed_outside_the_checkout(tutorial, monkeypatch):
+@pytest.fixture
+def installed_elsewhere(tutorial, monkeypatch):
+    """Commands run the package as its wheel has it, outside the checkout."""
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tutorial]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tutorial.glob("*.whl"))) as wheel:
@@ -59,13 +61,12 @@ def test_a_strategy_runs_with_the_package_installed_outside_the_checkout(tutoria
     where = subprocess.check_output([sys.executable, "-c", "import pazz; print(pazz.__file__)"])
     assert os.fsdecode(where).startswith(str(tutorial / "site"))
 
+
+@pytest.mark.usefixtures("installed_elsewhere")
+def test_a_strategy_chooses_the_probes_of_a_trial():
     printed = follow("reach=8", status=1)
     assert "type-a fault on s1 (confirmed)" in printed
     assert "The strategy neighbours chose the probes" in printed
-    assert "small at 1/10, by neighbours: detected" in follow("neighbours.yaml")
-    faults = results_of("neighbours").faults
-    assert set(faults.loc[faults["outcome"] == "detected", "strategy"]) == {"pazz", "neighbours"}
-    assert (tutorial / "figures/neighbours/baseline-small.png").is_file()
 
 
 def test_a_detector_gets_its_column_in_the_matrix(tutorial):
@@ -103,10 +104,14 @@ def test_a_replay_finds_timed_faults_only_by_packets_of_their_times(tutorial):
     assert results.rounds["false_findings"].sum() == 0
 
 
-def test_a_sweep_adds_a_column_and_draws_a_curve(tutorial):
+@pytest.mark.usefixtures("installed_elsewhere")
+def test_a_sweep_of_two_strategies_adds_a_column_and_draws_their_curves(tutorial):
+    """Its profile extends the strategy's, so one run covers both."""
     key = "topologies.small.sweep_addresses"
     assert f"All else is of the first: {key} = 2048" in follow("sweep.yaml")
     faults = results_of("sweep").faults
+    assert set(faults.loc[faults["outcome"] == "detected", "strategy"]) == {"pazz", "neighbours"}
+    assert (tutorial / "figures/sweep/baseline-small.png").is_file()
     assert set(faults[key]) == {2048, 8192}
     assert (tutorial / f"figures/sweep/sweep-{key}-in-detection.png").is_file()
     points = pd.read_csv(f"figures/sweep/points-{key}-in-detection.csv")

@@ -25,8 +25,9 @@ _METHOD = (
     "Each cell has the faults found / located, of those that are observable; a darker one has more"
     " located. All approaches meet the same faults, of one kind at a time. A switch that misreports"
     " lists the rules that it was given, which changes nothing for an approach that reads no dump."
-    " Probes are the median of a trial: one pass of each other approach, and for our probing all"
-    " until its last fault or the time limit. Production traffic does not count as sent."
+    " Probes are those of a trial, as the median over kinds: one pass of each other approach, and"
+    " for our probing all until each fault was put down to a finding, or the time limit came."
+    " Production traffic does not count as sent."
 )
 
 
@@ -35,7 +36,7 @@ def matrix(results: Results) -> Iterator[Picture | Table]:
     caption = " ".join([*_comparisons(counts, totals), _METHOD])
     yield Picture("comparison", caption, _figure(counts, totals))
     caption = (
-        "A healthy place is one that a finding names, with no fault there for its header. The"
+        "A false blame is a finding that names a place with no fault for its header. The"
         " trials without a fault count too."
     )
     yield Table("comparison-totals", caption, totals.reset_index())
@@ -51,7 +52,7 @@ def summary(results: Results) -> Iterator[str]:
     for approach, total in _totals(results).to_dict("index").items():
         yield (
             f"{approach}: found {total['found']} and located {total['located']} of"
-            f" {total['faults']} faults; {total['healthy places named']} findings name a healthy"
+            f" {total['faults']} faults; {total['false blames']} findings name a healthy"
             " place."
         )
     yield from _shortfalls(results)
@@ -80,12 +81,14 @@ def _totals(results: Results) -> pd.DataFrame:
     totals = counts.groupby("approach", sort=False).sum()
     is_whole = counts["found"] == counts["faults"]
     totals["kinds found in full"] = is_whole.groupby("approach").sum()
-    totals["healthy places named"] = runs.groupby("approach")["healthy_blamed"].sum()
+    totals["false blames"] = runs.groupby("approach")["healthy_blamed"].sum()
     totals["runs cut short"] = (~runs["finished"]).groupby(runs["approach"]).sum()
-    with_faults = runs.dropna(subset="name").groupby("approach")
-    totals["median probes"] = with_faults["probes"].median().round().astype(int)
-    totals["most probes"] = with_faults["probes"].max()
-    totals["median production packets"] = with_faults["production_packets"].median().astype(int)
+    # Faults in cables come one to a trial, so the median over trials would be theirs.
+    by_kind = runs.groupby(["approach", "name"])[["probes", "production_packets"]].median()
+    medians = by_kind.groupby("approach").median().round().astype(int)
+    totals["median probes"] = medians["probes"]
+    totals["most probes"] = runs.groupby("approach")["probes"].max()
+    totals["median production packets"] = medians["production_packets"]
     return totals
 
 
@@ -147,7 +150,7 @@ def _figure(counts: pd.DataFrame, totals: pd.DataFrame) -> Figure:
         [f"{found} / {located}" for found, located in of_kind[["found", "located"]].to_numpy()]
         for _, of_kind in rows
     ]
-    for column in ("healthy places named", "median probes"):
+    for column in ("false blames", "median probes"):
         labels.append(column)
         shares.append(totals[column] * 0)
         texts.append([f"{number:,}" for number in totals[column]])
