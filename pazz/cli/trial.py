@@ -49,7 +49,12 @@ def register(commands: Commands) -> None:
         default=[],
         help="an option of the strategy or detector; may be repeated",
     )
-    add("--seconds", metavar="S", type=number, default=5, help="how long to test (default: 5)")
+    add(
+        "--seconds",
+        metavar="S",
+        type=number,
+        help="how long to test (default: 5, or until 2 s after the last timed change)",
+    )
     add(
         "--rate",
         metavar="PPS",

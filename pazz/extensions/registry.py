@@ -24,6 +24,7 @@ SENDS = ("nothing", "production", "probes", "packet-outs")  # Each allows those 
 SEES = ("exits", "tags", "hops", "packet-ins", "dumps")
 
 _PLUGIN = "pazz_plugin:"
+_MEANS = "pazz_means"  # The attribute in which a detector's function keeps them.
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 _NUMBER_TYPE = re.compile(r"(<class ')?(int|float)('>)?( \| (int|float|None))*")
 
@@ -54,7 +55,7 @@ class Plugin:
 
     @property
     def means(self) -> Means:
-        means: Means = vars(self.function)["pazz_means"]
+        means: Means = getattr(self.function, _MEANS)
         return means
 
     def run(self, checked: Callable[[Any], T], *args: Any, **given: Any) -> Iterator[T]:
@@ -199,7 +200,7 @@ def detector(
         raise InputError(unknown("value of sees", str(min(strange)), SEES))
 
     def add(function: F) -> F:
-        vars(function)["pazz_means"] = means
+        setattr(function, _MEANS, means)
         return register(function)
 
     return add

@@ -27,6 +27,8 @@ from pazz.yaml_file import unknown
 PathName = str | os.PathLike[str]
 Registered = str | Callable[..., Any]  # A plugin's name, or its function.
 
+_USUAL_SECONDS = 5
+_SECONDS_AFTER_LAST_CHANGE = 2
 _OWN_STRATEGIES = ("probing", "paper")
 
 
@@ -58,7 +60,7 @@ class TrialArguments:
     detector: Registered | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     plugins: PathName | Sequence[PathName] = ()
-    seconds: float = 5
+    seconds: float | None = None
     rate: float = 20_000
     probe_rate: float = 4000
     sampling: int = 100
@@ -74,14 +76,15 @@ class TrialArguments:
         probe_strategy, detector = self._plugins()
         network = self._network()
         topology = network.topology
+        injections = self._injections(topology)
         trial = Trial(
             network,
             topology.edge(self.source) if self.source else None,
             topology.edge(self.destination) if self.destination else None,
-            self._injections(topology),
+            injections,
             "paper" if self.strategy == "paper" else "probing",
             int(self.sampling),
-            float(self.seconds),
+            self._seconds(injections),
             float(self.rate),
             float(self.probe_rate),
             list(map(parse_critical_flow, _one_or_more(self.critical))),
@@ -105,7 +108,8 @@ class TrialArguments:
 
     def _check_values(self) -> None:
         for name in ("seconds", "rate", "probe_rate"):
-            value = getattr(self, name)
+            if (value := getattr(self, name)) is None and name == "seconds":
+                continue
             if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise InputError(f"{name} is a number above 0, not {value!r}")
         if not (isinstance(self.sampling, Integral) and 0 < int(self.sampling) < 1 << 31):
@@ -124,6 +128,9 @@ class TrialArguments:
         """The probe strategy and the detector, of which one at most is given."""
         files = map(Path, _one_or_more(self.plugins))
         load_plugins({str(file): read_text(file) for file in files})
+        for given in (self.strategy, self.detector):
+            if isinstance(given, str) and given.endswith(".py"):
+                raise InputError(f"give {given} to --plugin, and here the name that it registers")
         if self.detector:
             if self.strategy != "probing" or self.critical:
                 raise InputError("a detector runs by itself, with no --strategy or --critical")
@@ -156,18 +163,22 @@ class TrialArguments:
         if isinstance(inject, os.PathLike) or (
             isinstance(inject, str) and (os.path.isfile(inject) or len(inject.split()) == 1)
         ):
-            injections = read_injections(Path(inject), topology)
-        else:
-            lines = enumerate("\n".join(_one_or_more(inject)).splitlines(), 1)
-            bare = ((number, line.partition("#")[0].strip()) for number, line in lines)
-            injections = parse_injections(
-                ((n, line) for n, line in bare if line), topology, Path("inject")
-            )
+            return read_injections(Path(inject), topology)
+        lines = enumerate("\n".join(_one_or_more(inject)).splitlines(), 1)
+        bare = ((number, line.partition("#")[0].strip()) for number, line in lines)
+        changes = ((number, line) for number, line in bare if line)
+        return parse_injections(changes, topology, Path("inject"))
+
+    def _seconds(self, injections: list[Injection]) -> float:
+        """A trial lasts until every timed change has been made."""
+        if self.seconds is None:
+            last = max((injection.at for injection in injections), default=0)
+            return max(_USUAL_SECONDS, last + _SECONDS_AFTER_LAST_CHANGE)
         for injection in injections:
             if injection.at >= self.seconds:
                 cause = f"second {injection.at:g} is not within the trial's {self.seconds:g} s"
                 raise InputError(f"{cause}; raise --seconds", injection.path, injection.line)
-        return injections
+        return float(self.seconds)
 
 
 def _one_or_more(given: PathName | Sequence[PathName]) -> list[Any]:

@@ -86,7 +86,7 @@ def test_a_detector_gets_its_column_in_the_matrix(tutorial):
 
 def test_a_timed_fault_is_seen_within_its_times_and_cleared_after_them(tutorial):
     """How close they come depends on the load, so test_locating.py has that, on a fake clock."""
-    printed = follow("--seconds 7", status=1)
+    printed = follow("--sampling 10", status=1)
     assert set(re.findall(r"fault on (s\d)", printed)) == {"s3"}
     seen, cleared = re.search(r"from second ([\d.]+) to second ([\d.]+)", printed).groups()
     assert 2 <= float(seen) < 5 <= float(cleared)

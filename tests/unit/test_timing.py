@@ -51,7 +51,7 @@ def test_lines_take_effect_in_the_order_of_their_times(tmp_path):
 )
 def test_a_wrong_time_is_refused_at_its_line(line, cause):
     with pytest.raises(InputError, match=f"inject:2: .*{cause}"):
-        run_trial(TINY, inject=["at 1 s1 del-flows", line])
+        run_trial(TINY, inject=["at 1 s1 del-flows", line], seconds=5)
 
 
 @pytest.mark.parametrize(

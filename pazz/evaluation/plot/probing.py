@@ -81,7 +81,7 @@ def other_networks(results: Results) -> Iterator[Picture | Table]:
 
 def by_strategy(results: Results) -> Iterator[Picture | Table]:
     faults = results.table("located")
-    if "strategy" not in faults or faults["strategy"].nunique() < 2:
+    if faults["strategy"].nunique() < 2:
         return
     limit = results.table("searches")["wall_seconds"].max()
     figure, (axes,) = panels([""], 4.4)
@@ -114,8 +114,7 @@ def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
         (rows := results.table(name))[rows["topology"].isin(own) == apart]
         for name in ("located", "searches")
     )
-    if "strategy" in faults:
-        faults, searches = (rows[rows["strategy"] == "probing"] for rows in (faults, searches))
+    faults, searches = (rows[rows["strategy"] == "probing"] for rows in (faults, searches))
     if faults.empty:
         raise Missing("located")
     return faults[_columns(faults)], searches

@@ -17,6 +17,12 @@ class Results:
 
     def __init__(self, folder: Path) -> None:
         self.tables = load_results(folder).tables
+        for name in self.tables.keys() & {"located", "searches"}:
+            # Results of format 1 may lack the column: they had no other strategy.
+            rows = self.tables[name]
+            rows["strategy"] = (
+                rows["strategy"].fillna("probing") if "strategy" in rows else "probing"
+            )
         self.jobs = self.tables["jobs"]
         self.data: str = self.jobs["data"].iloc[0]
         settings = self.tables["config"][["key", "value"]].itertuples(index=False)
