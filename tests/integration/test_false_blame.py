@@ -64,8 +64,8 @@ def test_a_fault_that_loops_inside_a_switch(trial):
 @pytest.mark.parametrize(("case", "seen"), [("vlan-stripped", "none"), ("vlan-wrong-id", "20")])
 def test_a_fault_that_changes_the_vlan(trial, case, seen, options):
     (finding,) = trial(case, options)["findings"]
-    # The packet keeps its path, and then Algorithm 3 says to search by hand.
-    assert finding["switch"] == (None if options == "--strategy=paper" else "s2")
+    # No report is expected of the header as it leaves, so Algorithm 3 names the entry switch.
+    assert finding["switch"] == ("s1" if options == "--strategy=paper" else "s2")
     assert finding["changed"] == [
         {"field": "dl_vlan", "sent": "10", "seen": seen, "expected": "10"}
     ]

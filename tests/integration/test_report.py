@@ -95,7 +95,7 @@ def test_a_ratio_with_censored_times_is_called_a_bound(ours, theirs, text):
 
 
 def test_no_claim_pools_classes_of_faults_or_rests_on_one_run():
-    claims = pd.read_csv(REFERENCE / "claims.csv").fillna("")
+    claims = pd.read_csv(REFERENCE / "claims.csv", keep_default_na=False)
     speed_ups = claims[claims["claim"].str.startswith("Speed-up")]
     assert speed_ups["claim"].str.contains("sweep faults|residual faults").all()
     assert speed_ups["reason"].str.contains("exhaustive generation 0 of 1,167").any()
