@@ -91,6 +91,7 @@ class GuidedFuzzer(ProbeStrategy):
             yield from islice(in_turns([*areas, known, *areas, after_first, varied]), _EVEN_PROBES)
             while rules := list(islice(first, _RULES_A_TURN)):
                 yield from chain(rules, *(islice(other, 1) for other in (*areas, varied)))
+        areas[0] = chain(areas[0], self._sweep_again())
         yield from in_turns(
             [*areas, known, varied, rounds, rounds, self._port_coverage.over_each_link()]
         )
@@ -127,6 +128,11 @@ class GuidedFuzzer(ProbeStrategy):
             return (Probe(source, self.solver.spread(header)) for header in headers)
 
         return in_turns(of(*part) for part in area)
+
+    def _sweep_again(self) -> Iterator[Probe]:
+        """A small sweep area is soon done with, and a fault may come after that."""
+        while any(headers.root.size for _, headers in self._sweep):
+            yield from self._drawn(self._sweep)
 
     def _edges(self, exits: Sequence[Port]) -> Iterator[int]:
         table = self.solver.plane.forwarding.table

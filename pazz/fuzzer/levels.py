@@ -41,7 +41,7 @@ class CoarseToFine:
             return
         yield self._descend(self.root, self._kind.fixed)
         for depth in range(self._kind.free.bit_count()):
-            self._levels_done = depth
+            self._levels_done = max(depth, self._levels_done)
             for node, header in self._nodes_at(depth):
                 if node.low and node.high and node.low.size and node.high.size:
                     if self._goes_high(node, header):

@@ -137,6 +137,9 @@ class ProbingDetector(Detector):
         if self._fuzzing:
             some = islice(reports, REPORTS_AT_ONCE)
             self._fuzzing.plan.note_traffic([report.header for report in some])
+        if self.tools.located.all:
+            consistent = filter(self._tester.is_consistent, islice(reports, REPORTS_AT_ONCE))
+            self.tools.located.note_consistent(list(consistent), now)
         # Where a packet has copies, one that arrives says nothing of the others.
         if self._suspects.has_any and not self.tools.plane.forwarding.traits.may_copy:
             for report in reports.difference(mismatch.report for mismatch in mismatches):
@@ -160,6 +163,8 @@ class ProbingDetector(Detector):
                 self._fuzzing.note_passed(event.copies)
             self._suspects.note_success(event.probe.header, event.sent_at, event.probe.size)
             self._losses.note(event)
+            if not event.exit:
+                self.tools.located.note_dropped(event.probe.port, event.probe.header, event.sent_at)
         else:
             self._new_suspicions.append(event)
 

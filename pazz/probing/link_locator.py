@@ -61,6 +61,8 @@ class LinkLocator:
             self._located.dead_ends.discard(check.port)
             if far_end := self._real_far_ends.pop(check, None):
                 self._plane.swap_cables(check.peer, far_end)
+                if fault := self._located.find(frozenset((check.port, check.peer))):
+                    fault.lifetime.note_success(self._plane.clock.now())
         return is_there
 
     def _finding(

@@ -27,6 +27,7 @@ _MAX_WAITING = 4096
 _MAX_PATTERNS = 1 << 15
 _MAX_RECHECKS = 32
 _CLEARED_SECONDS = 2  # What probes did not repeat may come back to stay.
+_REWIRING_SECONDS = 1
 _RECHECKS = Budget(pause=0, share=0.1, starts_at_once=True)
 
 
@@ -166,11 +167,24 @@ class Triage:
             if suspicion.mismatch and not fault.finding.algorithm3_switch:
                 suspect = suspicion.mismatch.verdict.suspect
                 fault.finding = replace(fault.finding, algorithm3_switch=suspect)
+        if not found and self._may_predate_mending(suspicion):
+            return
         if not found and suspicion.mismatch:
             found = self._fault_that_has_gone(suspicion)
         if not found and suspicion.mismatch:
             self._cleared_at[suspicion.header, suspicion.pattern] = self._tools.now()
         self._close(suspicion, found)
+
+    def _may_predate_mending(self, suspicion: Suspicion) -> bool:
+        """Whether its packet may have crossed swapped cables, and been judged after that."""
+        lifetimes = (
+            fault.lifetime for fault in self._located.all if fault.finding.kind == "miswired-link"
+        )
+        return any(
+            lifetime.is_over
+            and lifetime.first <= suspicion.began < lifetime.recovered + _REWIRING_SECONDS
+            for lifetime in lifetimes
+        )
 
     def _fault_that_has_gone(self, suspicion: Suspicion) -> list[LocatedFault]:
         """A known fault that stood on the packet's way, where probes now find nothing."""

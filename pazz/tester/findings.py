@@ -37,7 +37,7 @@ class Finding:
     actual_path: tuple[str, ...] = ()
     first_seen: float | None = None
     last_seen: float | None = None
-    cleared: float | None = None  # When probes showed it to be gone.
+    cleared: float | None = None  # When it was gone, once probes have shown that it is.
     last_worked: float | None = None  # When the expected rule was last seen at work.
     transient: bool = False  # It was gone before probes could confirm it.
 

@@ -157,6 +157,31 @@ def test_a_fault_from_second_2_to_second_5_is_one_finding_with_those_times(fake_
     assert "from second 2.0 to second 5." in finding.text(started)
 
 
+def test_traffic_dates_a_recovery_that_probes_confirm_only_later(fake_site):
+    site = fake_site()
+    site.add_traffic(SOURCE, FLOW)
+    site.switches.loss[S2_TO_S4] = 1
+    session = site.session(SOURCE, DESTINATION, rate=100)
+    run_for(session, 2)
+    del site.switches.loss[S2_TO_S4]
+    mended_at, session.detector.rate = site.clock.unix_time(site.clock.now()), 0
+    (finding,) = run_to_end(session, 3)
+    assert mended_at <= finding.cleared < mended_at + 0.1
+
+
+def test_a_rule_that_comes_after_the_whole_sweep_area_was_probed_is_found(fake_site):
+    site = fake_site()
+    session = site.session(SOURCE, DESTINATION, rate=2000)
+    assert run_for(session, 2.5) == []
+    site.switches.add_rule("s1", "priority=30,ip,nw_dst=198.18.1.64/26,actions=output:2")
+    assert places(run_for(session, 1)) == [("type-a", "s1")]
+    site.switches.delete_rule("s1", "priority=30,ip,nw_dst=198.18.1.64/26,actions=output:2")
+    mended_at = site.clock.unix_time(site.clock.now())
+    session.detector._retest_oldest = lambda: None  # As when other work leaves no time for it.
+    (finding,) = run_to_end(session, 0.6)
+    assert mended_at <= finding.cleared < mended_at + 0.1
+
+
 def test_a_fault_that_is_gone_before_the_probes_is_transient(fake_site):
     site = fake_site()
     site.add_traffic(SOURCE, FLOW)
