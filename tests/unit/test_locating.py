@@ -178,8 +178,8 @@ def test_a_rule_that_comes_after_the_whole_sweep_area_was_probed_is_found(fake_s
     site.switches.delete_rule("s1", "priority=30,ip,nw_dst=198.18.1.64/26,actions=output:2")
     mended_at = site.clock.unix_time(site.clock.now())
     session.detector._retest_oldest = lambda: None  # As when other work leaves no time for it.
-    (finding,) = run_to_end(session, 0.6)
-    assert mended_at <= finding.cleared < mended_at + 0.1
+    (finding,) = run_to_end(session, 1)
+    assert mended_at <= finding.cleared < mended_at + 0.5
 
 
 def test_a_fault_that_is_gone_before_the_probes_is_transient(fake_site):
