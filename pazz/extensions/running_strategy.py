@@ -45,11 +45,10 @@ class RunningStrategy(ProbeStrategy):
     def _probes(self, pair: Pair, seed: int) -> Iterator[Probe]:
         (source, _), plane, hears = pair, self._plane, self._plugin.hears_results
         unjudgeable, withheld_in_a_row = plane.unjudgeable(source), 0
-        may_withhold = unjudgeable.satisfiable()
         for header in self._headers(pair, seed):
             self.yielded += 1
             bits = as_read(header.bits)
-            if may_withhold and plane.space.holds(unjudgeable, bits):
+            if plane.space.holds(unjudgeable, bits):
                 self.withheld += 1
                 withheld_in_a_row += 1
                 if withheld_in_a_row == _MAX_WITHHELD_IN_A_ROW:

@@ -1,4 +1,4 @@
-"""What every way of choosing probes has in common, and the paper's way."""
+"""What every way of choosing probes has in common."""
 
 from __future__ import annotations
 
@@ -6,11 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import ExpectedReport
 from pazz.fuzzer.probe import Probe
 from pazz.network.model import Port
-from pazz.paper.algorithm2 import fuzz_headers
 
 Pair = tuple[Port, Port | None]  # A source and a destination. None stands for every exit.
 
@@ -34,15 +32,3 @@ class ProbeStrategy(ABC):
 
     def hear(self, result: ProbeResult) -> None:  # noqa: B027
         """Hears what became of a probe, which may be another's."""
-
-
-class PaperStrategy(ProbeStrategy):
-    """Sends Algorithm 2's headers from the pair's source."""
-
-    def __init__(self, plane: ControlPlane, pair: Pair, seed: int) -> None:
-        self._source, _ = pair
-        self._corpus = plane.corpus(*pair)
-        self._seed = seed
-
-    def probes(self) -> Iterator[Probe]:
-        return (Probe(self._source, header) for header in fuzz_headers(self._corpus, self._seed))

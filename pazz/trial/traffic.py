@@ -12,12 +12,13 @@ from pazz.controlplane.header_space import minus
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError
 from pazz.fuzzer.production import production_headers
-from pazz.fuzzer.strategy import Pair, PaperStrategy
+from pazz.fuzzer.strategy import Pair
 from pazz.network.changes import changes
 from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
 from pazz.network.model import Port, Verb, flattened
+from pazz.paper.algorithm2 import fuzz_headers
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.tester import Mismatch
 
@@ -55,8 +56,7 @@ def traffic_streams(
     if fuzz_rate:
         source, _ = pairs[0]
         left_out = plane.unjudgeable(source)
-        probes = islice(PaperStrategy(plane, pairs[0], seed).probes(), _FUZZ_FLOWS)
-        drawn = (probe.header for probe in probes)
+        drawn = islice(fuzz_headers(plane.corpus(*pairs[0]), seed), _FUZZ_FLOWS)
         headers = [header for header in drawn if not plane.space.holds(left_out, header)]
         streams.append(HeaderStream(source, Stream.FUZZ, headers, fuzz_rate))
     return streams

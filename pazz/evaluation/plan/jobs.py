@@ -36,13 +36,6 @@ def settings_of(config: Config, experiment: str, topology: str | None) -> Config
     return general | own
 
 
-def fault_mix(config: Config, experiment: str, topology: str | None) -> Config:
-    """A topology's own faults replace all others. An experiment's add to the general ones."""
-    own = config["topologies"].get(topology, {}).get(experiment, {})
-    mix: Config = config["faults"] | config["experiments"][experiment].get("faults", {})
-    return dict(own.get("faults", mix))
-
-
 @dataclass(frozen=True)
 class Assignment:
     """A job with all that it needs. The points of a sweep differ in `config`, and share a seed."""
@@ -58,7 +51,11 @@ class Assignment:
 
     @property
     def fault_mix(self) -> Config:
-        return fault_mix(self.config, self.job.experiment, self.job.topology)
+        """A topology's own faults replace all others. An experiment's add to the general ones."""
+        config, experiment = self.config, self.job.experiment
+        own = config["topologies"].get(self.job.topology, {}).get(experiment, {})
+        mix: Config = config["faults"] | config["experiments"][experiment].get("faults", {})
+        return dict(own.get("faults", mix))
 
     @property
     def seed(self) -> int:
