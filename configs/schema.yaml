@@ -24,12 +24,30 @@ properties:
       properties:
         builder: {type: string}
         rules: {type: integer, minimum: 1, maximum: 10000000}
-        multipath: {type: number, minimum: 0, maximum: 1}
+        multipath:
+          if: {type: object}
+          then:
+            additionalProperties: false
+            required: [paths]
+            properties: {paths: {$ref: "#/$defs/count"}}
+          else: {type: number, minimum: 0, maximum: 1}
+        cables_per_link: {type: integer, minimum: 1, maximum: 16}
+        draw_pairs: {type: boolean}
+        flows_per_rule:
+          type: object
+          additionalProperties: false
+          properties: {production: {$ref: "#/$defs/per_rule"}, fuzz: {$ref: "#/$defs/per_rule"}}
         routers: {type: boolean}
         mixed_actions: {type: boolean}
         denied_sources: {type: integer, minimum: 1, maximum: 32}
         keep_next_hops: {type: boolean}
-        sweep_addresses: {$ref: "#/$defs/count"}
+        sweep_addresses:
+          if: {type: object}
+          then:
+            additionalProperties: false
+            required: [per_rule]
+            properties: {per_rule: {$ref: "#/$defs/per_rule"}}
+          else: {$ref: "#/$defs/addresses"}
         size: {type: integer, minimum: 2, maximum: 100}
         file: {type: string}
         locating:
@@ -93,9 +111,10 @@ properties:
         properties:
           topology: {type: string}
           strategies: {$ref: "#/$defs/names"}
+          sweep_addresses: {type: array, uniqueItems: true, items: {$ref: "#/$defs/addresses"}}
           lengths:
             type: object
-            propertyNames: {enum: [sweep, nearby, residual]}
+            propertyNames: {enum: [sweep, boundary, nearby, residual]}
             additionalProperties:
               {type: array, minItems: 1, items: {type: integer, minimum: 1, maximum: 32}}
       scaling:
@@ -103,6 +122,11 @@ properties:
         unevaluatedProperties: false
         required: [topology]
         properties: {topology: {type: string}, strategies: {$ref: "#/$defs/names"}}
+      as_published:
+        $ref: "#/$defs/repeated"
+        unevaluatedProperties: false
+        required: [topology, seconds]
+        properties: {topology: {type: string}, seconds: {$ref: "#/$defs/positive"}}
       overhead:
         $ref: "#/$defs/repeated"
         unevaluatedProperties: false
@@ -129,6 +153,7 @@ properties:
           rules: {type: array, minItems: 1, items: {$ref: "#/$defs/count"}}
           seconds: {$ref: "#/$defs/positive"}
           megabytes: {$ref: "#/$defs/count"}
+          runs: {type: integer, minimum: 1, maximum: 1000}
       locating:
         $ref: "#/$defs/repeated"
         unevaluatedProperties: false
@@ -161,11 +186,13 @@ $defs:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {type: object, properties: {type: {type: string}}}
   count: {type: integer, minimum: 1, maximum: 100000000}
+  addresses: {type: integer, minimum: 1, maximum: 3000000000}
+  per_rule: {type: number, exclusiveMinimum: 0, maximum: 100}
   positive: {type: number, exclusiveMinimum: 0, maximum: 1000000000}
   stream:
     type: object
     additionalProperties: false
-    required: [rate, flows]
+    required: [rate]
     properties:
       rate: {$ref: "#/$defs/positive"}
       flows: {type: integer, minimum: 1, maximum: 1000000}
@@ -190,4 +217,5 @@ $defs:
     required: [sampling, strategies]
     properties:
       sampling: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+      unlooped: {type: array, uniqueItems: true, items: {$ref: "#/$defs/count"}}
       strategies: {$ref: "#/$defs/names"}

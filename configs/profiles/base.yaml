@@ -6,16 +6,15 @@ topologies: {}
 experiments: {}
 
 traffic:
-  production: {rate: 1000000, flows: 1000}  # Rates are the paper's, in packets a second.
-  fuzz: {rate: 1000, flows: 16384}  # Twice the sweep area, so that both areas are probed.
+  production: {rate: 1000000}  # Rates are the paper's, in packets a second.
+  fuzz: {rate: 1000}
   literal_rates: false
   edges: auto
   max_loss: 0.01
   # Seconds at the paper's rates, for each unit of N in 1/N sampling.
   time_limit: {production: 0.012, fuzz: 3}
 
-# The paper gives the shares of Type-p (35%) and Type-a (65%) faults, but neither where they lie
-# nor how wide they are. Each share is split evenly, and the widths are the classful /24 and /8.
+# The paper's shares of Type-p (35%) and Type-a (65%) faults. `quick` fits the latter to its times.
 fault_count: 30
 faults:
   match: {type: hidden-rule, share: 0.175}

@@ -11,12 +11,14 @@ topologies:
   table-1-routers: {}
   table-1-small: {}
 experiments:
+  statistics: {runs: 10}
   detection: {repetitions: 10}
   pairs: {repetitions: 10}
-  sensitivity: {repetitions: 10}
+  sensitivity: {repetitions: 3}
   scaling: {repetitions: 10}
-  overhead: {repetitions: 10}
-  engines: {rules: [500, 2000, 10000, 30000, 100000], seconds: 300}
+  as_published: {seconds: 300}
+  overhead: {repetitions: 10, pairs: 7}
+  engines: {rules: [500, 5000, 30000, 100000], seconds: 60, runs: 10}
   locating: {repetitions: 10}
   ablation: {repetitions: 10}
   comparison: {faults_of_a_kind: 20, seconds: 40}

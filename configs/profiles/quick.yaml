@@ -1,5 +1,10 @@
 # Every table and figure, with few repetitions.
 extends: base
+# The paper gives neither the places of its Type-a faults nor their widths. Each place has a third,
+# and campaigns/fit.py gave the width.
+faults:
+  sweep: {share: 0.2167, area: boundary, length: 7}
+  residual: {share: 0.4333, length: 7, midway: 0.5}
 topologies:
   grid4: {}
   grid9: {}
@@ -75,17 +80,19 @@ topologies:
         blackhole: {type: blackhole, share: 1}
 experiments:
   drawings: {}
-  statistics: {runs: 10, added_rules: 100}
-  detection: {repetitions: 2, sampling: [100, 500, 1000], strategies: [pazz, exhaustive]}
+  statistics: {runs: 3, added_rules: 100}
+  detection: {repetitions: 2, sampling: [100, 1000], strategies: [pazz, exhaustive], unlooped: [100]}
   pairs: {repetitions: 1, sampling: [100, 1000], strategies: [pazz, exhaustive]}
   sensitivity:
     repetitions: 1
     topology: grid4
-    lengths: {sweep: [24, 26, 28, 30], nearby: [20, 22, 24, 26], residual: [8, 10, 12, 16]}
+    lengths: {sweep: [8, 24, 28], boundary: [8], nearby: [20], residual: [8, 12]}
+    sweep_addresses: [65536, 268435456, 1610612736]
   scaling: {repetitions: 2, topology: grid4}
-  overhead: {repetitions: 5, pairs: 9, sizes: [64, 256, 512, 1024, 1500]}
+  as_published: {repetitions: 1, topology: grid4, seconds: 25}
+  overhead: {repetitions: 3, pairs: 4, sizes: [64, 256, 512, 1024, 1500]}
   tester: {topology: fat-tree, runs: 10, samples: 10000, headers: 300000, collision_trials: 2000}
-  engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 12, megabytes: 4096}
+  engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 30, megabytes: 2048}
   locating:
     repetitions: 1
     seconds: 120

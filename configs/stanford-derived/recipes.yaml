@@ -1,8 +1,21 @@
 # The paper's four networks. docs/configuration.md explains the keys.
-grid4: {builder: grid, size: 2, rules: 5000}
-grid9: {builder: grid, size: 3, rules: 27000}
-grid16: {builder: grid, size: 4, rules: 60000, multipath: 0.73}  # Near the paper's 75,000 paths.
-fat-tree: {builder: fat-tree, size: 4, rules: 100000}
+# Rules and paths are those of Table II. A link has the fewest cables that reach those paths while
+# most routes still keep to a next hop of their own.
+grid4: &paper
+  builder: grid
+  size: 2
+  rules: 5000
+  multipath: {paths: 24000}
+  cables_per_link: 4
+  keep_next_hops: true
+  draw_pairs: true
+  # For each rule of the entry switch. campaigns/fit.py gave the sweep area and the probes.
+  sweep_addresses: {per_rule: 9}
+  flows_per_rule: {production: 0.2, fuzz: 18}
+grid9: {<<: *paper, size: 3, rules: 27000, multipath: {paths: 50000}, cables_per_link: 2}
+grid16: {<<: *paper, size: 4, rules: 60000, multipath: {paths: 75000}, cables_per_link: 2}
+fat-tree:
+  {<<: *paper, builder: fat-tree, size: 4, rules: 100000, multipath: {paths: 75000}, cables_per_link: 2}
 # Beyond the paper: the backbone itself, with its own links and rules.
 stanford: {builder: stanford}
 # For Table I: each kind of fault on the plainest network that can have it.

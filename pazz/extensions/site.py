@@ -213,16 +213,23 @@ class Site:
         return None
 
     def uncovered_prefix(self, area: str, length: int) -> str | None:
-        """The match of a random prefix in the `sweep`, `nearby` or `residual` area."""
+        """The match of a random prefix in the `sweep`, `nearby` or `residual` area.
+
+        One at the `boundary` reaches into the sweep area, and may lie in the residual area too.
+        """
         corpus = self._target.plane.corpus(self._source, self._target.destination)
         sweep, residual = fuzz_areas(corpus)
         areas = {"sweep": lambda: sweep, "residual": lambda: residual}
         areas["nearby"] = lambda: residual & nearby_area(self._target.plane)
+        areas["boundary"] = lambda: sweep | residual
         if area not in areas:
             raise InputError(unknown("area", area, areas))
         # A prefix fits if none of its addresses lies outside the area.
+        host_bits = (1 << 32 - length) - 1
         outside = minus(corpus.space.well_formed, headers := areas[area]())
-        fitting: HeaderSet = minus(headers, corpus.space.ignoring(outside, (1 << 32 - length) - 1))
+        fitting: HeaderSet = minus(headers, corpus.space.ignoring(outside, host_bits))
+        if area == "boundary":
+            fitting &= corpus.space.ignoring(sweep, host_bits)
         ranking = Ranking(corpus.space, fitting, packet_kinds(corpus)[0])
         if not ranking.size:
             return None

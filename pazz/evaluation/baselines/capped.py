@@ -10,14 +10,16 @@ import signal
 import subprocess
 import sys
 import time
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pazz.errors import PazzError
 from pazz.evaluation.baselines.engines import load_engine
 from pazz.evaluation.benchmarks.memory import peak_megabytes, resident_megabytes
 from pazz.network.model import Network, Port
 
-Task = Literal["reachability", "paths"]
+Task = Literal["reachability", "paths", "evaluated paths"]  # The last is for `stanford-hsa`.
+
+PAPER_PATHS = 10  # The paper gives HSA's memory for so many.
 
 _CHECK_SECONDS = 0.05
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _work; _work()"
@@ -32,11 +34,12 @@ class Point(NamedTuple):
     paths: int
     seconds: float  # CPU time since the rules were in memory.
     megabytes: float  # The process's peak resident memory, interpreter and rules included.
+    wildcards: int = 0  # Those that an evaluation holds.
 
 
 class Run(NamedTuple):
     outcome: str  # finished, time cap or memory cap
-    progress: list[Point]  # At each doubling of the paths found, and at the end.
+    progress: list[Point]  # At each doubling of the paths found, at the tenth, and at the end.
     idle_megabytes: float  # Before the rules were read.
 
     @property
@@ -68,10 +71,12 @@ def _work() -> None:
     gc.collect()
     sys.setrecursionlimit(10_000)
     progress: list[Point] = []
+    engine: Any = None
     found, started = 0, time.process_time()
 
     def now() -> Point:
-        return Point(found, time.process_time() - started, peak_megabytes())
+        wildcards = getattr(engine, "wildcards_held", 0)
+        return Point(found, time.process_time() - started, peak_megabytes(), wildcards)
 
     def finish(outcome: str) -> None:
         signal.setitimer(signal.ITIMER_REAL, 0)
@@ -90,8 +95,8 @@ def _work() -> None:
     if task == "reachability":
         engine.reachable(*pair)
     else:
-        for _ in engine.paths(*pair):
+        for _ in engine.paths(*pair) if task == "paths" else engine.evaluated_paths(*pair):
             found += 1
-            if found.bit_count() == 1:
+            if found.bit_count() == 1 or found == PAPER_PATHS:
                 progress.append(now())
     finish("finished")

@@ -12,6 +12,7 @@ from pazz.controlplane.paths import Step
 from pazz.controlplane.plane import ControlPlane
 from pazz.evaluation.baselines.hsa import HeaderSpaceAnalysis
 from pazz.evaluation.baselines.plain_loop import compile_rule_by_rule
+from pazz.evaluation.baselines.stanford_hsa import StanfordHsa
 from pazz.network.model import Network, Port
 
 
@@ -46,6 +47,7 @@ def load_engine(name: str) -> Callable[[Network], Engine]:
         "pazz": lambda network: _OnBdds(ControlPlane(network)),
         "plain-loop": lambda network: _OnBdds(ControlPlane(network, compiler=compile_rule_by_rule)),
         "hsa": HeaderSpaceAnalysis,
+        "stanford-hsa": StanfordHsa,
         "hsa-indexed": partial(HeaderSpaceAnalysis, is_indexed=True),
     }
     return engines[name]

@@ -1,4 +1,4 @@
-"""Header Space Analysis, after Kazemian, Varghese and McKeown (NSDI 2012).
+"""Header Space Analysis, after Kazemian, Varghese and McKeown (NSDI 2012), at its best.
 
 A header space is a union of wildcard expressions. Each table is a transfer function, whose rules
 know the higher rules that they depend on. Those are subtracted lazily: they are carried beside
@@ -14,25 +14,20 @@ from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.nodes import ENTERING, View
 from pazz.controlplane.paths import Step
 from pazz.controlplane.steps import Lookup
+from pazz.evaluation.baselines.wildcards import Wildcard, each_bit
 from pazz.network import fields as f
 from pazz.network.model import Network, Port, Rule
-
-Wildcard = tuple[int, int]  # Value and mask, so that an intersection is a few integer operations.
 
 _MISS = Rule(0, -1, 0, 0, ())
 _PORTS_HIGH_BYTES = f.TP_SRC.at(0xFF00) | f.TP_DST.at(0xFF00)
 _PRESENT = f.VLAN_TCI.at(f.VLAN_PRESENT)
 
 
-def _each_bit(bits: int) -> list[int]:
-    return [1 << at for at in range(bits.bit_length()) if bits >> at & 1]
-
-
 # The headers that no packet has: VLAN bits without a tag, and ICMP types or codes above 255.
-_ILL_FORMED = [(bit, bit | _PRESENT) for bit in _each_bit(f.VLAN_TCI.mask ^ _PRESENT)] + [
+_ILL_FORMED = [(bit, bit | _PRESENT) for bit in each_bit(f.VLAN_TCI.mask ^ _PRESENT)] + [
     (f.DL_TYPE.at(dl_type) | f.NW_PROTO.at(protocol) | bit, f.PROTOCOL_BITS | bit)
     for dl_type, protocol in ((f.IPV4, f.ICMP), (f.IPV6, f.ICMPV6))
-    for bit in _each_bit(_PORTS_HIGH_BYTES)
+    for bit in each_bit(_PORTS_HIGH_BYTES)
 ]
 
 

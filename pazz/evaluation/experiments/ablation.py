@@ -44,7 +44,11 @@ def run(assignment: Assignment) -> Tables:
     config = assignment.config
     rig = Rig(assignment.scenario, config["traffic"], assignment.seed)
     injected = inject_faults(rig, config["faults"], config["fault_count"])
-    faults = {fault: seen for fault, seen in injected.items() if fault.category == "Type-a"}
+    faults = {
+        fault: is_observable
+        for fault, is_observable in injected.items()
+        if fault.category == "Type-a" and fault.source in rig.sources
+    }
     if not faults:
         return {}
     tables: Tables = {"ablation": [], "rounds": []}

@@ -147,7 +147,5 @@ def _algorithm3(
         if has_expected_tags(report, exit_port, expected):
             continue
         verdict = localize(exit_port, report.verify_port, expected, [fault.source])
-        if not verdict.suspect:
-            return {"algorithm3": "no suspect"}
-        return {"algorithm3": "right" if verdict.suspect in fault.switches else "wrong"}
+        return {"algorithm3": fault.mark_suspect(verdict.suspect)}
     return {"algorithm3": "no report"}

@@ -1,11 +1,16 @@
 """Throughput of one saturated switch: the tagging fork against unpatched Open vSwitch.
 
-Both run on one core, and get traffic in short turns, since a shared machine's speed can halve from
-one second to the next. Packet sockets are used because with AF_XDP the sender sets the pace.
+A shared machine's speed can halve from one second to the next. So the builds run side by side on
+one core, and a build's throughput is its packets over its own CPU time. Packet sockets are used
+because with AF_XDP the sender sets the pace.
+
+A third switch is the control. It is unpatched too, and gets one frame in a hundred for another
+port, where nothing counts it. So it has a known cost of 1%, which the method must find.
 """
 
 from __future__ import annotations
 
+import operator
 import os
 import time
 from collections.abc import Iterator
@@ -28,10 +33,13 @@ from pazz.tester.collector import Collector
 TOPOLOGIES = "none"
 SEALED = True
 
-_BUILDS = ("fork", "unpatched")
+_BUILDS = ("fork", "unpatched", "control")
 _BRIDGE_OF = {"entry": "inner", "transit": "inner", "exit": "exit"}
 _HEADER = parse_header("udp,nw_src=198.19.255.1,nw_dst=198.18.0.9,udp_dst=9")
-_SETTLE_SECONDS, _TURN_SECONDS = 0.015, 0.05
+_ASIDE = parse_header("udp,nw_src=198.19.255.1,nw_dst=198.18.1.9,udp_dst=9")
+_FRAMES_FOR_ONE_ASIDE = 100
+_PORTS = (1, 2, 3)  # In, out and aside.
+_DRAIN_SECONDS, _TURN_SECONDS = 0.01, 0.2
 _SAMPLING = 100
 
 
@@ -40,8 +48,9 @@ def prepare() -> None:
 
 
 def run(assignment: Assignment) -> Tables:
-    # Alternating which build starts first cancels whatever that is worth.
-    bench = _Bench(_BUILDS[:: 1 if assignment.job.repetition % 2 else -1])
+    # Changing which build starts first cancels whatever that is worth.
+    first = assignment.job.repetition % len(_BUILDS)
+    bench = _Bench(_BUILDS[first:] + _BUILDS[:first])
     rows = [
         row
         for size in assignment.settings["sizes"]
@@ -52,15 +61,15 @@ def run(assignment: Assignment) -> Tables:
 
 
 class _Bench:
-    """One build of Open vSwitch, set up to be timed.
+    """The builds of Open vSwitch, set up to be timed.
 
-    Each build has two bridges of two ports. Only `exit` has sFlow, in both builds alike.
+    Each build has two bridges. Only `exit` has sFlow, in all builds alike.
     """
 
     def __init__(self, builds: tuple[str, ...]) -> None:
         self._builds = builds
         switches = [f"{build} {bridge}" for build in builds for bridge in ("inner", "exit")]
-        edges = tuple(Port(switch, number) for switch in switches for number in (1, 2))
+        edges = tuple(Port(switch, number) for switch in switches for number in _PORTS)
         dpids = {switch: dpid for dpid, switch in enumerate(switches, 1)}
         self._wiring = Wiring(Topology(dpids, (), edges), veth_links=False)
         self._wiring.create_veths()
@@ -71,23 +80,19 @@ class _Bench:
         self._collector = Collector()
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, cores[-1:])
-        for build in builds:
-            self._start(build)
+        self._pids = {build: self._start(build) for build in builds}
         os.sched_setaffinity(0, cores[:-1] or cores)
 
     def measure(self, role: str, size: int, pairs: int) -> Iterator[Row]:
         replays = {build: self._paused_replay(build, role, size, pairs) for build in self._builds}
         for pair in range(pairs):
-            row: Row = {"size": size, "pair": pair, "role": role}
-            for build in self._builds[:: -1 if pair % 2 else 1]:
-                rates = self._turn(replays[build], self._hosts(build, role))
-                row[f"{build}_offered_pps"], row[f"{build}_pps"] = rates
-            yield row
+            yield {"size": size, "pair": pair, "role": role} | self._turn(replays, role)
         for replay in replays.values():
             replay.stop()
             replay.result()
 
-    def _start(self, build: str) -> None:
+    def _start(self, build: str) -> int:
+        """Starts a build's switch, and returns its process id."""
         is_fork, wiring = build == "fork", self._wiring
         ovs = OpenVSwitch(find_build(is_fork), SCRATCH / build)
         ovs.start_switch()
@@ -95,7 +100,7 @@ class _Bench:
             bridge = wiring.bridges[switch := f"{build} {name}"]
             commands = f"add-br {bridge} -- set Bridge {bridge} datapath_type=netdev"
             commands += " fail_mode=secure"
-            for number in (1, 2):
+            for number in _PORTS:
                 interface = wiring.interfaces[Port(switch, number)]
                 commands += f" -- add-port {bridge} {interface}"
                 commands += f" -- set Interface {interface} ofport_request={number}"
@@ -110,8 +115,10 @@ class _Bench:
             if is_fork:
                 verify = f"{TAGGING}pop_verify," if name == "exit" else TAGGING
             ovs.ofctl("add-flow", bridge, f"cookie=1,ip,nw_dst=198.18.0.0/24,actions={verify}2")
+            ovs.ofctl("add-flow", bridge, f"cookie=2,ip,nw_dst=198.18.1.0/24,actions={verify}3")
         # Each ovs-vswitchd makes a device of this name.
         run_program("ip", "link", "set", "ovs-netdev", "down", "name", f"ovs-{build}")
+        return ovs.switch_pid
 
     def _hosts(self, build: str, role: str) -> list[str]:
         return [self._wiring.hosts[Port(f"{build} {_BRIDGE_OF[role]}", n)] for n in (1, 2)]
@@ -120,24 +127,44 @@ class _Bench:
         frame, (source, sink) = frame_for(_HEADER, size), self._hosts(build, role)
         if build == "fork" and role != "entry":
             frame = frame[:12] + shim(0, 1) + frame[12:]
+        frames = [frame] * _FRAMES_FOR_ONE_ASIDE
+        if build == "control":
+            frames[-1] = frame_for(_ASIDE, size)
         idle = interface_counts()[sink].received
-        traffic = Traffic(source, Stream.PRODUCTION, [frame], None, MAX_PACKETS, numbered=False)
+        traffic = Traffic(source, Stream.PRODUCTION, frames, None, MAX_PACKETS, numbered=False)
         replay = Replay(traffic, 30 + pairs)
         while interface_counts()[sink].received == idle and replay.is_running():
             time.sleep(0.005)
         replay.pause()
         return replay
 
-    def _turn(self, replay: Replay, hosts: list[str]) -> tuple[int, int]:
-        """Packets a second offered and forwarded."""
-        source, sink = hosts
-        replay.resume()
-        time.sleep(_SETTLE_SECONDS)
-        before, started = interface_counts(), time.perf_counter()
+    def _turn(self, replays: dict[str, Replay], role: str) -> Row:
+        """The packets that each build was offered and forwarded, for a second of its CPU time."""
+        before = self._counters(role)
+        for replay in replays.values():
+            replay.resume()
         time.sleep(_TURN_SECONDS)
-        after, seconds = interface_counts(), time.perf_counter() - started
-        replay.pause()
+        for replay in replays.values():
+            replay.pause()
+        after = self._counters(role)
+        row: Row = {}
+        for build in self._builds:
+            offered, forwarded, seconds = map(operator.sub, after[build], before[build])
+            row[f"{build}_offered_pps"] = round(offered / seconds)
+            row[f"{build}_pps"] = round(forwarded / seconds)
+        return row
+
+    def _counters(self, role: str) -> dict[str, tuple[int, int, float]]:
+        """Packets offered, packets forwarded and CPU time, once the switches stand idle."""
+        time.sleep(_DRAIN_SECONDS)
         self._collector.read(0)
-        offered = after[source].sent - before[source].sent
-        forwarded = after[sink].received - before[sink].received
-        return round(offered / seconds), round(forwarded / seconds)
+        counts, counters = interface_counts(), {}
+        for build, pid in self._pids.items():
+            source, sink = self._hosts(build, role)
+            counters[build] = counts[source].sent, counts[sink].received, _cpu_seconds(pid)
+        return counters
+
+
+def _cpu_seconds(pid: int) -> float:
+    """Linux gives each process a clock, under the number that clock_getcpuclockid(3) returns."""
+    return time.clock_gettime(~pid << 3 | 2)

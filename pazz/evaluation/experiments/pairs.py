@@ -7,6 +7,7 @@ from pazz.evaluation.plan.jobs import Assignment, Tables
 
 TOPOLOGIES = "multi-source"
 SEALED = True
+DRAWS_PAIR = True
 READS = detection.READS
 
 

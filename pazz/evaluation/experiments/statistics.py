@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import statistics
 import time
+from functools import partial
 from random import Random
 
-from pazz.evaluation.benchmarks.control_plane import Build
+from pazz.evaluation.benchmarks.control_plane import Build, cpu_seconds
 from pazz.evaluation.plan.jobs import Assignment, Row, Tables
 from pazz.evaluation.translate.scenario import Scenario
 
@@ -20,11 +21,13 @@ def run(assignment: Assignment) -> Tables:
     rows = []
     for repetition in range(1, settings["runs"] + 1):
         build = Build(scenario)
+        paths_seconds = cpu_seconds(partial(build.plane.reach, *scenario.pair))
         added = list(build.updates(settings["added_rules"], rng, ("add",)))
         rows.append(
             {
                 "repetition": repetition,
                 "reachability_seconds": build.reachability_seconds,
+                "with_paths_seconds": build.reachability_seconds + paths_seconds,
                 "corpus_seconds": build.corpus_seconds,
                 "fuzzer_seconds": build.fuzzer_seconds,
                 "added_rules": len(added),

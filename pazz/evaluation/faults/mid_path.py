@@ -6,11 +6,16 @@ from pazz.extensions.site import Fault, Site
 @fault_type("mid-path")
 def mid_path(site: Site, length: int = 8) -> Fault | None:
     """Type-a: unknown rules let in a prefix at an edge port in the middle of the path."""
-    if not (match := site.uncovered_prefix("residual", length)) or not site.side_path:
+    return from_the_middle(site, site.uncovered_prefix("residual", length))
+
+
+def from_the_middle(site: Site, match: str | None, verify_actions: bool = True) -> Fault | None:
+    if not (match and (path := site.side_path)):
         return None
-    first, *rest = site.side_path
+    first = path[0]
+    matches = [f"in_port={first.in_port},{match}"] + [match] * (len(path) - 1)
     commands = [
-        hidden(first.switch, f"in_port={first.in_port},{match}", f"output:{first.out_port}")
+        hidden(at.switch, its_match, f"output:{at.out_port}", verify_actions)
+        for at, its_match in zip(path, matches, strict=True)
     ]
-    commands += [hidden(at.switch, match, f"output:{at.out_port}") for at in rest]
     return Fault(match, commands, entry=f"{first.switch}:{first.in_port}")

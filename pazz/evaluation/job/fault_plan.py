@@ -75,6 +75,12 @@ class PlannedFault:
             return bool(finding.link) and set(finding.link or ()) <= set(map(str, self.cables))
         return finding.switch in self.switches and self.covers(parse_header(finding.header))
 
+    def mark_suspect(self, switch: str | None) -> str:
+        """Says whether the switch that Algorithm 3 names is one of this fault's."""
+        if not switch:
+            return "no suspect"
+        return "right" if switch in self.switches else "wrong"
+
     def is_field_named(self, findings: Iterable[Finding]) -> bool:
         changes = (
             change for finding in findings if self.explains(finding) for change in finding.changed

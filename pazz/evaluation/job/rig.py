@@ -14,23 +14,32 @@ from pazz.extensions.site import FaultTarget
 from pazz.fuzzer.production import production_headers
 from pazz.fuzzer.strategy import Pair
 from pazz.network.model import Port
+from pazz.paper.algorithm2 import fuzz_areas
+from pazz.switches.packets import frame_for
 from pazz.testbed.testbed import Options, Testbed
 from pazz.tester.collector import Collector
+
+_DEFAULT_FLOWS = {"production": 1000, "fuzz": 16_384}
 
 
 class ProbeList:
     """A strategy's first headers, which a replay goes through in a loop."""
 
-    def __init__(self, strategy: RunningStrategy, length: int) -> None:
+    def __init__(self, strategy: RunningStrategy) -> None:
         self.strategy = strategy
         self.headers: list[int] = []
-        self._probes = islice(strategy.probes(), length)
+        self._frames: list[bytes] = []
+        self._probes = strategy.probes()
 
     def draw_up_to(self, count: int) -> list[int]:
         """Draws no more than is needed, so that later headers can follow from earlier results."""
         missing = max(count - len(self.headers), 0)
         self.headers += (probe.header for probe in islice(self._probes, missing))
-        return self.headers
+        return self.headers[:count]
+
+    def frames_up_to(self, count: int) -> list[bytes]:
+        self._frames += map(frame_for, self.draw_up_to(count)[len(self._frames) :])
+        return self._frames[:count]
 
 
 class Workload:
@@ -60,26 +69,35 @@ class Workload:
         destination = None if scenario.is_whole else scenario.destination
         return FaultTarget(self.plane, None, destination, scenario.side_entry, scenario.route_table)
 
+    def flows(self, stream: str) -> int:
+        """The headers in a stream's loop: as the profile's traffic says, or else the network."""
+        of_network = self.scenario.flows.get(stream, _DEFAULT_FLOWS[stream])
+        return int(self.traffic[stream].get("flows", of_network))
+
+    def sweep_addresses(self, source: Port) -> int:
+        corpus = self.plane.corpus(source, self.scenario.destination)
+        return self.plane.space.destinations(fuzz_areas(corpus).sweep)
+
     def production(self, source: Port) -> list[int]:
         if source not in self._production:
-            flows, seed = self.traffic["production"]["flows"], self._seed_for(source)
+            flows, seed = self.flows("production"), self._seed_for(source)
             flows = -(-flows // len(self.sources)) if self.scenario.is_whole else flows
             pair = source, self.scenario.destination
             self._production[source] = production_headers(self.plane, *pair, flows, seed)
         return self._production[source]
 
     def probes(self, strategy: Plugin, source: Port) -> ProbeList:
-        """What a strategy sends from a source: as many headers as the profile has flows."""
+        """What a strategy sends from a source."""
         if (key := (strategy.name, source)) not in self._probe_lists:
             pair, seed = (source, self.scenario.destination), self._seed_for(source)
             running = RunningStrategy(strategy, self.plane, [pair], seed)
-            self._probe_lists[key] = ProbeList(running, self.traffic["fuzz"]["flows"])
+            self._probe_lists[key] = ProbeList(running)
         return self._probe_lists[key]
 
-    def forget_results(self, strategy: Plugin) -> None:
-        """Lets a strategy that has heard the results of one replay start the next afresh."""
-        for source in self.sources if strategy.hears_results else ():
-            self._probe_lists.pop((strategy.name, source), None)
+    def forget_probes(self, strategy: str) -> None:
+        """Lets a strategy start afresh."""
+        for source in self.sources:
+            self._probe_lists.pop((strategy, source), None)
 
     def _seed_for(self, source: Port) -> int:
         return self.seed + self.sources.index(source)
@@ -89,10 +107,15 @@ class Rig(Workload):
     """A workload on a testbed, which making one brings up."""
 
     def __init__(
-        self, scenario: Scenario, traffic: Config, seed: int, sources: Sequence[Port] = ()
+        self,
+        scenario: Scenario,
+        traffic: Config,
+        seed: int,
+        sources: Sequence[Port] = (),
+        controller_port: int | None = None,
     ) -> None:
         super().__init__(scenario, traffic, seed, sources)
-        self.testbed = Testbed(self.plane, Options(edges=traffic["edges"]))
+        self.testbed = Testbed(self.plane, Options(edges=traffic["edges"]), controller_port)
         self.collector = Collector()
 
     @property

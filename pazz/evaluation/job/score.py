@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from pazz.evaluation.job.fault_plan import PlannedFault
@@ -13,6 +13,7 @@ from pazz.evaluation.job.timed_faults import InForce
 from pazz.evaluation.plan.jobs import Row
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.match_syntax import format_match
+from pazz.paper.algorithm3 import Verdict
 from pazz.testbed.playing import Playback
 from pazz.testbed.replay import Traffic
 from pazz.tester.tester import Counts, Mismatch
@@ -22,31 +23,36 @@ class Detection(NamedTuple):
     packet: int  # Counted from 1.
     stream: Stream
     wall_seconds: float
+    verdict: Verdict  # Algorithm 3's, on that packet.
 
 
 class Score:
     """Joins the tester's mismatches to the faults, which the tester itself never sees."""
 
     def __init__(
-        self, faults: Mapping[PlannedFault, bool], clocks: Mapping[Stream, StreamClock]
+        self,
+        faults: Mapping[PlannedFault, bool],
+        scored: Sequence[PlannedFault],
+        clocks: Mapping[Stream, StreamClock],
     ) -> None:
+        """`scored` are those of the injected `faults` that this replay is there to find."""
         self.loss = 0.0  # Of the worst stretch.
         self.lost_datagrams = 0
         self.last_rate = 0.0  # The packets a second that the last stretch achieved.
-        self._faults, self._clocks = faults, clocks
+        self._faults, self._scored, self._clocks = faults, scored, clocks
         self._detections: dict[PlannedFault, Detection] = {}
-        self._samples = self._false_findings = 0
+        self._samples = self._false_findings = self._sampled_probes = 0
         self._wall_seconds = 0.0
         self._packets: Counter[Stream] = Counter()
         self._sending_seconds = dict.fromkeys(SETTINGS_OF, 0.0)
-        self._reached: dict[Stream, int] = {}  # The number of packets that its clock stands at.
+        self._reached: dict[Stream, int] = {}
 
     def sought(self, stream: Stream) -> list[PlannedFault]:
         """The observable faults that this stream is there to find, and has not."""
         return [
             fault
-            for fault, is_observable in self._faults.items()
-            if is_observable and fault not in self._detections
+            for fault in self._scored
+            if self._faults[fault] and fault not in self._detections
             if STREAM_OF[fault.category] is stream
         ]
 
@@ -63,8 +69,20 @@ class Score:
         for fault in causes:
             if number in clock.window(fault):
                 self._detections.setdefault(
-                    fault, Detection(number + 1, Stream(stream), wall_seconds)
+                    fault, Detection(number + 1, Stream(stream), wall_seconds, mismatch.verdict)
                 )
+
+    def count_sampled_probes(self, mismatches: Iterable[Mismatch]) -> None:
+        """Counts every sample of a probe through a fault, and not only the first."""
+        probed = [fault for fault in self._scored if fault.category == "Type-a"]
+        for mismatch in mismatches:
+            is_probe = read_trailer(mismatch.frame)[0] == Stream.FUZZ
+            if is_probe and any(fault.covers(mismatch.report.header) for fault in probed):
+                self._sampled_probes += 1
+
+    def sent(self, stream: Stream) -> int:
+        """The number of packets that the stream's clock stands at."""
+        return self._reached.get(stream, 0)
 
     def note_stretch(self, traffic: Sequence[Traffic], playback: Playback, counts: Counts) -> None:
         self.loss = max(self.loss, playback.loss)
@@ -79,21 +97,23 @@ class Score:
             self._sending_seconds[stream] += max(sent.seconds for _, sent in own)
             self._reached[stream] = min(replayed.first + sent.packets for replayed, sent in own)
 
-    def rows(self) -> Iterator[Row]:
-        """One for each fault that a stream of this replay was there to find."""
+    def rows(self) -> Iterator[tuple[PlannedFault, Row]]:
         for number, (fault, is_observable) in enumerate(self._faults.items()):
-            if STREAM_OF[fault.category] in self._clocks:
+            if fault in self._scored:
                 yield (
-                    {
-                        "fault": number,
-                        "name": fault.name,
-                        "category": fault.category,
-                        "source": str(fault.source),
-                        "switch": fault.injections[0].switch,
-                        "match": " or ".join(map(format_match, fault.matches)),
-                    }
-                    | self._outcome(fault, is_observable)
-                    | fault.timing_columns
+                    fault,
+                    (
+                        {
+                            "fault": number,
+                            "name": fault.name,
+                            "category": fault.category,
+                            "source": str(fault.source),
+                            "switch": fault.injections[0].switch,
+                            "match": " or ".join(map(format_match, fault.matches)),
+                        }
+                        | self._outcome(fault, is_observable)
+                        | fault.timing_columns
+                    ),
                 )
 
     def summary(self) -> Row:
@@ -102,6 +122,7 @@ class Score:
             "wall_seconds": round(self._wall_seconds, 3),
             "samples": self._samples,
             "false_findings": self._false_findings,
+            "sampled_through_faults": self._sampled_probes,
         }
         for stream, name in SETTINGS_OF.items():
             packets, seconds = self._packets[stream], self._sending_seconds[stream]
@@ -118,7 +139,7 @@ class Score:
         if found:
             outcome, seconds = "detected", (found.packet - window.start) / clock.rate
         elif is_observable:
-            looked_for = range(window.start, min(self._reached.get(stream, 0), window.stop))
+            looked_for = range(window.start, min(self.sent(stream), window.stop))
             outcome, seconds = "censored", len(looked_for) / clock.rate
         else:
             outcome, seconds = "unobservable", clock.limit
@@ -128,4 +149,6 @@ class Score:
             "limit_seconds": clock.limit,
             "packet": found and found.packet,
             "wall_seconds": found and round(found.wall_seconds, 3),
+            "symptom": found and found.verdict.symptom.value,
+            "algorithm3": found and fault.mark_suspect(found.verdict.suspect),
         }

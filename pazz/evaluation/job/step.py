@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from pazz.evaluation.plan.documents import read_document, read_plan, write_document
@@ -13,6 +13,7 @@ from pazz.evaluation.plan.jobs import Assignment, Job, Tables
 from pazz.evaluation.plan.plugins import load_plugins
 from pazz.evaluation.plan.step import current_commit, experiment_module
 from pazz.evaluation.plan.sweeps import at_point
+from pazz.evaluation.translate.step import scenario_of
 from pazz.locations import shipped
 from pazz.testbed.seal import run_sealed
 
@@ -27,6 +28,7 @@ def run_job(
     assignment = Assignment(job, at_point(plan["config"], point), network, calibrated.get("pace"))
     getattr(experiment_module(job.experiment), "prepare", lambda: None)()
     started = time.monotonic()
+    assignment = _with_own_pair(assignment, plan["data"])
     tables = run_sealed(_run, assignment) if plan["jobs"][name]["sealed"] else _run(assignment)
     write_document(
         output,
@@ -41,6 +43,17 @@ def run_job(
         commit=current_commit() if shipped(".git").exists() else plan["commit"],
         **{key: plan[key] for key in ("profile", "data", "config")},
     )
+
+
+def _with_own_pair(assignment: Assignment, data: str) -> Assignment:
+    """Draws the job's pair and makes the routes for it, if the experiment and the recipe ask."""
+    job, config = assignment.job, assignment.config
+    may_draw = getattr(experiment_module(job.experiment), "DRAWS_PAIR", False)
+    if not (may_draw and job.topology and config["topologies"][job.topology].get("draw_pairs")):
+        return assignment
+    load_plugins(config["plugins"])
+    drawn = scenario_of(config, job.topology, data, assignment.seed, draw_pair=True)
+    return replace(assignment, drawn=drawn)
 
 
 def _run(assignment: Assignment) -> Tables:

@@ -23,7 +23,6 @@ STREAM_OF = {"Type-p": Stream.PRODUCTION, "Type-a": Stream.FUZZ}
 SETTINGS_OF = {Stream.PRODUCTION: "production", Stream.FUZZ: "fuzz"}
 
 MAX_PERIODS = 1000
-_SAMPLES_A_HEARING = 10  # About so many, if every probe leaves the network.
 
 
 class StreamClock(NamedTuple):
@@ -81,11 +80,11 @@ class Stretches:
     clocks: Mapping[Stream, StreamClock]
     timed: TimedFaults
     sought: Callable[[Stream], list[PlannedFault]]
-    sampling: int
-    probes_that_hear: int  # So many of the first probes may follow from the results of others.
+    probes_drawn_late: int  # So many of the first probes are drawn only as the replay goes on,
+    probes_a_draw: int  # and so many at a time.
 
     def __iter__(self) -> Iterator[Stretch]:
-        if not (self.timed.all or self.probes_that_hear):
+        if not (self.timed.all or self.probes_drawn_late):
             whole = {
                 stream: range(min(clock.packets(clock.limit), MAX_PACKETS))
                 for stream, clock in self.clocks.items()
@@ -104,14 +103,14 @@ class Stretches:
                 return
             there = [fault for fault in windows if fault.is_there(in_force)]
             stop = min(end, max((windows[fault].stop for fault in there), default=0))
-            for packets in self._between_hearings(stream, begin, stop):
+            for packets in self._between_draws(stream, begin, stop):
                 if not set(there).isdisjoint(self.sought(stream)):
                     yield Stretch({stream: packets}, in_force)
 
-    def _between_hearings(self, stream: Stream, begin: int, stop: int) -> Iterator[range]:
+    def _between_draws(self, stream: Stream, begin: int, stop: int) -> Iterator[range]:
         while begin < stop:
             end = stop
-            if stream is Stream.FUZZ and begin < self.probes_that_hear:
-                end = min(begin + _SAMPLES_A_HEARING * self.sampling, stop)
+            if stream is Stream.FUZZ and begin < self.probes_drawn_late:
+                end = min(begin + self.probes_a_draw, stop)
             yield range(begin, end)
             begin = end

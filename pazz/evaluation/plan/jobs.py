@@ -44,6 +44,7 @@ class Assignment:
     config: Config
     network: Path | None
     pace: float | None  # From the calibration.
+    drawn: Scenario | None = None  # The network made for this job's own pair, if it has one.
 
     @property
     def settings(self) -> Config:
@@ -63,6 +64,8 @@ class Assignment:
 
     @cached_property
     def scenario(self) -> Scenario:
+        if self.drawn:
+            return self.drawn
         assert self.network
         return load_scenario(self.network)
 

@@ -33,6 +33,7 @@ class Routing:
         rng: Random,
     ) -> None:
         self.groups: dict[int, Group] = {}
+        self.ports: dict[Prefix, tuple[int, ...]] = {}  # Of each prefix routed so far.
         self._recipe, self._table, self._pool, self._rng = recipe, table, pool, rng
         self._leaving: Actions = ()
         self._ways = {port: output(port) for port in ports}
@@ -43,24 +44,30 @@ class Routing:
                 far = _mac(topology.dpids[peer.switch] if peer else 0)
                 self._ways[port] = _actions(f"mod_dl_dst:{far}") + output(port)
         self._select_groups = {tuple(ports): _EVERY_PORT_GROUP}
-        self._over_every_port = self._spread(tuple(ports))
+        self.over_every_port = self._spread(tuple(ports))
         self._others = self._other_groups() if recipe.get("mixed_actions") else []
         self._port_of = self._ports_of_next_hops() if recipe.get("keep_next_hops") else {}
 
     def actions(self, prefix: Prefix) -> Actions:
-        rng, next_hops = self._rng, self._next_hops(prefix)
-        if self._port_of and next_hops not in (UNNAMED, ()):
-            actions = self._spread(tuple(sorted({self._port_of[hop] for hop in next_hops})))
-        elif rng.random() < self._recipe.get("multipath", 1):
-            actions = self._over_every_port
-        else:
-            actions = rng.choice([self._leaving + way for way in self._ways.values()] or [()])
+        rng, ports = self._rng, self._choose_ports(prefix)
+        self.ports[prefix] = ports if self._pool[prefix] else ()
+        actions = self._spread(ports)
         if self._recipe.get("mixed_actions"):
             is_mirrored = actions and rng.random() < _MIRRORED_SHARE
             actions = rng.choice([actions, *self._others])
             if is_mirrored:
                 actions = (Action(Verb.CONTROLLER), *actions)
         return actions if self._pool[prefix] else ()
+
+    def _choose_ports(self, prefix: Prefix) -> tuple[int, ...]:
+        next_hops = self._next_hops(prefix)
+        if self._port_of and next_hops not in (UNNAMED, ()):
+            return tuple(sorted({self._port_of[hop] for hop in next_hops}))
+        # Where the recipe asks for a number of paths, routes are spread afterwards.
+        share = self._recipe.get("multipath", 1)
+        if self._rng.random() < (0 if isinstance(share, Mapping) else share):
+            return tuple(self._ways)
+        return self._rng.choice([(port,) for port in self._ways] or [()])
 
     def _next_hops(self, prefix: Prefix) -> NextHops:
         return self._table.get(prefix) or self._pool[prefix]

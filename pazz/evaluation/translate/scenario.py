@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pazz.files import replacing
@@ -21,6 +21,7 @@ class Scenario:
     positions: Mapping[str, tuple[float, float]]
     route_table: int = 0
     is_whole: bool = False  # Each edge port is an exit, and is probed from.
+    flows: Mapping[str, int] = field(default_factory=dict)  # By stream, if the recipe says.
 
     @property
     def pair(self) -> tuple[Port, Port]:
@@ -37,6 +38,7 @@ def save_scenario(scenario: Scenario, folder: Path, data: str) -> None:
         "positions": scenario.positions,
         "route_table": scenario.route_table,
         "is_whole": scenario.is_whole,
+        "flows": scenario.flows,
     }
     with replacing(folder) as draft:
         save_network(scenario.network, draft)
@@ -54,4 +56,5 @@ def load_scenario(folder: Path) -> Scenario:
         description["positions"],
         description.get("route_table", 0),
         description.get("is_whole", False),
+        description.get("flows", {}),
     )

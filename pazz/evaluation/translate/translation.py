@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import itertools
+import math
 import random
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 
 from pazz.errors import InputError, PazzWarning
 from pazz.evaluation.plan.plugins import TOPOLOGIES
-from pazz.evaluation.routes.tables import Prefix, RouteTable, outermost, pooled
+from pazz.evaluation.routes.tables import UNNAMED, Prefix, RouteTable, outermost, pooled
+from pazz.evaluation.translate import sweep_area
+from pazz.evaluation.translate.multipath import spreading_routes
+from pazz.evaluation.translate.pairs import with_drawn_pair
 from pazz.evaluation.translate.routing import Routing
 from pazz.evaluation.translate.scenario import Scenario
 from pazz.extensions.layout import Layout
@@ -21,6 +26,7 @@ from pazz.network.cookies import with_cookies
 from pazz.network.fields import IPV4, NW_SRC, Match, destination_match, prefix_mask, protocol_match
 from pazz.network.folder import MAX_RULES
 from pazz.network.model import (
+    Actions,
     Network,
     Port,
     Rule,
@@ -37,6 +43,9 @@ RECIPE_KEYS = (
     "mixed_actions",
     "denied_sources",
     "keep_next_hops",
+    "cables_per_link",
+    "draw_pairs",
+    "flows_per_rule",
     *OWN_EXPERIMENTS,
 )
 EDGE_PORT = 1
@@ -59,10 +68,17 @@ def layout_of(recipe: Mapping[str, Any]) -> Layout | Scenario:
     return layout
 
 
-def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) -> Scenario:
+def translate(
+    recipe: Mapping[str, Any], tables: list[RouteTable], seed: int, draw_pair: bool = False
+) -> Scenario:
+    """Makes a recipe's network. With `draw_pair` its routes serve a pair drawn by the seed."""
     if isinstance(layout := layout_of(recipe), Scenario):
         return layout
     rng = random.Random(seed)
+    if draw_pair:
+        layout = with_drawn_pair(layout, rng)
+    cables = range(recipe.get("cables_per_link", 1))
+    layout = replace(layout, links=[link for link in layout.links for _ in cables])
     links = _numbered_links(layout)
     next_hops = _next_hops(layout, links)
     middle = _middle_switch(layout, links, next_hops)
@@ -72,35 +88,85 @@ def translate(recipe: Mapping[str, Any], tables: list[RouteTable], seed: int) ->
         links,
         tuple(Port(switch, EDGE_PORT) for switch in ends),
     )
-    pool = pooled(tables)
-    aggregates = outermost(pool)
-    withheld = _withheld([p for p in aggregates if pool[p]], recipe.get("sweep_addresses", 8192))
-    at_entry = _outside(pool, withheld)
-    quota = min(recipe["rules"], MAX_RULES) // len(topology.dpids)
-    rules, groups, route_table = {}, {}, 1 if recipe.get("denied_sources") else 0
-    for (switch, dpid), table in zip(topology.dpids.items(), itertools.cycle(tables)):
-        allowed = at_entry if switch in layout.sources else list(pool)
-        routing = Routing(recipe, topology, switch, next_hops.get(switch, []), table, pool, rng)
-        made = [
-            Rule(route_table, prefix.length, *destination_match(*prefix), routing.actions(prefix))
-            for prefix in _prefixes(allowed, aggregates, table, quota, rng)
-        ]
-        if route_table:
-            made += _access_list(dpid, recipe["denied_sources"])
-        rules[switch] = with_cookies(dpid, made)
-        if routing.groups:
-            groups[switch] = routing.groups
-    if (count := sum(map(len, rules.values()))) < 0.9 * recipe["rules"]:
-        cause = f"the routes have only {len(pool):,} prefixes, which make {count:,} rules"
-        warnings.warn(f"{cause} and not {recipe['rules']:,}", PazzWarning, stacklevel=2)
+    network = _network(recipe, layout, topology, next_hops, tables, rng)
+    entry_rules = len(network.rules[layout.sources[0]])
+    flows_per_rule = recipe.get("flows_per_rule", {})
     return Scenario(
-        Network(topology, rules, groups),
+        network,
         tuple(Port(switch, EDGE_PORT) for switch in layout.sources),
         Port(layout.destination, EDGE_PORT),
         Port(middle, EDGE_PORT) if middle else None,
         layout.positions,
-        route_table,
+        _route_table(recipe),
+        flows={stream: math.ceil(each * entry_rules) for stream, each in flows_per_rule.items()},
     )
+
+
+def _network(
+    recipe: Mapping[str, Any],
+    layout: Layout,
+    topology: Topology,
+    next_hops: dict[str, list[int]],
+    tables: list[RouteTable],
+    rng: random.Random,
+) -> Network:
+    quota = min(recipe["rules"], MAX_RULES) // len(topology.dpids)
+    pool = pooled(tables)
+    withheld = _sweep_blocks(recipe, pool, quota, rng)
+    pool |= {block: UNNAMED for block in withheld if block not in pool}
+    aggregates, at_entry = outermost(pool), sweep_area.outside(pool, withheld)
+    routings, routes = {}, {}
+    for switch, table in zip(topology.dpids, itertools.cycle(tables)):
+        allowed = at_entry if switch in layout.sources else list(pool)
+        routing = Routing(recipe, topology, switch, next_hops.get(switch, []), table, pool, rng)
+        prefixes = _prefixes(allowed, aggregates, table, quota, rng)
+        routings[switch] = routing
+        routes[switch] = {prefix: routing.actions(prefix) for prefix in prefixes}
+    if isinstance(multipath := recipe.get("multipath"), Mapping):
+        ports = {switch: routing.ports for switch, routing in routings.items()}
+        source, paths = layout.sources[0], multipath["paths"]
+        for switch, chosen in spreading_routes(
+            topology, ports, next_hops, source, paths, rng
+        ).items():
+            routes[switch] |= dict.fromkeys(chosen, routings[switch].over_every_port)
+    rules = {
+        switch: _rules(recipe, dpid, routes[switch]) for switch, dpid in topology.dpids.items()
+    }
+    if (count := sum(map(len, rules.values()))) < 0.9 * recipe["rules"]:
+        cause = f"the routes have only {len(pool):,} prefixes, which make {count:,} rules"
+        warnings.warn(f"{cause} and not {recipe['rules']:,}", PazzWarning, stacklevel=3)
+    groups = {switch: routing.groups for switch, routing in routings.items() if routing.groups}
+    return Network(topology, rules, groups)
+
+
+def _sweep_blocks(
+    recipe: Mapping[str, Any], pool: RouteTable, entry_rules: int, rng: random.Random
+) -> list[Prefix]:
+    """The routes' own outermost prefixes, and spare blocks if a recipe asks for more than those."""
+    addresses = recipe.get("sweep_addresses", sweep_area.DEFAULT_ADDRESSES)
+    if isinstance(addresses, Mapping):
+        addresses = round(addresses["per_rule"] * entry_rules)
+    aggregates = outermost(pool)
+    blocks = sweep_area.withheld_aggregates([p for p in aggregates if pool[p]], addresses)
+    if "sweep_addresses" in recipe:
+        missing = addresses - sum(block.size for block in blocks)
+        blocks += sweep_area.spare_blocks(aggregates, missing, rng)
+    return blocks
+
+
+def _route_table(recipe: Mapping[str, Any]) -> int:
+    return 1 if recipe.get("denied_sources") else 0
+
+
+def _rules(recipe: Mapping[str, Any], dpid: int, routes: dict[Prefix, Actions]) -> tuple[Rule, ...]:
+    table = _route_table(recipe)
+    rules = [
+        Rule(table, prefix.length, *destination_match(*prefix), actions)
+        for prefix, actions in routes.items()
+    ]
+    if recipe.get("denied_sources"):
+        rules += _access_list(dpid, recipe["denied_sources"])
+    return with_cookies(dpid, rules)
 
 
 def _access_list(dpid: int, denied: int) -> list[Rule]:
@@ -148,26 +214,6 @@ def _middle_switch(
     while path[-1] != layout.destination:
         path.append(peers[Port(path[-1], next_hops[path[-1]][0])].switch)
     return path[len(path) // 2] if len(path) > 2 else None
-
-
-def _withheld(aggregates: list[Prefix], addresses: int) -> list[Prefix]:
-    """What the entry switches do not route, and the others do: the sweep area."""
-    widest_first = sorted(aggregates, key=lambda prefix: (prefix.length, prefix.address))
-    chosen = []
-    for prefix in widest_first[1:]:
-        if prefix.size <= addresses:
-            chosen.append(prefix)
-            addresses -= prefix.size
-    return chosen or widest_first[1:][-1:]
-
-
-def _outside(prefixes: Iterable[Prefix], blocks: list[Prefix]) -> list[Prefix]:
-    """The prefixes that lie in none of the blocks.
-
-    `blocks` are outermost, so no prefix holds one of them.
-    """
-    masks, held = {block.length: prefix_mask(block.length) for block in blocks}, set(blocks)
-    return [p for p in prefixes if not any((p.address & m, n) in held for n, m in masks.items())]
 
 
 def _prefixes(
