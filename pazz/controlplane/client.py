@@ -35,10 +35,15 @@ class RemoteControlPlane:
     connect every `RETRY_SECONDS`. Losing and regaining it are each reported as a warning.
     """
 
-    def __init__(self, address: str, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        address: str,
+        clock: Callable[[], float] = time.monotonic,
+        answer_seconds: float = _ANSWER_SECONDS,
+    ) -> None:
         self.address = Address.parse(address)
         self.outages = 0
-        self._clock = clock
+        self._clock, self._answer_seconds = clock, answer_seconds
         self._connection: tuple[socket.socket, Any] | None = None
         self._failure: str | None = None
         self._retry_at = self._trusted_at = clock()
@@ -117,15 +122,15 @@ class RemoteControlPlane:
             self._answers.clear()
             self._corpora.clear()
 
-    def _call(self, method: str, *arguments: Any, timeout: float = _ANSWER_SECONDS) -> Any:
+    def _call(self, method: str, *arguments: Any, timeout: float | None = None) -> Any:
         if self._failure and self._clock() < self._retry_at:
             raise Unavailable(self._failure)
         try:
             if not self._connection:
-                connection = self.address.connect(_ANSWER_SECONDS)
+                connection = self.address.connect(self._answer_seconds)
                 client = TClient(wire.idl.ControlPlane, wire.protocol_over(connection))
                 self._connection = connection, client
-            self._connection[0].settimeout(timeout)
+            self._connection[0].settimeout(timeout or self._answer_seconds)
             reply = getattr(self._connection[1], method)(*arguments)
         except wire.idl.BadRequest as refused:
             raise InputError(f"the control plane at {self.address}: {refused.cause}") from None

@@ -27,6 +27,9 @@ from pazz.network.model import Port
 from pazz.paper.algorithm2 import fuzz_headers
 from pazz.tester.tester import Tester
 
+# The service shares the test's process, which a busy machine can stall for seconds.
+PATIENCE = 120
+
 
 @pytest.fixture
 def folder(tmp_path):
@@ -50,7 +53,7 @@ def test_remote_answers_equal_local_ones(seed):
     plane, pair = ControlPlane(case.network), (case.source, case.destination)
     queries = [Query(header, recent=bool(n % 2)) for n, header in enumerate(case.headers())]
     with serve(plane) as service:
-        remote = RemoteControlPlane(str(service.address))
+        remote = RemoteControlPlane(str(service.address), answer_seconds=PATIENCE)
         for _ in range(2):
             assert remote.expected_reports(pair, queries) == plane.expected_reports(pair, queries)
             ours, theirs = plane.corpus(*pair), remote.corpus(*pair)
@@ -73,7 +76,7 @@ def test_answers_are_batched_and_cached_until_the_version_changes(plane, address
         plane, "expected_reports", lambda s, q: asked.append(len(q)) or answer(s, q)
     )
     with serve(plane, address):
-        remote = RemoteControlPlane(address)
+        remote = RemoteControlPlane(address, answer_seconds=PATIENCE)
         before, corpus = remote.expected_reports((SOURCE,), queries), remote.corpus(SOURCE, SOURCE)
         assert remote.expected_reports((SOURCE,), queries) == before
         assert remote.corpus(SOURCE, SOURCE) is corpus
@@ -86,7 +89,7 @@ def test_answers_are_batched_and_cached_until_the_version_changes(plane, address
 
 def test_a_restart_that_loses_the_history_causes_no_false_finding(plane, address):
     clock = FakeClock()
-    remote = RemoteControlPlane(address, clock.now)
+    remote = RemoteControlPlane(address, clock.now, PATIENCE)
     tester, before = Tester(remote, plane.topology, [SOURCE]), healthy_report(plane)
     with serve(plane, address):
         assert not tester.check([datagram_of(before)])
@@ -113,7 +116,7 @@ def test_bad_requests_and_other_protocols_leave_the_service_running(plane, addre
         for noise in (b"GET / HTTP/1.0\r\n\r\n", b"\0\0\0\4\xff\xff\xff\xff", b"\xff" * 64):
             with Address.parse(address).connect(5) as connection:
                 connection.sendall(noise)
-        remote = RemoteControlPlane(address)
+        remote = RemoteControlPlane(address, answer_seconds=PATIENCE)
         with pytest.raises(InputError, match="s9:1"):
             remote.corpus(Port("s9", 1), DESTINATION)
         assert remote.corpus(SOURCE, DESTINATION).entry.satisfiable()
