@@ -217,5 +217,6 @@ $defs:
     required: [sampling, strategies]
     properties:
       sampling: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+      production: {type: boolean}
       unlooped: {type: array, uniqueItems: true, items: {$ref: "#/$defs/count"}}
       strategies: {$ref: "#/$defs/names"}

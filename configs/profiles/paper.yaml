@@ -17,8 +17,8 @@ experiments:
   sensitivity: {repetitions: 3}
   scaling: {repetitions: 10}
   as_published: {seconds: 300}
-  overhead: {repetitions: 10, pairs: 7}
-  engines: {rules: [500, 5000, 30000, 100000], seconds: 60, runs: 10}
+  overhead: {repetitions: 20}
+  engines: {rules: [500, 5000, 30000, 100000], seconds: 45, runs: 10}
   locating: {repetitions: 10}
   ablation: {repetitions: 10}
   comparison: {faults_of_a_kind: 20, seconds: 40}

@@ -82,7 +82,7 @@ experiments:
   drawings: {}
   statistics: {runs: 3, added_rules: 100}
   detection: {repetitions: 2, sampling: [100, 1000], strategies: [pazz, exhaustive], unlooped: [100]}
-  pairs: {repetitions: 1, sampling: [100, 1000], strategies: [pazz, exhaustive]}
+  pairs: {repetitions: 1, sampling: [100, 1000], strategies: [pazz, exhaustive], production: false}
   sensitivity:
     repetitions: 1
     topology: grid4
@@ -90,7 +90,7 @@ experiments:
     sweep_addresses: [65536, 268435456, 1610612736]
   scaling: {repetitions: 2, topology: grid4}
   as_published: {repetitions: 1, topology: grid4, seconds: 25}
-  overhead: {repetitions: 3, pairs: 4, sizes: [64, 256, 512, 1024, 1500]}
+  overhead: {repetitions: 3, pairs: 2, sizes: [64, 256, 512, 1024, 1500]}
   tester: {topology: fat-tree, runs: 10, samples: 10000, headers: 300000, collision_trials: 2000}
   engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 30, megabytes: 2048}
   locating:

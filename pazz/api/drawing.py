@@ -18,8 +18,10 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
 from pazz.errors import InputError
 
 MAX_SWITCHES = 500
+MAX_PAIRS = 3  # So many can have a colour each.
 
 _PATH, _FAULT, _EDGE, _IDLE = "#0072B2", "#D55E00", "#00704F", "#B0B0B0"
+_PAIR_COLOURS = (_PATH, "#009E73", "#CC3311")
 _FINDINGS_LISTED = 12
 _GAP_INCHES, _MAX_SIDE_INCHES = 0.95, 30
 
@@ -59,10 +61,12 @@ def draw(
     notes: Mapping[str, str],
     marks: Sequence[Mark] = (),
     positions: Mapping[str, Point] | None = None,
+    pairs: Mapping[str, Sequence[Link]] | None = None,
 ) -> Figure:
     """Draws the switches, links and paths.
 
-    Without usable `positions`, the switch of the first note stands on the left.
+    Without usable `positions`, the switch of the first note stands on the left. `pairs` has further
+    links to draw, in a colour for each source.
     """
     if len(switches) > MAX_SWITCHES:
         raise InputError(f"a picture shows at most {MAX_SWITCHES} switches")
@@ -86,8 +90,13 @@ def draw(
             boxes[switch] = _draw_switch(
                 axes, switch, places[switch], notes.get(switch, ""), numbers
             )
-        _draw_links(axes, links, boxes, marks)
-        _draw_legend(axes, (0.15 - side, -0.7), bool(marks))
+        coloured = [(link, _PATH) for link in links]
+        keys = {} if pairs else {"expected path": _PATH}
+        for (source, its_links), colour in zip((pairs or {}).items(), _PAIR_COLOURS, strict=False):
+            coloured += [(link, colour) for link in its_links]
+            keys[f"paths from {source}"] = colour
+        _draw_links(axes, coloured, boxes, marks)
+        _draw_legend(axes, (0.15 - side, -0.7), keys, bool(marks))
         axes.text(0.25 - side, -1.1, "\n".join(listed), size=8, va="top", color=_FAULT)
     return figure
 
@@ -162,10 +171,10 @@ def _draw_switch(axes: Axes, name: str, at: Point, note: str, findings: list[str
 
 
 def _draw_links(
-    axes: Axes, links: Sequence[Link], boxes: Mapping[str, _Box], marks: Sequence[Mark]
+    axes: Axes, links: Sequence[tuple[Link, str]], boxes: Mapping[str, _Box], marks: Sequence[Mark]
 ) -> None:
     drawn: Counter[tuple[str, ...]] = Counter()
-    for link in links:
+    for link, colour in links:
         ends, heads = zip(
             *sorted([(link.near, link.backward), (link.far, link.forward)]), strict=True
         )
@@ -181,7 +190,7 @@ def _draw_links(
             (other.real, other.imag),
             arrowstyle="<|" * heads[0] + "-" + "|>" * heads[1],
             connectionstyle=f"arc3,rad={bend}",
-            color=_FAULT if is_faulty else _PATH if any(heads) else _IDLE,
+            color=_FAULT if is_faulty else colour if any(heads) else _IDLE,
             linewidth=3 if is_faulty else 1.6 if any(heads) else 0.8,
             mutation_scale=12,
             patchA=first.patch,
@@ -201,8 +210,8 @@ def _label(axes: Axes, at: Point, text: str, **style: Any) -> None:
     axes.text(*at, text, ha="center", va="center", zorder=4, **style)
 
 
-def _draw_legend(axes: Axes, at: Point, has_findings: bool) -> None:
-    keys = [("expected path", _PATH, 1.6), ("other link", _IDLE, 0.8)]
+def _draw_legend(axes: Axes, at: Point, paths: Mapping[str, str], has_findings: bool) -> None:
+    keys = [*((text, colour, 1.6) for text, colour in paths.items()), ("other link", _IDLE, 0.8)]
     if has_findings:
         keys.append(("finding", _FAULT, 3))
     axes.legend(

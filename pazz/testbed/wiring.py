@@ -39,12 +39,13 @@ def host_sender(interface: str) -> Sender:
 class Counts(NamedTuple):
     received: int
     sent: int
+    received_bytes: int
 
 
 def interface_counts() -> dict[str, Counts]:
     lines = Path("/proc/self/net/dev").read_text().splitlines()[2:]
     rows = (line.replace(":", " ").split() for line in lines)
-    return {row[0]: Counts(int(row[2]), int(row[10])) for row in rows}
+    return {row[0]: Counts(int(row[2]), int(row[10]), int(row[1])) for row in rows}
 
 
 def create_veths(pairs: Iterable[tuple[str, str, int]]) -> None:

@@ -31,6 +31,8 @@ def run(assignment: Assignment, sources: Sequence[Port] = ()) -> Tables:
         _warn_if_probes_stay_in_sweep_area(rig)
     faults = inject_faults(rig, config["faults"], config["fault_count"])
     rounds = rounds_of(assignment, rig, faults, settings["sampling"], strategies)
+    if not settings.get("production", True):
+        rounds = [replace(planned, with_production=False) for planned in rounds]
     baseline = named_plugin(config, "strategies", "exhaustive")
     for sampling in settings.get("unlooped", ()):
         if sampling in settings["sampling"] and baseline in strategies:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pazz.api.drawing import MAX_PAIRS
 from pazz.api.pictures import edge_notes, links_of
 from pazz.api.used_links import ports_entered
 from pazz.controlplane.plane import ControlPlane
@@ -14,10 +15,18 @@ SEALED = False
 def run(assignment: Assignment) -> Tables:
     scenario = assignment.scenario
     topology = scenario.network.topology
-    entered = ports_entered(ControlPlane(scenario.network), scenario.sources, scenario.destination)
+    plane, destination = ControlPlane(scenario.network), scenario.destination
+    entered = ports_entered(plane, scenario.sources, destination)
     notes = edge_notes(topology, scenario.sources, scenario.destination)
     switches = []
     for switch in dict.fromkeys((*notes, *topology.dpids)):
         x, y = scenario.positions.get(switch, (None, None))
         switches.append({"switch": switch, "ports": notes.get(switch), "x": x, "y": y})
-    return {"switches": switches, "links": [link._asdict() for link in links_of(topology, entered)]}
+    links = [link._asdict() for link in links_of(topology, entered)]
+    pair_links = [
+        {"source": str(source)} | link._asdict()
+        for source in (scenario.sources if 1 < len(scenario.sources) <= MAX_PAIRS else ())
+        for link in links_of(topology, ports_entered(plane, [source], destination))
+        if link.forward or link.backward
+    ]
+    return {"switches": switches, "links": links, "pair_links": pair_links}

@@ -4,8 +4,9 @@ A shared machine's speed can halve from one second to the next. So the builds ru
 one core, and a build's throughput is its packets over its own CPU time. Packet sockets are used
 because with AF_XDP the sender sets the pace.
 
-A third switch is the control. It is unpatched too, and gets one frame in a hundred for another
-port, where nothing counts it. So it has a known cost of 1%, which the method must find.
+A third switch is the control. It is unpatched too, and one in a hundred of its frames is ballast:
+forwarded like the others, told apart by its length, and not counted. So the control has a known
+cost of 1%, which the method must find.
 """
 
 from __future__ import annotations
@@ -36,9 +37,7 @@ SEALED = True
 _BUILDS = ("fork", "unpatched", "control")
 _BRIDGE_OF = {"entry": "inner", "transit": "inner", "exit": "exit"}
 _HEADER = parse_header("udp,nw_src=198.19.255.1,nw_dst=198.18.0.9,udp_dst=9")
-_ASIDE = parse_header("udp,nw_src=198.19.255.1,nw_dst=198.18.1.9,udp_dst=9")
-_FRAMES_FOR_ONE_ASIDE = 100
-_PORTS = (1, 2, 3)  # In, out and aside.
+_FRAMES_FOR_ONE_BALLAST = 100
 _DRAIN_SECONDS, _TURN_SECONDS = 0.01, 0.2
 _SAMPLING = 100
 
@@ -69,7 +68,7 @@ class _Bench:
     def __init__(self, builds: tuple[str, ...]) -> None:
         self._builds = builds
         switches = [f"{build} {bridge}" for build in builds for bridge in ("inner", "exit")]
-        edges = tuple(Port(switch, number) for switch in switches for number in _PORTS)
+        edges = tuple(Port(switch, number) for switch in switches for number in (1, 2))
         dpids = {switch: dpid for dpid, switch in enumerate(switches, 1)}
         self._wiring = Wiring(Topology(dpids, (), edges), veth_links=False)
         self._wiring.create_veths()
@@ -86,7 +85,7 @@ class _Bench:
     def measure(self, role: str, size: int, pairs: int) -> Iterator[Row]:
         replays = {build: self._paused_replay(build, role, size, pairs) for build in self._builds}
         for pair in range(pairs):
-            yield {"size": size, "pair": pair, "role": role} | self._turn(replays, role)
+            yield {"size": size, "pair": pair, "role": role} | self._turn(replays, role, size)
         for replay in replays.values():
             replay.stop()
             replay.result()
@@ -100,7 +99,7 @@ class _Bench:
             bridge = wiring.bridges[switch := f"{build} {name}"]
             commands = f"add-br {bridge} -- set Bridge {bridge} datapath_type=netdev"
             commands += " fail_mode=secure"
-            for number in _PORTS:
+            for number in (1, 2):
                 interface = wiring.interfaces[Port(switch, number)]
                 commands += f" -- add-port {bridge} {interface}"
                 commands += f" -- set Interface {interface} ofport_request={number}"
@@ -115,7 +114,6 @@ class _Bench:
             if is_fork:
                 verify = f"{TAGGING}pop_verify," if name == "exit" else TAGGING
             ovs.ofctl("add-flow", bridge, f"cookie=1,ip,nw_dst=198.18.0.0/24,actions={verify}2")
-            ovs.ofctl("add-flow", bridge, f"cookie=2,ip,nw_dst=198.18.1.0/24,actions={verify}3")
         # Each ovs-vswitchd makes a device of this name.
         run_program("ip", "link", "set", "ovs-netdev", "down", "name", f"ovs-{build}")
         return ovs.switch_pid
@@ -127,9 +125,9 @@ class _Bench:
         frame, (source, sink) = frame_for(_HEADER, size), self._hosts(build, role)
         if build == "fork" and role != "entry":
             frame = frame[:12] + shim(0, 1) + frame[12:]
-        frames = [frame] * _FRAMES_FOR_ONE_ASIDE
+        frames = [frame] * _FRAMES_FOR_ONE_BALLAST
         if build == "control":
-            frames[-1] = frame_for(_ASIDE, size)
+            frames[-1] = frame_for(_HEADER, _ballast_size(size))
         idle = interface_counts()[sink].received
         traffic = Traffic(source, Stream.PRODUCTION, frames, None, MAX_PACKETS, numbered=False)
         replay = Replay(traffic, 30 + pairs)
@@ -138,7 +136,7 @@ class _Bench:
         replay.pause()
         return replay
 
-    def _turn(self, replays: dict[str, Replay], role: str) -> Row:
+    def _turn(self, replays: dict[str, Replay], role: str, size: int) -> Row:
         """The packets that each build was offered and forwarded, for a second of its CPU time."""
         before = self._counters(role)
         for replay in replays.values():
@@ -149,20 +147,27 @@ class _Bench:
         after = self._counters(role)
         row: Row = {}
         for build in self._builds:
-            offered, forwarded, seconds = map(operator.sub, after[build], before[build])
+            offered, forwarded, length, seconds = map(operator.sub, after[build], before[build])
+            if build == "control":
+                forwarded -= (length - forwarded * size) / (_ballast_size(size) - size)
             row[f"{build}_offered_pps"] = round(offered / seconds)
             row[f"{build}_pps"] = round(forwarded / seconds)
         return row
 
-    def _counters(self, role: str) -> dict[str, tuple[int, int, float]]:
-        """Packets offered, packets forwarded and CPU time, once the switches stand idle."""
+    def _counters(self, role: str) -> dict[str, tuple[float, ...]]:
+        """Packets offered, packets and bytes forwarded, and CPU time, once all is idle."""
         time.sleep(_DRAIN_SECONDS)
         self._collector.read(0)
-        counts, counters = interface_counts(), {}
+        counts, counters = interface_counts(), dict[str, tuple[float, ...]]()
         for build, pid in self._pids.items():
-            source, sink = self._hosts(build, role)
-            counters[build] = counts[source].sent, counts[sink].received, _cpu_seconds(pid)
+            source, sink = (counts[host] for host in self._hosts(build, role))
+            counters[build] = source.sent, sink.received, sink.received_bytes, _cpu_seconds(pid)
         return counters
+
+
+def _ballast_size(size: int) -> int:
+    """One byte off, and still a length that Ethernet allows."""
+    return size + 1 if size < 1000 else size - 1
 
 
 def _cpu_seconds(pid: int) -> float:
