@@ -63,8 +63,9 @@ class Score:
         if not causes:
             self._false_findings += 1
         stream, number = read_trailer(mismatch.frame)
-        if not (clock := self._clocks.get(Stream(stream))):
-            return  # A straggler of the warm-up.
+        if stream not in list(self._clocks):
+            return  # A straggler of the warm-up, or the packet of a trace, which has no trailer.
+        clock = self._clocks[Stream(stream)]
         wall_seconds = self._wall_seconds + time.monotonic() - stretch_began
         for fault in causes:
             if number in clock.window(fault):
