@@ -7,7 +7,6 @@ grid4: &paper
   rules: 5000
   multipath: {paths: 24000}
   cables_per_link: 4
-  keep_next_hops: true
   draw_pairs: true
   # For each rule of the entry switch. campaigns/fit.py gave the sweep area and the probes.
   sweep_addresses: {per_rule: 9}

@@ -1,4 +1,4 @@
-"""Verdicts and estimates, and the reference figures drawn again from their CSV files."""
+"""The reference results, and the report drawn again from their CSV files."""
 
 import math
 import re
@@ -9,125 +9,93 @@ from manual import ROOT, described_columns
 
 import pazz
 from pazz.cli import main
-from pazz.evaluation.plot.estimates import (
-    Censored,
-    Estimate,
-    median_seconds,
-    speed_up,
-    speed_up_bound,
-)
-from pazz.evaluation.plot.numbers import cell_text, span_text
-from pazz.evaluation.plot.verdicts import MEANINGS, Claim, at_least, at_most
+from pazz.evaluation.plot.verdicts import MEANINGS
 from pazz.evaluation.score.tidy import write_csv
 
-REFERENCE = ROOT / "figures" / "reference"
+REFERENCE, BEYOND = (ROOT / "figures" / name for name in ("reference", "reference-beyond"))
 
 
-@pytest.mark.parametrize(
-    ("paper", "ours", "verdict"),
-    [
-        (100, Estimate(105, 90, 120), "reproduced"),
-        (100, Estimate(100, 50, 150), "inconclusive"),
-        (100, Estimate(108, 107, 109), "differs"),
-        (100, Estimate(50, 40, 60), "differs"),
-        (100, Estimate(100), "inconclusive"),
-        (at_most(1.1), Estimate(-0.2, -2.1, 1.6), "inconclusive"),
-        (at_most(1.1), Estimate(-0.4, -1.8, 0.9), "reproduced"),
-        (at_most(420), Estimate(Censored(237), 174, Censored(300)), "inconclusive"),
-        (at_least(1), Estimate(Censored(7), 7, math.inf), "reproduced"),
-        (at_least(1), Estimate(0.5, 0.4, 0.9), "differs"),
-        (100, None, "not testable"),
-    ],
-)
-def test_a_verdict_follows_from_the_interval(paper, ours, verdict):
-    assert Claim("a claim", "s", paper, ours).verdict == verdict
+def allowed(paper):
+    """What the paper's value allows, by the rule in the manual."""
+    numbers = [float(text) for text in re.findall(r"[\d.]+", paper.replace(",", ""))]
+    if paper[0] in "≤≥":
+        return (-math.inf, numbers[0]) if paper[0] == "≤" else (numbers[0], math.inf)
+    return tuple(numbers) if len(numbers) == 2 else (0.75 * numbers[0], 1.25 * numbers[0])
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("figures/reference*/claims.csv")))
-def test_no_committed_verdict_is_contradicted_by_its_interval_or_its_reason(path):
-    claims = pd.read_csv(path).fillna({"reason": "", "high": math.inf})
+def test_no_committed_verdict_is_contradicted_by_its_interval_or_its_reason():
+    claims = pd.read_csv(REFERENCE / "claims.csv").fillna({"reason": "", "high": math.inf})
     assert set(claims["verdict"]) <= MEANINGS.keys()
-    assert not re.search(r"\binf\b", path.read_text())
+    assert not re.search(r"\binf\b", (REFERENCE / "claims.csv").read_text())
     for claim in claims.itertuples():
-        excuse = re.search("does not (say|define)|Another|chosen|generated to|person", claim.reason)
+        excuse = re.search("Another machine|chosen|generated to|fitted to|person", claim.reason)
         assert bool(excuse) == (claim.verdict in ("set by us", "not comparable", "not testable"))
         if not excuse:
-            value = float(claim.paper.lstrip("≤≥ "))
-            least, most = {"≤": at_most(value), "≥": at_least(value)}.get(
-                claim.paper[0], (value, value)
-            )
+            least, most = allowed(claim.paper)
             assert (claim.verdict == "differs") == (claim.high < least or claim.low > most)
-            if claim.verdict == "reproduced" and least != most:
-                assert least <= claim.low <= claim.high <= most
+            assert (claim.verdict == "reproduced") == (least <= claim.low <= claim.high <= most)
 
 
-def faults(strategy, *seconds):
-    """None is a fault that was still unseen when the replay was cut off, at 7 of 10 seconds."""
-    rows = [("detected" if one else "censored", one or 7) for one in seconds]
-    return pd.DataFrame(rows, columns=["outcome", "seconds"]).assign(
-        strategy=strategy, limit_seconds=10
-    )
+def test_each_question_has_a_firm_verdict_from_ten_runs():
+    tally = pd.read_csv(REFERENCE / "tally.csv").dropna(subset="verdict")
+    assert list(tally["question"]) == ["Q1", "Q2", "Q3", "Q4", "Q5"]
+    assert set(tally["verdict"]) <= {"reproduced", "differs"}
+    results = pazz.load_results(REFERENCE)
+    faults = results.faults.query("experiment in ('detection', 'pairs')")
+    for rows in (faults, results.statistics, results.overhead, results.engines):
+        assert rows["repetition"].nunique() >= 10
 
 
-def test_faults_that_were_never_found_stay_in_the_estimates():
-    assert median_seconds(faults("pazz", 1, 2, None)).value == 2
-    assert median_seconds(faults("pazz", 1, None, None)).value == math.inf
-    assert cell_text(median_seconds(faults("pazz", 1, None, None)).value) == "over 7"
-    both = pd.concat([faults("pazz", 1, 3), faults("exhaustive", 2, None)])
-    assert speed_up(both, "exhaustive").value == 3
-
-
-@pytest.mark.parametrize(
-    ("ours", "theirs", "text"),
-    [
-        ((1, 3), (2, 6), "2"),
-        ((1, 3), (2, None), "at least 3"),
-        ((2, None), (1, 5), "at most 0.5"),
-        ((1, None), (None, None), "unknown: both missed faults"),
-    ],
-)
-def test_a_ratio_with_censored_times_is_called_a_bound(ours, theirs, text):
-    both = pd.concat([faults("pazz", *ours), faults("exhaustive", *theirs)])
-    ratio = Estimate(speed_up(both, "exhaustive").value)
-    claim = Claim("a speed-up", "", (2, 3), ratio, bound=speed_up_bound(both, "exhaustive"))
-    assert claim.ours_text == text
-    assert math.isnan(claim.row()["ours"]) == text.startswith("unknown")
-
-
-def test_no_claim_pools_classes_of_faults_or_rests_on_one_run():
-    claims = pd.read_csv(REFERENCE / "claims.csv", keep_default_na=False)
+def test_the_stated_speed_ups_do_not_depend_on_the_time_limit():
+    claims = pd.read_csv(REFERENCE / "claims.csv")
     speed_ups = claims[claims["claim"].str.startswith("Speed-up")]
-    assert speed_ups["claim"].str.contains("sweep faults|residual faults").all()
-    assert speed_ups["reason"].str.contains("exhaustive generation 0 of 1,167").any()
-    of_hsa = claims[claims["claim"].str.startswith("HSA")]
-    assert set(of_hsa["verdict"]) == {"not comparable"}
+    halved = speed_ups["reason"].str.extract(r"the ratio is ([\d.]+)\.")[0].astype(float)
+    assert list(halved) == pytest.approx(list(speed_ups["ours"]), rel=0.1)
+    assert speed_ups["claim"].str.contains("sweep faults|residual.* faults").sum() == 6
+
+
+def redrawn(reference, folder, *tables):
+    assert main(["step", "plot", str(reference / "data"), "--output", str(folder)]) == 0
+    for name in (*tables, "summary.txt"):
+        assert (folder / name).read_text() == (reference / name).read_text()
+    drawn = {path.name for path in folder.glob("*.png")}
+    assert drawn == {path.name for path in reference.glob("*.png")}
+    return (folder / "report.html").read_text()
 
 
 def test_the_reference_is_what_its_data_gives(tmp_path):
-    assert main(["step", "plot", str(REFERENCE / "data"), "--output", str(tmp_path / "out")]) == 0
-    for name in ("claims.csv", "locating.csv", "ablation-medians.csv", "summary.txt"):
-        assert (tmp_path / "out" / name).read_text() == (REFERENCE / name).read_text()
-    drawn = {path.name for path in (tmp_path / "out").glob("*.png")}
-    assert drawn == {path.name for path in REFERENCE.glob("*.png")}
+    report = redrawn(REFERENCE, tmp_path / "out", "claims.csv", "tally.csv")
     front = {path.name for path in (tmp_path / "out" / "0-start-here").iterdir()}
     assert {"0-report.html", "Figure-09a-detection.pdf", "Table-II-table-2.csv"} <= front
-    report = (tmp_path / "out" / "report.html").read_text()
-    assert report.partition("</ol>")[0].count("<li>") == 6
-    assert not drawn & {f"{title}.png" for title in re.findall("<h[23][^>]*>(.*?)<", report)}
-    assert set(re.findall('href="#(.*?)"', report)) <= set(re.findall(' id="(.*?)"', report))
+    questions = report.partition("</ol>")[0].split("<li>")[1:]
+    assert ["<figure" in question for question in questions] == [True] * 5
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "text"),
-    [(-1.517, 3.45e-05, "-1.52 to 0"), (-4e-4, 12.34, "0 to 12.3"), (0.00123, 5.0, "0.00123 to 5")],
-)
-def test_both_ends_of_an_interval_around_zero_are_equally_fine(low, high, text):
-    assert span_text(low, high) == text
+def test_the_reference_beyond_the_paper_is_what_its_data_gives(tmp_path):
+    redrawn(BEYOND, tmp_path / "out", "locating.csv", "ablation-medians.csv")
+
+
+def test_results_of_an_earlier_release_open_and_predict_nothing(tmp_path):
+    """They have a few faults of one run of each experiment, in the columns of 80f1cf8."""
+    older, figures = ROOT / "tests" / "data" / "results-80f1cf8", tmp_path / "out"
+    assert main(["step", "plot", str(older), "--output", str(figures)]) == 0
+    claims = pd.read_csv(figures / "claims.csv").set_index("claim")["verdict"]
+    assert claims["fat-tree at 1/100: time to detect half (s)"] == "not comparable"
+    assert claims["Throughput lost to tagging, entry switch (%)"] == "inconclusive"
+    for name in ("detection", "sensitivity", "scaling", "engines-paths", "overhead"):
+        assert (figures / f"{name}.png").exists()
+    report = (figures / "report.html").read_text()
+    assert 'href="beyond.html"' in report
+    assert 'id="locating"' in (figures / "beyond.html").read_text()
+    assert 'id="locating"' not in report
 
 
 def test_the_manual_describes_every_column_once():
-    tables, described = pazz.load_results(REFERENCE).tables, described_columns()
-    assert {column for rows in tables.values() for column in rows} - set(described) == set()
+    tables = [
+        rows for run in (REFERENCE, BEYOND) for rows in pazz.load_results(run).tables.values()
+    ]
+    described = described_columns()
+    assert {column for rows in tables for column in rows} - set(described) == set()
     assert len(set(described)) == len(described)
 
 

@@ -6,7 +6,9 @@ import http.server
 import json
 import os
 import threading
+from collections import Counter
 from pathlib import Path
+from random import Random
 
 import pytest
 from manual import ROOT
@@ -14,10 +16,14 @@ from manual import ROOT
 from pazz import InputError, PazzWarning, reach
 from pazz.controlplane.plane import ControlPlane
 from pazz.evaluation.plan.profiles import load_profile
+from pazz.evaluation.plot.control_plane import PAPER_TABLE_II
 from pazz.evaluation.routes.reading import read_route_table
 from pazz.evaluation.routes.stanford import stanford_files
 from pazz.evaluation.routes.synthetic import stanford_statistics, statistics_of, synthetic_tables
+from pazz.evaluation.routes.tables import UNNAMED, Prefix
+from pazz.evaluation.topologies.fat_tree import fat_tree
 from pazz.evaluation.topologies.graphml import graphml
+from pazz.evaluation.translate.pairs import with_drawn_pair
 from pazz.evaluation.translate.scenario import load_scenario, save_scenario
 from pazz.evaluation.translate.translation import translate
 from pazz.paper.algorithm2 import fuzz_areas
@@ -144,12 +150,44 @@ def test_the_tables_have_the_recorded_statistics(tables):
     assert found["outermost_forwarded"] == recorded["outermost_forwarded"]
 
 
-@pytest.mark.parametrize(
-    ("name", "rules"), [("grid4", 5e3), ("grid9", 27e3), ("grid16", 60e3), ("fat-tree", 100e3)]
-)
-def test_each_network_has_about_the_papers_rules(tables, name, rules):
-    scenario = translate(load_profile("quick")["topologies"][name], tables, 1)
+@pytest.mark.parametrize("name", ["grid4", "grid9", "grid16", "fat-tree"])
+def test_each_network_has_about_the_papers_rules_and_paths_for_a_drawn_pair(tables, name):
+    rules, paths, length, *_ = PAPER_TABLE_II[name]
+    scenario = translate(load_profile("quick")["topologies"][name], tables, 2, draw_pair=True)
+    plane = ControlPlane(scenario.network)
     assert scenario.network.rule_count == pytest.approx(rules, rel=0.1)
+    assert plane.reach(*scenario.pair).paths == pytest.approx(paths, rel=0.15)
+    assert len(next(plane.paths(*scenario.pair))) == length + 1
+    entry_rules = scenario.network.rules[scenario.sources[0].switch]
+    commonest = Counter(rule.actions for rule in entry_rules).most_common(1)[0][1]
+    assert commonest < 0.7 * len(entry_rules)
+    sweep = plane.space.destinations(fuzz_areas(plane.corpus(*scenario.pair)).sweep)
+    assert sweep == pytest.approx(9 * len(entry_rules), rel=0.05)
+    assert scenario.flows["fuzz"] == 18 * len(entry_rules)
+
+
+def test_drawn_pairs_differ_and_repeat():
+    def drawn(seed):
+        layout = with_drawn_pair(fat_tree(), Random(seed))
+        return layout.sources[0], layout.destination
+
+    pairs = list(map(drawn, range(30)))
+    assert pairs == list(map(drawn, range(30)))
+    assert len(set(pairs)) > 15
+    assert {switch[0] for pair in pairs for switch in pair} == {"T"}
+
+
+def test_a_share_of_multipath_in_a_profile_overrides_the_papers_paths(tables):
+    recipe = load_profile("quick")["topologies"]["grid4"] | {"multipath": 1}
+    rules = translate(recipe, tables, 1).network.rules["s1"]
+    assert len({rule.actions for rule in rules if rule.actions}) == 1
+
+
+def test_a_sweep_area_that_cannot_fit_is_refused():
+    tables = [{Prefix(0, 1): UNNAMED, Prefix(3 << 30, 2): UNNAMED}]
+    recipe = {"builder": "grid", "size": 2, "rules": 8, "sweep_addresses": 3_000_000_000}
+    with pytest.raises(InputError, match="no room for so large a sweep area"):
+        translate(recipe, tables, 1)
 
 
 def test_a_translation_repeats_and_leaves_the_fuzzer_both_areas(tables, tmp_path):

@@ -93,7 +93,7 @@ def stretches(*faults, hearing=0, found=()):
         category = "Type-a" if stream is Stream.FUZZ else "Type-p"
         return [one for one in faults if one.category == category and one not in found]
 
-    for packets, in_force in Stretches(CLOCKS, TimedFaults(None, faults), sought, 100, hearing):
+    for packets, in_force in Stretches(CLOCKS, TimedFaults(None, faults), sought, hearing, 1000):
         yield packets, {one.name for one in in_force}
 
 

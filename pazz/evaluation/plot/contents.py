@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pazz.evaluation.plot import (
-    claims,
     comparison,
     control_plane,
     detection,
     drawings,
+    hsa_memory,
     overhead,
     probing,
+    questions,
     related_work,
     replay,
     sensitivity,
@@ -20,35 +21,47 @@ from pazz.evaluation.plot import (
 )
 from pazz.evaluation.plot.style import Maker
 
+BEYOND: dict[str, tuple[Maker, ...]] = {
+    "Table I, measured": (comparison.matrix,),
+    "The probing strategy": (probing.locating, probing.by_strategy, probing.ablation),
+    "The backbone, rewriting and quiet faults": (probing.other_networks,),
+}
 SECTIONS: dict[str, tuple[Maker, ...]] = {
     "Sweeps": (sweeps.curves,),
-    "II. Background and motivation": (related_work.classification, comparison.matrix),
-    "III-A. The data plane's tags": (tester.collisions,),
-    "IV-B. Experiment setup": (drawings.topologies, control_plane.table_ii),
-    "IV-D. PAZZ performance": (detection.all_topologies, detection.summary_table, tester.costs),
-    "IV-E. Comparison to exhaustive packet generation": (
+    "Every claim": (questions.tables,),
+    "Q1: detection times and the tester": (
+        detection.all_topologies,
+        detection.summary_table,
+        tester.costs,
+    ),
+    "Q2: the map of the speed-up, and each topology": (
+        sensitivity.by_place_and_width,
         detection.against_baseline,
         detection.quartiles,
         sensitivity.by_topology,
-        sensitivity.by_place_and_width,
     ),
-    "IV-F. Reachability against Header Space Analysis": (control_plane.engines,),
-    "IV-G. The fuzzer's execution time": (control_plane.rule_additions,),
-    "IV-H. Data plane overhead": (overhead.throughput,),
-    "Every claim": (claims.table,),
-    "Checks on the method": (replay.data_path, replay.scaled_clock),
-    "Beyond the paper: the probing strategy": (
-        probing.locating,
-        probing.by_strategy,
-        probing.ablation,
+    "Q3: reachability engines": (hsa_memory.memory, control_plane.engines),
+    "Q4: the fuzzer, and rule additions": (control_plane.table_ii, control_plane.rule_additions),
+    "Q5: throughput": (overhead.throughput,),
+    "The topologies, the tags and related work": (
+        drawings.topologies,
+        tester.collisions,
+        related_work.classification,
     ),
-    "Beyond the paper: the backbone, rewriting and quiet faults": (probing.other_networks,),
+    "Checks on the method": (
+        replay.data_path,
+        replay.sampling_rates,
+        replay.scaled_clock,
+        replay.as_published,
+    ),
+    **BEYOND,
 }
 
 # A name that ends in a dash is followed by a topology's, or by a swept key and an experiment.
 _TITLES = {
     "ablation": "What each part of the probing strategy gains",
     "ablation-medians": "Median times of each variant",
+    "as-published": "One trial under Ryu, on cables, with probes at their literal rate",
     "baseline-": "Probe strategies against Type-a faults in {}",
     "claims": "The paper's claims, with our verdicts",
     "collision-counts": "Counts of tag collisions",
@@ -64,6 +77,8 @@ _TITLES = {
     "engines-by-paths-found": "Cost against paths found",
     "engines-paths": "Listing paths, against rules",
     "engines-reachability": "Computing reachability, against rules",
+    "hsa-memory": "The memory of Header Space Analysis and of the BDDs",
+    "hsa-wildcards": "The wildcards that evaluating its differences takes",
     "locating": "Faults located, by kind",
     "locating-by-strategy": "Faults located, by probe strategy",
     "locating-strategies": "Time to detect, by probe strategy",
@@ -79,14 +94,16 @@ _TITLES = {
     "quartiles-": "Median detection time with quartiles in {}",
     "related-work": "Related work in the data plane",
     "rule-additions": "The cost of adding rules",
+    "sampling-rates": "Probes through faults for each sample, by kind of replay",
     "scaling": "Scaled replay against the literal rate",
     "scaling-check": "Scaled replay in numbers",
-    "sensitivity": "How the speed-up depends on the faults' place and width",
+    "sensitivity": "The speed-up by the faults' place and width, and the sweep area's size",
     "sensitivity-counts": "The speed-up by place and width in numbers",
     "sensitivity-found": "Faults found, by their place and width",
     "speed-up": "The speed-up in each topology",
     "sweep-": "The sweep of {}",
     "table-2": "The topologies' sizes, and the time to compute reachability and fuzz areas",
+    "tally": "The tally of verdicts",
     "tester": "The consistency tester's time and memory",
     "tester-memory": "The consistency tester's memory",
     "throughput": "Throughput of the fork and of unpatched Open vSwitch",
@@ -113,12 +130,6 @@ class Heading(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.in_paper}. {self.title}" if self.in_paper else self.title
-
-    @property
-    def source(self) -> str:
-        if self.in_paper:
-            return f"Our version of the paper's {self.in_paper}."
-        return "The paper has no such figure or table."
 
 
 def heading(name: str) -> Heading:

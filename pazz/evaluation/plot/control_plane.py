@@ -7,10 +7,18 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from pazz.evaluation.plot.results import Results
-from pazz.evaluation.plot.style import MARKERS, Picture, Table, line, log_scale, mark_paper, panels
+from pazz.evaluation.plot.style import (
+    MARKERS,
+    Picture,
+    Table,
+    legend_below,
+    line,
+    log_scale,
+    mark_paper,
+    panels,
+)
 
 # The paper's Table II: rules, paths, path length, reachability (s) and fuzzer (ms).
 PAPER_TABLE_II = {
@@ -20,9 +28,17 @@ PAPER_TABLE_II = {
     "fat-tree": (100_000, 75_000, 6, 1.15, 7.5),
 }
 PAPER_MEMORY = {"pazz": (75_000, 1_500), "hsa": (10, 206_000)}  # Paths, and MB for them.
-_ENGINES = {"pazz": "PAZZ (OxiDD)", "hsa": "HSA", "pyeda": "PAZZ on PyEDA"}
+_ENGINES = {
+    "pazz": "PAZZ (OxiDD)",
+    "stanford-hsa": "Stanford's HSA",
+    "hsa": "HSA at its best",
+    "pyeda": "PAZZ on PyEDA",
+}
 _MEASURES = {"seconds": "CPU seconds", "megabytes": "peak memory (MB)"}
-_CAPS = " A hollow mark is a run stopped at a cap: its true cost is higher."
+_CAPS = (
+    " A hollow mark is a run stopped at a cap: its true cost is higher."
+    " An engine that found nothing by the time cap is not tried with more rules."
+)
 
 
 def table_ii(results: Results) -> Iterator[Table]:
@@ -32,16 +48,17 @@ def table_ii(results: Results) -> Iterator[Table]:
     for size in results.table("sizes").itertuples():
         mean = means.loc[size.topology]
         ours = (size.rules, size.paths, size.path_length)
-        times = (mean["reachability_seconds"], mean["fuzzer_seconds"] * 1e3)
+        times = (mean["with_paths_seconds"], mean["fuzzer_seconds"] * 1e3)
         papers = PAPER_TABLE_II.get(size.topology, [float("nan")] * len(names))
         row = {"topology": size.topology}
         for name, value, paper in zip(names, (*ours, *times), papers, strict=True):
             row |= {name: value, f"paper's {name}": paper}
-        rows.append(row | {"counting paths (s)": size.path_count_seconds})
+        counting = mean["with_paths_seconds"] - mean["reachability_seconds"]
+        rows.append(row | {"counting paths (s)": counting})
     caption = (
         f"CPU times, means of {runs.size().min()} runs. Reachability goes from rules in memory to"
-        " the headers that arrive. Counting the paths is a further step, timed once. A path's"
-        " length counts its links."
+        " the headers that arrive and the count of all paths, whose part is in the last column. A"
+        " path's length counts its links."
     )
     yield Table("table-2", caption, pd.DataFrame(rows))
 
@@ -69,24 +86,24 @@ def rule_additions(results: Results) -> Iterator[Table]:
 
 def engines(results: Results) -> Iterator[Picture | Table]:
     runs = results.table("engines")
-    measured = runs[runs["outcome"] != "not installed"]
+    measured = runs[(runs["outcome"] != "not installed") & (runs["repetition"] == 1)]
     for task, what in (("reachability", "find the headers that arrive"), ("paths", "list paths")):
-        figure, axes = panels(["time", "memory"], 3.9)
+        figure, axes = panels(["time", "memory"], 4.2)
         for panel, measure in zip(axes, _MEASURES, strict=True):
             rows = measured[measured["task"] == task]
             _draw(panel, results, rows, rows, "rules", measure)
-        figure.legend(handles=_keys(axes[0]), loc="outside lower center", ncols=4, frameon=False)
+        legend_below(axes[1])
         yield Picture(f"engines-{task}", f"The cost to {what}.{_CAPS}", figure)
     yield _by_paths_found(results, measured)
     caption = (
         "Reachability engines on one pair. For 100,000 rules the paper has HSA at over 206,000 MB"
         " for 10 paths, and PAZZ at 1,500 MB for all 75,000."
     )
-    if len(measured) < len(runs):
+    if (runs["outcome"] == "not installed").any():
         caption += " PyEDA is left out: it is not installed, or did not build during set-up."
     columns = ["task", "rules", "engine", "outcome", "paths", *_MEASURES]
-    table = runs[columns].sort_values(["task", "rules"], kind="stable")
-    table["paths"] = table["paths"].where(table["task"] == "paths").map(_count)
+    table = runs.loc[runs["repetition"] == 1, columns].sort_values(["task", "rules"], kind="stable")
+    table["paths"] = table["paths"].where(table["task"] != "reachability").map(_count)
     yield Table("engines", caption, table.rename(columns=_MEASURES))
 
 
@@ -96,17 +113,17 @@ def _count(value: float) -> str:
 
 def _by_paths_found(results: Results, runs: pd.DataFrame) -> Picture:
     rules = runs["rules"].max()
-    progress = results.table("engine_progress", rules=rules)
+    progress = results.table("engine_progress", rules=rules, task="paths", repetition=1)
     ends = runs[(runs["rules"] == rules) & (runs["task"] == "paths")]
-    figure, axes = panels(["time", "memory"], 3.9)
+    figure, axes = panels(["time", "memory"], 4.2)
     for panel, measure in zip(axes, _MEASURES, strict=True):
         _draw(panel, results, progress, ends, "paths", measure)
         panel.set_xscale("symlog", linthresh=1, linscale=0.5)  # An engine may find none.
-        panel.xaxis.set_major_formatter("{x:,.0f}")
+        panel.set_xticks([0, 10, 1000, 100_000], ["0", "10", "1,000", "100,000"])
         panel.set(xlabel="paths found", xlim=(-0.5, 2 * max(progress["paths"].max(), 75_000)))
     for index, (engine, (paths, megabytes)) in enumerate(PAPER_MEMORY.items()):
         mark_paper(axes[1], [paths], [megabytes], engine.upper(), index)
-    figure.legend(handles=_keys(axes[1]), loc="outside lower center", ncols=3, frameon=False)
+    legend_below(axes[1])
     caption = f"With {rules:,} rules. Stars are the paper's, with 100,000.{_CAPS}"
     return Picture("engines-by-paths-found", caption, figure)
 
@@ -130,7 +147,3 @@ def _draw(
     log_scale(axes, "x")
     log_scale(axes, "y")
     axes.set(xlabel=x, ylabel=_MEASURES[y])
-
-
-def _keys(axes: Axes) -> list[Line2D]:
-    return [line for line in axes.get_lines() if not str(line.get_label()).startswith("_")]

@@ -2,41 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pazz.evaluation.plot.curves import CENSORING, CLOSED_FORM, detection_cdf, mean_curve
 from pazz.evaluation.plot.estimates import median_seconds
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import (
-    STRATEGIES,
     TIME_LABEL,
     Picture,
     Table,
-    detection_cdf,
     legend_below,
     line,
     log_scale,
     mark_paper,
     panels,
     strategy_label,
+    style_indexes,
 )
+
+_Curve = Callable[[Axes, pd.DataFrame, str, int], None]
 
 PAPER_SECONDS = {"grid16": (25, 105), "fat-tree": (40, 160)}  # At 1/100, for half and for all.
 PAPER_HALF_OF_TYPE_A = 50
-_CENSORING = " A cross marks the time limit of a curve with faults still unseen."
+_MEANS = " Each point is the mean over runs, as in the paper." + CLOSED_FORM
 
 
-def _by_sampling(faults: pd.DataFrame, column: str, labels: dict[str, str] | None = None) -> Figure:
-    samplings = sorted(faults["sampling"].unique())
-    figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.9, sharex=True)
+def _by_sampling(faults: pd.DataFrame, column: str, curve: _Curve = mean_curve) -> Figure:
+    samplings, indexes = sorted(faults["sampling"].unique()), style_indexes(faults[column])
+    figure, axes = panels([f"sampling 1/{n}" for n in samplings], 4.1)
     for panel, sampling in zip(axes, samplings, strict=True):
-        groups = faults[faults["sampling"] == sampling].groupby(column, sort=False)
-        for index, (name, rows) in enumerate(groups):
-            detection_cdf(panel, rows, (labels or {}).get(name, name), index)
+        for name, rows in faults[faults["sampling"] == sampling].groupby(column, sort=False):
+            index = indexes[name]
+            curve(panel, rows, strategy_label(name) if column == "strategy" else name, index)
             if column == "topology" and sampling == 100 and name in PAPER_SECONDS:
                 mark_paper(panel, PAPER_SECONDS[name], (0.5, 1), f"{name}", index)
             if column == "strategy" and sampling in (100, 1000) and name == "pazz":
@@ -45,15 +48,21 @@ def _by_sampling(faults: pd.DataFrame, column: str, labels: dict[str, str] | Non
     return figure
 
 
+def _censoring(faults: pd.DataFrame) -> str:
+    return "" if (faults["outcome"] == "detected").all() else CENSORING
+
+
 def all_topologies(results: Results) -> Iterator[Picture]:
     faults = results.table("faults", experiment="detection", strategy="pazz")
-    caption = "Stars are the times that the paper's text gives, for faults of its own." + _CENSORING
-    yield Picture("detection", caption, _by_sampling(faults, "topology"))
-    caption = "The same faults by their entry in the fault model, all topologies together."
+    caption = "Stars are the times that the paper's text gives, for faults of its own." + _MEANS
+    yield Picture("detection", caption + _censoring(faults), _by_sampling(faults, "topology"))
+    caption = (
+        "The same faults by their entry in the fault model, all topologies together." + CLOSED_FORM
+    )
     yield Picture(
         "detection-by-fault",
         caption,
-        _by_sampling(faults.sort_values(["category", "name"]), "name"),
+        _by_sampling(faults.sort_values(["category", "fault_class"]), "fault_class", detection_cdf),
     )
 
 
@@ -62,10 +71,12 @@ def against_baseline(results: Results) -> Iterator[Picture]:
         faults = results.table("faults", experiment=experiment, category="Type-a")
         for topology, rows in faults.groupby("topology", sort=False):
             if set(rows["strategy"]) != {"pazz"}:
-                caption = "Type-a faults. Each strategy has as many flows, at the same rate."
+                caption = (
+                    "Type-a faults. Each strategy sends at the same rate, and loops as many flows."
+                )
                 name = f"{'baseline' if experiment == 'detection' else 'pairs'}-{topology}"
                 yield Picture(
-                    name, caption + _CENSORING, _by_sampling(rows, "strategy", STRATEGIES)
+                    name, caption + _MEANS + _censoring(rows), _by_sampling(rows, "strategy")
                 )
 
 
@@ -78,7 +89,8 @@ def quartiles(results: Results) -> Iterator[Picture]:
         figure, axes = panels([f"sampling 1/{n}" for n in samplings], 3.6, sharey=True)
         for panel, sampling in zip(axes, samplings, strict=True):
             sampled = rows[rows["sampling"] == sampling]
-            for index, (strategy, runs) in enumerate(sampled.groupby("strategy", sort=False)):
+            for strategy, runs in sampled.groupby("strategy", sort=False):
+                index = style_indexes(rows["strategy"])[strategy]
                 low, median, high = _quartiles_by_rank(runs)
                 ranks = np.arange(1, len(median) + 1)
                 panel.plot(ranks, median, marker=".", label=strategy_label(strategy), **line(index))

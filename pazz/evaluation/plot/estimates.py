@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 from scipy import stats
 
 _RESAMPLES = 1000
@@ -49,6 +50,41 @@ def mean(values: pd.Series) -> Estimate:
         return Estimate(values.mean())
     margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
     return Estimate(values.mean(), values.mean() - margin, values.mean() + margin)
+
+
+def exactly(count: float) -> Estimate:
+    """A count that cannot vary."""
+    return Estimate(count, count, count)
+
+
+def positive_mean(values: pd.Series) -> Estimate:
+    """The mean of times or sizes. Its interval is taken on a log scale, and so stays above 0."""
+    return _within_a_factor(values.mean(), values / values.mean())
+
+
+def ratio_of_means(above: pd.Series, below: pd.Series) -> Estimate:
+    """Of values that belong together by their index, as those of one run do."""
+    above, below = above.align(below, join="inner")
+    return _within_a_factor(
+        above.mean() / below.mean(), above / above.mean() - below / below.mean()
+    )
+
+
+def _within_a_factor(value: float, relative_errors: pd.Series) -> Estimate:
+    if len(relative_errors) < 2:
+        return Estimate(value)
+    factor = math.exp(stats.t.ppf(0.975, len(relative_errors) - 1) * relative_errors.sem())
+    return Estimate(value, value / factor, value * factor)
+
+
+def runs_of(faults: pd.DataFrame) -> DataFrameGroupBy:
+    return faults.groupby(["topology", "repetition"], sort=False)
+
+
+def share_over_runs(faults: pd.DataFrame, holds: pd.Series) -> Estimate:
+    """The share of faults of which something holds. One run gives no interval."""
+    estimate = share(holds.sum(), len(holds))
+    return estimate if runs_of(faults).ngroups > 1 else Estimate(estimate.value)
 
 
 def share(hits: int, trials: int) -> Estimate:
@@ -108,21 +144,58 @@ def median_ratio(slow: pd.DataFrame, fast: pd.DataFrame, paired: bool = True) ->
     return _censoring(ratio, slow)
 
 
+def half_found_seconds(faults: pd.DataFrame) -> Estimate:
+    """The mean over runs of the time to find half of the faults."""
+    return _mean_over_runs(faults, "median")
+
+
 def last_found_seconds(faults: pd.DataFrame) -> Estimate:
-    """The mean over runs of the time to the last detection, with the runs' range."""
+    """The mean over runs of the time to the last detection."""
+    return _mean_over_runs(faults, "max")
 
-    def last(seconds: np.ndarray) -> Estimate:
-        runs = faults.assign(seconds=seconds).groupby("repetition")["seconds"].max()
-        return Estimate(runs.mean(), runs.min(), runs.max())
 
-    return _censoring(last, faults)
+def _by_run(faults: pd.DataFrame, seconds: np.ndarray, statistic: str) -> pd.Series:
+    return runs_of(faults.assign(seconds=seconds))["seconds"].agg(statistic)
+
+
+def _is_censored(faults: pd.DataFrame, statistic: str) -> bool:
+    return not np.isfinite(_by_run(faults, detection_seconds(faults), statistic)).all()
+
+
+def _mean_over_runs(faults: pd.DataFrame, statistic: str) -> Estimate:
+    value, low, high = positive_mean(_by_run(faults, faults["seconds"].to_numpy(), statistic))
+    if _is_censored(faults, statistic):
+        return Estimate(Censored(value), low, high if math.isnan(high) else Censored(high))
+    return Estimate(value, low, high)
+
+
+def median_ratio_over_runs(slow: pd.DataFrame, fast: pd.DataFrame) -> Estimate:
+    """How many times longer half of the faults take in `slow`. Unknown if a run never got there."""
+    if _is_censored(slow, "median") or _is_censored(fast, "median"):
+        return Estimate(math.nan)
+    above, below = (_by_run(rows, rows["seconds"].to_numpy(), "median") for rows in (slow, fast))
+    if set(slow["topology"]) != set(fast["topology"]):
+        above, below = above.droplevel("topology"), below.droplevel("topology")
+    return ratio_of_means(above, below)
 
 
 def speed_up(faults: pd.DataFrame, baseline: str) -> Estimate:
-    """The ratio of mean times on the same faults, where one that is never found counts at the
-    time limit. `speed_up_bound` says what that leaves of its meaning."""
-    theirs, ours = (_seconds_or_limit(faults[faults["strategy"] == s]) for s in (baseline, "pazz"))
-    return bootstrap(lambda slow, fast: slow.mean() / fast.mean(), theirs, ours)
+    """The ratio of mean times on the same faults.
+
+    One that is never found counts at the time limit, and `speed_up_bound` says what that leaves of
+    the ratio's meaning.
+    """
+    theirs, ours = (faults[faults["strategy"] == strategy] for strategy in (baseline, "pazz"))
+    return ratio_of_means(
+        *(_by_run(rows, _seconds_or_limit(rows), "sum") for rows in (theirs, ours))
+    )
+
+
+def with_half_the_limit(faults: pd.DataFrame) -> pd.DataFrame:
+    """The same replays as they would have ended with half the time limit."""
+    limit = faults["limit_seconds"] / 2
+    outcome = faults["outcome"].mask(faults["seconds"] > limit, "censored")
+    return faults.assign(limit_seconds=limit, outcome=outcome)
 
 
 class Bound(StrEnum):

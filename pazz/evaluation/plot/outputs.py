@@ -9,13 +9,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
+import pandas as pd
+
 from pazz.evaluation.plot import comparison
 from pazz.evaluation.plot.contents import SECTIONS, heading
 from pazz.evaluation.plot.estimates import median_seconds
 from pazz.evaluation.plot.numbers import cell_text
-from pazz.evaluation.plot.report import latex_table, render_report
+from pazz.evaluation.plot.report import BEYOND_PAGE, latex_table, render_pages
 from pazz.evaluation.plot.results import Missing, Results
-from pazz.evaluation.plot.style import Maker, Picture, Table, use_style
+from pazz.evaluation.plot.style import UNLOOPED, Maker, Picture, Table, use_style
 from pazz.evaluation.score.tidy import write_csv
 from pazz.files import replacing
 
@@ -37,15 +39,16 @@ def plot(tidy: Path, output: Path) -> None:
                 (draft / f"{item.name}.tex").write_text(latex_table(item, results.data), "utf-8")
         summary = "".join(f"{line}\n" for line in _summary(results))
         (draft / "summary.txt").write_text(summary)
-        (draft / "report.html").write_text(
-            render_report(results, summary, sections, draft), "utf-8"
-        )
+        for name, page in render_pages(results, summary, sections, draft).items():
+            (draft / name).write_text(page, "utf-8")
         _gather_front_folder(draft, (item.name for item in chain(*sections.values())))
 
 
 def _gather_front_folder(folder: Path, names: Iterable[str]) -> None:
     (front := folder / _FRONT_FOLDER).mkdir()
     shutil.copy(folder / "report.html", front / "0-report.html")
+    if (folder / BEYOND_PAGE).exists():
+        shutil.copy(folder / BEYOND_PAGE, front)
     for name in names:
         if label := heading(name).in_paper:
             number = re.sub(r"\d+", lambda digits: digits[0].zfill(2), label.replace(" ", "-"))
@@ -86,7 +89,7 @@ def _summary(results: Results) -> Iterator[str]:
         yield from comparison.summary(results)
     with contextlib.suppress(Missing):
         faults = results.table("faults", experiment="detection")
-        own = faults[~faults["strategy"].isin(("exhaustive", "aggregates"))]
+        own = faults[~faults["strategy"].isin(("exhaustive", UNLOOPED, "aggregates"))]
         replays = own.groupby(["topology", "sampling", "strategy"], sort=False)
         for (topology, sampling, strategy), rows in replays:
             counts = rows["outcome"].value_counts()
@@ -97,6 +100,14 @@ def _summary(results: Results) -> Iterator[str]:
                 f" {len(rows)} injected faults{unseen}; median"
                 f" {cell_text(median_seconds(rows).value)} s at the paper's rates."
             )
+        yield from _probes_kept_in_sweep_area(own)
         rounds = results.table("rounds")
         false, samples = rounds[["false_findings", "samples"]].sum()
         yield f"False findings: {false} in {samples:,} samples."
+
+
+def _probes_kept_in_sweep_area(faults: pd.DataFrame) -> Iterator[str]:
+    if "flows" in faults:
+        kept = faults[(faults["flows"] > 0) & (faults["sweep_flows"] == faults["flows"])]
+        for topology in kept["topology"].unique():
+            yield f"Warning: on {topology} the probes never leave the sweep area."

@@ -11,11 +11,12 @@ from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import Picture, Table, interval_plot, legend_below, panels
 
 PAPER_COST_PERCENT = 1.1
+CONTROL_COST_PERCENT = 1
 
 
-def cost_percent(pairs: pd.DataFrame) -> Estimate:
+def cost_percent(pairs: pd.DataFrame, build: str = "fork") -> Estimate:
     """The mean over runs of the median pair: a pair in which the machine changed speed is wild."""
-    lost = (1 - pairs["fork_pps"] / pairs["unpatched_pps"]) * 100
+    lost = (1 - pairs[f"{build}_pps"] / pairs["unpatched_pps"]) * 100
     return mean(lost.groupby(pairs["repetition"]).median())
 
 
@@ -29,12 +30,18 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
         for index, build in enumerate(("fork", "unpatched")):
             means = [mean(size[f"{build}_pps"]).times(1e-3) for size in sizes.values()]
             interval_plot(rate, list(sizes), means, build, index)
-        interval_plot(cost, list(sizes), list(map(cost_percent, sizes.values())), "measured", 0)
+        interval_plot(cost, list(sizes), list(map(cost_percent, sizes.values())), "tagging", 0)
+        if "control_pps" in pairs:
+            controls = [cost_percent(size, "control") for size in sizes.values()]
+            beside = [size + 25 for size in sizes]
+            interval_plot(
+                cost, beside, controls, f"a control that costs {CONTROL_COST_PERCENT}%", 2
+            )
         cost.axhline(0, color="black", linewidth=0.8)
         label = f"the paper's {PAPER_COST_PERCENT}%"
         cost.axhline(PAPER_COST_PERCENT, color="grey", linestyle=":", label=label)
         rate.set(ylabel="thousand packets a second")
-        cost.set(ylabel="throughput lost to tagging (%)")
+        cost.set(ylabel="throughput lost (%)")
         for axes in (rate, cost):
             axes.set(xlabel="frame size (bytes)", xticks=list(sizes))
             legend_below(axes)
@@ -44,11 +51,14 @@ def throughput(results: Results) -> Iterator[Picture | Table]:
                 f"{build} (pps)": of_size[f"{build}_pps"].mean() for build in ("fork", "unpatched")
             }
             row["offered (pps)"] = of_size["fork_offered_pps"].mean()
-            rows.append(row | cost_percent(of_size).columns("cost (%)"))
+            row |= cost_percent(of_size).columns("cost (%)")
+            if "control_pps" in pairs:
+                row |= cost_percent(of_size, "control").columns("control (%)")
+            rows.append(row)
     rate_axes[0].set_ylim(0, 1.15 * rate_axes[0].get_ylim()[1])
     method = (
-        "One saturated switch on packet sockets, in interleaved pairs, with 95% intervals."
-        " A run's cost is that of its median pair."
+        "One saturated switch on packet sockets, beside unpatched Open vSwitch on the same core,"
+        " with 95% intervals. A run's cost is that of its median turn."
     )
     yield Picture("throughput", method, rates)
     yield Picture("overhead", method, costs)

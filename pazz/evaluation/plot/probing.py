@@ -8,16 +8,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pazz.evaluation.plan.jobs import Row
+from pazz.evaluation.plot.curves import detection_cdf
 from pazz.evaluation.plot.estimates import median_ratio, median_seconds
 from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import (
+    COLOURS,
     Picture,
     Table,
-    detection_cdf,
     legend_below,
     line,
     log_scale,
     panels,
+    share_bars,
+    style_indexes,
 )
 
 _FIELD_SCORES = {
@@ -48,10 +51,11 @@ def locating(results: Results) -> Iterator[Picture | Table]:
 
     figure, (right, seconds) = panels(["the right switch or link", "time to locate"], 4.4)
     _pinned_bars(right, pd.DataFrame(kinds))
-    for index, (name, of_topology) in enumerate(
-        faults.dropna(subset="locating_seconds").groupby("topology")
+    indexes = style_indexes(faults["topology"])
+    for name, of_topology in faults.dropna(subset="locating_seconds").groupby(
+        "topology", sort=False
     ):
-        seconds.ecdf(of_topology["locating_seconds"], label=name, **line(index))
+        seconds.ecdf(of_topology["locating_seconds"], label=name, **line(indexes[name]))
     log_scale(seconds, "x")
     seconds.set(xlabel="wall-clock seconds\nfrom suspicion to finding", ylabel="share of detected")
     legend_below(seconds)
@@ -102,8 +106,7 @@ def by_strategy(results: Results) -> Iterator[Picture | Table]:
 def _pinned_bars(axes: Axes, kinds: pd.DataFrame) -> None:
     shares = kinds.set_index("fault")[["pinned (%)", "Algorithm 3 right (%)"]]
     shares.columns = ["probing", "Algorithm 3"]
-    shares.iloc[::-1].plot.barh(ax=axes, xlabel="% of observable faults", ylabel="", width=0.8)
-    legend_below(axes)
+    share_bars(axes, shares, "% of observable faults", COLOURS)
 
 
 def _trials(results: Results, apart: bool) -> tuple[pd.DataFrame, pd.DataFrame]:

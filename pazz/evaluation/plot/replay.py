@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pazz.evaluation.plot.estimates import mean, median_seconds
-from pazz.evaluation.plot.results import Results
+from pazz.evaluation.plot.curves import CENSORING, CLOSED_FORM, detection_cdf
+from pazz.evaluation.plot.estimates import Estimate, mean, median_seconds, share
+from pazz.evaluation.plot.results import Missing, Results
 from pazz.evaluation.plot.style import (
     Picture,
     Table,
-    detection_cdf,
     legend_below,
     line,
     panels,
@@ -40,6 +40,43 @@ def data_path(results: Results) -> Iterator[Table]:
     yield Table("data-path", "The calibrated rates, and all replays.", pd.DataFrame(rows))
 
 
+def sampling_rates(results: Results) -> Iterator[Table]:
+    """All that a time depends on is how often a probe is sampled, so that bounds any bias."""
+    rounds = results.table("rounds", sampling=100)
+    if "probes_through_faults" not in rounds:
+        raise Missing("probes_through_faults")
+    is_literal = rounds.get("replay", rounds["experiment"]).eq("literal")
+    kinds = pd.Series("scaled", rounds.index).mask(is_literal, "literal")
+    kinds = kinds.mask(rounds["experiment"] == "as_published", "literal, under Ryu, on cables")
+    columns = ["probes_through_faults", "sampled_through_faults"]
+    rows = []
+    for kind, probes, samples in rounds.groupby(kinds)[columns].sum().itertuples():
+        if 0 < samples <= probes:
+            value, low, high = share(samples, probes)
+            rows.append(
+                {"replay": kind, "probes through faults": probes, "samples of them": samples}
+                | Estimate(1 / value, 1 / high, 1 / low).columns("probes a sample")
+            )
+    caption = (
+        "Every sample at 1/100 counts here, and not only a fault's first. Detection times are in"
+        " proportion to the last figure, which should be 100. Intervals are 95%."
+    )
+    if rows:
+        yield Table("sampling-rates", caption, pd.DataFrame(rows))
+
+
+def as_published(results: Results) -> Iterator[Picture]:
+    faults = results.table("faults", experiment="as_published")
+    figure, (axes,) = panels([""], 4)
+    for index, (category, of_category) in enumerate(faults.groupby("category")):
+        detection_cdf(axes, of_category, category, index)
+    caption = (
+        "Ryu installs the rules, every link is a cable that carries the shim, and probes go out at"
+        " the paper's rate. Production traffic is slower than the paper's, and timed by number."
+    )
+    yield Picture("as-published", caption + CLOSED_FORM + CENSORING, figure)
+
+
 def scaled_clock(results: Results) -> Iterator[Picture | Table]:
     faults = results.table("faults", experiment="scaling")
     sampling = faults["sampling"].iloc[0]
@@ -64,6 +101,6 @@ def scaled_clock(results: Results) -> Iterator[Picture | Table]:
     chances.set(xlabel="probes through the fault until one is sampled", ylabel="share of faults")
     legend_below(chances)
     caption = "The same faults with fuzz traffic at the paper's literal rate and at the scaled one."
-    yield Picture("scaling", caption, figure)
+    yield Picture("scaling", caption + CLOSED_FORM, figure)
     caption += " Intervals are 95%; p is from a Kolmogorov-Smirnov test."
     yield Table("scaling-check", caption, pd.DataFrame(rows, dtype=object))

@@ -26,11 +26,30 @@ class Results:
         self.jobs = self.tables["jobs"]
         self.data: str = self.jobs["data"].iloc[0]
         settings = self.tables["config"][["key", "value"]].itertuples(index=False)
+        self._settings = dict(settings)
         self.sweeps: dict[str, list[float]] = {
             key.removeprefix("sweeps."): json.loads(values)
-            for key, values in settings
+            for key, values in self._settings.items()
             if key.startswith("sweeps.")
         }
+        if "faults" in self.tables:
+            self._complete_faults(self.tables["faults"])
+        if "statistics" in self.tables and "with_paths_seconds" not in self.tables["statistics"]:
+            runs, sizes = self.tables["statistics"], self.tables["sizes"].groupby("topology")
+            counting = runs["topology"].map(sizes["path_count_seconds"].first())
+            runs["with_paths_seconds"] = runs["reachability_seconds"] + counting
+
+    def _complete_faults(self, faults: pd.DataFrame) -> None:
+        """Adds each fault's class and its stream's rate, and a column that older results lack."""
+        is_midway = faults["midway"].eq(True) if "midway" in faults else faults["name"].isin(())
+        faults["fault_class"] = faults["name"].mask(is_midway, faults["name"] + ", midway")
+        production, fuzz = (
+            json.loads(self._settings[f"traffic.{stream}.rate"])
+            for stream in ("production", "fuzz")
+        )
+        faults["rate"] = np.where(faults["category"] == "Type-p", production, fuzz)
+        if "sweep_addresses" not in faults:
+            faults["sweep_addresses"] = 0
 
     def table(self, name: str, /, **wanted: Any) -> pd.DataFrame:
         """The rows with these values. Raises `Missing` if the run made none."""
@@ -39,6 +58,8 @@ class Results:
             if key in rows:
                 rows = rows[rows[key].isna() | np.isclose(rows[key], values[0], rtol=1e-9, atol=0)]
         for column, value in wanted.items():
+            if column not in rows:  # Older results lack it.
+                raise Missing(name)
             if not rows.empty:
                 rows = rows[rows[column] == value]
         if rows.empty:

@@ -5,22 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from pazz.evaluation.plan.jobs import Row
-from pazz.evaluation.plot.estimates import Bound, found_text, speed_up, speed_up_bound
+from pazz.evaluation.plot import speed_up_map
+from pazz.evaluation.plot.estimates import found_text, speed_up, speed_up_bound
 from pazz.evaluation.plot.numbers import bounded_text, cell_text
 from pazz.evaluation.plot.results import Results
 from pazz.evaluation.plot.style import (
-    STRATEGIES,
     Picture,
     Table,
-    legend_below,
     line,
-    log_scale,
-    marker,
     panels,
+    share_bars,
     strategy_label,
+    style_indexes,
 )
 
 _BASELINES = ("exhaustive", "aggregates")
@@ -29,67 +27,41 @@ _METHOD = (
     " counts at the time limit. So the ratio is a lower bound where only the baseline missed"
     " faults, an upper bound where only PAZZ did, and unknown where both did."
 )
-_BOUND_MARKS = {Bound.EXACT: "o", Bound.AT_LEAST: "^", Bound.AT_MOST: "v"}
 
 
 def by_place_and_width(results: Results) -> Iterator[Picture | Table]:
-    faults = results.table("faults", experiment="sensitivity")
-    areas = faults.groupby("name", sort=False)
-    titles = [f"faults in the {area} area" for area, _ in areas]
-    figure, all_axes = panels(titles, 3.7, sharey=True)
-    rows, readable_rows = [], []
-    for axes, (area, of_area) in zip(all_axes, areas, strict=True):
-        by_length = {int(length): group for length, group in of_area.groupby("length")}
-        _draw_speed_ups(axes, by_length)
-        for length, group in by_length.items():
-            found = (group["outcome"] == "detected").groupby(group["strategy"], sort=False)
-            counts = {"area": area, "length": length, "faults": found.size()["pazz"]}
-            counts |= {f"found by {name}": count for name, count in found.sum().items()}
-            row, readable = dict(counts), dict(counts)
-            for baseline in _BASELINES:
-                row |= _columns(group, baseline, f"against {baseline}")
-                readable[f"against {baseline}"] = _in_words(group, baseline)
-            rows.append(row)
-            readable_rows.append(readable)
+    faults, rows, readable_rows = results.table("faults", experiment="sensitivity"), [], []
+    for (addresses, area, length), cell in faults.groupby(
+        ["sweep_addresses", "name", "length"], sort=False
+    ):
+        found = (cell["outcome"] == "detected").groupby(cell["strategy"], sort=False)
+        counts = {"area": area, "length": int(length), "faults": found.size()["pazz"]}
+        counts |= {"sweep addresses": int(addresses)} if addresses else {}
+        counts |= {f"found by {name}": count for name, count in found.sum().items()}
+        row, readable = dict(counts), dict(counts)
+        for baseline in (name for name in _BASELINES if name in found.groups):
+            row |= _columns(cell, baseline, f"against {baseline}")
+            readable[f"against {baseline}"] = _in_words(cell, baseline)
+        rows.append(row)
+        readable_rows.append(readable)
     caption = "Type-a faults at 1/100 sampling." + _METHOD
-    marks = (
-        " A triangle points the way in which the true ratio lies, and an unknown one is not drawn."
-        " Bars are 95% bootstrap intervals."
-    )
-    yield _shares_found(faults)
-    yield Picture("sensitivity", caption + marks, figure)
+    yield Picture("sensitivity", caption + speed_up_map.CAPTION, speed_up_map.speed_up_map(faults))
+    yield _shares_found(faults[faults["sweep_addresses"] == faults["sweep_addresses"].min()])
     yield Table("sensitivity-counts", caption, pd.DataFrame(rows), pd.DataFrame(readable_rows))
 
 
 def _shares_found(faults: pd.DataFrame) -> Picture:
-    areas = faults.assign(found=faults["outcome"] == "detected").groupby("name", sort=False)
-    figure, all_axes = panels([f"faults in the {area} area" for area, _ in areas], 3.7, sharey=True)
-    for axes, (_, of_area) in zip(all_axes, areas, strict=True):
-        for index, strategy in enumerate(dict.fromkeys((*_BASELINES, *of_area["strategy"]))):
-            found = of_area[of_area["strategy"] == strategy].groupby("length")["found"].mean()
-            label, mark = strategy_label(strategy), marker(index)
-            axes.plot(found * 100, label=label, marker=mark, fillstyle="none", **line(index))
-        axes.set(xlabel="prefix length of the fault", ylabel="% found", xticks=list(found.index))
-        legend_below(axes)
-    caption = "The share of Type-a faults found within the time limit, at 1/100 sampling."
+    places = faults["name"] + " /" + faults["length"].astype(int).astype(str)
+    found = (faults["outcome"] == "detected").groupby([places, faults["strategy"]], sort=False)
+    shares = found.mean().unstack(sort=False) * 100
+    figure, (axes,) = panels([""], 4.4)
+    colours = [line(index)["color"] for index in style_indexes(shares.columns).values()]
+    share_bars(axes, shares.rename(columns=strategy_label), "% found", colours)
+    caption = (
+        "The share of Type-a faults found within the time limit, at 1/100 sampling, in the"
+        " network's own sweep area."
+    )
     return Picture("sensitivity-found", caption, figure)
-
-
-def _draw_speed_ups(axes: Axes, by_length: dict[int, pd.DataFrame]) -> None:
-    for index, baseline in enumerate(_BASELINES):
-        colour = line(index)["color"]
-        axes.plot([], [], color=colour, label=f"against {STRATEGIES[baseline]}")
-        for length, group in by_length.items():
-            if mark := _BOUND_MARKS.get(speed_up_bound(group, baseline)):
-                ratio, place = speed_up(group, baseline), length + 0.3 * index - 0.15
-                axes.vlines(place, ratio.low, ratio.high, color=colour)
-                axes.plot(place, ratio.value, mark, color=colour, markersize=8)
-    axes.axhspan(2, 3, color="grey", alpha=0.25, label="the paper's 2 to 3")
-    axes.axhline(1, color="black", linewidth=0.8)
-    log_scale(axes, "y")
-    axes.set(xlabel="prefix length of the fault", ylabel="PAZZ's speed-up", xticks=list(by_length))
-    axes.set_xlim(min(by_length) - 1, max(by_length) + 1)
-    legend_below(axes)
 
 
 def by_topology(results: Results) -> Iterator[Table]:
@@ -103,7 +75,7 @@ def by_topology(results: Results) -> Iterator[Table]:
             continue
         place = dict(zip(keys, labels, strict=True))
         row = place | _columns(group, "exhaustive", "speed-up")
-        for name, of_class in group.groupby("name"):
+        for name, of_class in group.groupby("fault_class"):
             found = {
                 f"found by {strategy}": found_text(of_class, strategy)
                 for strategy in ("pazz", "exhaustive")

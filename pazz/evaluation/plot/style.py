@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
@@ -20,8 +22,22 @@ from pazz.evaluation.plot.results import Results
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^vPX"
-STRATEGIES = {"pazz": "PAZZ", "exhaustive": "exhaustive random", "aggregates": "known aggregates"}
+UNLOOPED = "exhaustive-unlooped"
+STRATEGIES = {
+    "pazz": "PAZZ",
+    "exhaustive": "exhaustive random",
+    UNLOOPED: "exhaustive, no loop",
+    "aggregates": "known aggregates",
+}
+# These keep their colour in every figure, and it is the paper's where that names one.
+_OWN_STYLES = {"grid4": 1, "grid9": 2, "grid16": 0, "fat-tree": 3} | {
+    "pazz": 0,
+    "exhaustive": 1,
+    "aggregates": 2,
+    UNLOOPED: 4,
+}
 TIME_LABEL = "seconds at the paper's rates\n(packets sent / rate)"
+_NARROW_INCHES = 3.8
 
 
 class Picture(NamedTuple):
@@ -50,6 +66,14 @@ def strategy_label(name: str) -> str:
     return STRATEGIES.get(name, name)
 
 
+def style_indexes(names: Iterable[str]) -> dict[str, int]:
+    """For each name, the index of its colour, dashes and marker."""
+    names = list(dict.fromkeys(names))
+    taken = {_OWN_STYLES[name] for name in names if name in _OWN_STYLES}
+    free = (index for index in count() if index not in taken)
+    return {name: _OWN_STYLES[name] if name in _OWN_STYLES else next(free) for name in names}
+
+
 def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
@@ -64,6 +88,16 @@ def panels(titles: Sequence[str], height: float = 3.2, **shared: Any) -> tuple[F
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(title)
     return figure, axes
+
+
+def stack_panels(figure: Figure) -> None:
+    """Puts a figure's panels one below the other, for a narrow screen."""
+    grid = figure.add_gridspec(len(figure.axes), 1)
+    for row, axes in enumerate(figure.axes):
+        axes.set_subplotspec(grid[row])
+        axes.tick_params(labelleft=True)
+        axes.yaxis.label.set_visible(True)
+    figure.set_size_inches(_NARROW_INCHES, figure.get_figheight() * len(figure.axes))
 
 
 def log_scale(axes: Axes, which: str) -> None:
@@ -83,20 +117,12 @@ def interval_plot(
     axes.errorbar(x, value, errors, marker=marker(index), capsize=3, label=label, **line(index))
 
 
-def detection_cdf(axes: Axes, faults: pd.DataFrame, label: str, index: int) -> None:
-    """Faults never found stay in the denominator, so the curve ends below 1, at a cross."""
-    found = np.sort(faults.loc[faults["outcome"] == "detected", "seconds"].to_numpy())
-    unseen = faults.loc[faults["outcome"] != "detected"]
-    counts = [f"{len(found)}/{len(faults)} found"]
-    counts += [f"{n} {outcome}" for outcome, n in unseen["outcome"].value_counts().items()]
-    end = faults["seconds"].max()
-    times = [found[0] if len(found) else end / 100, *found, end]
-    shares = np.array([0, *range(1, len(found) + 1), len(found)]) / len(faults)
-    axes.step(times, shares, where="post", label=f"{label} ({', '.join(counts)})", **line(index))
-    if len(unseen):
-        axes.plot(end, shares[-1], "x", color=line(index)["color"], markersize=7, clip_on=False)
-    log_scale(axes, "x")
-    axes.set(xlabel=TIME_LABEL, ylabel="share of injected faults found", ylim=(0, 1.02))
+def share_bars(axes: Axes, percents: pd.DataFrame, label: str, colours: Sequence[str]) -> None:
+    """A group of bars for each row. Each has its number, or 0 would pass for missing data."""
+    percents.iloc[::-1].plot.barh(ax=axes, xlabel=label, ylabel="", width=0.8, color=list(colours))
+    for bars in axes.containers:
+        axes.bar_label(cast(BarContainer, bars), fmt="%.0f", padding=2, size=6)
+    axes.set_xlim(0, 112)
     legend_below(axes)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -11,26 +12,27 @@ from pazz.evaluation.plot.estimates import Bound, Estimate
 from pazz.evaluation.plot.numbers import bounded_text, cell_text, span_text, with_unit
 
 MEANINGS = {
-    "reproduced": "our whole interval agrees with the paper",
-    "differs": "our interval excludes what the paper says",
-    "inconclusive": "our interval allows both",
+    "reproduced": "our whole interval lies in what the paper allows",
+    "differs": "our whole interval lies outside it",
+    "inconclusive": "our interval allows both, or there was only one run",
     "set by us": "it is an input, and no result",
-    "not comparable": "the two values do not measure the same thing",
+    "not comparable": "it depends on the machine or the language, or the run has other faults",
     "not testable": "this run has no measurement of it",
 }
+RULE = (
+    "The paper allows what its bound or range says, 25% either side of a single value, and 95% or"
+    " more where it says all. A question differs if one of its claims does."
+)
+ALL = (95, 100)  # In percent. No finite number of faults could show 100.
+
 _TOLERANCE = 0.25
 
 
 class Caveat(NamedTuple):
     """Why no interval could settle a claim."""
 
-    verdict: Literal["set by us", "not comparable", "not testable"]
+    verdict: Literal["inconclusive", "set by us", "not comparable", "not testable"]
     reason: str
-
-
-class Headline(NamedTuple):
-    sentence: str
-    shown_in: str  # The name of a figure or table.
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Claim:
     ours: Estimate | None
     caveat: Caveat | None = None
     note: str = ""
-    headline: Headline | None = None
+    key: str = ""  # By which an answer quotes it.
     bound: Bound = Bound.EXACT
 
     @property
@@ -55,13 +57,17 @@ class Claim:
             return self.caveat.verdict
         if self.ours is None or math.isnan(self.ours.value):
             return "not testable"
-        (least, most), (_, low, high) = self._range, self.ours
+        _, low, high = self.ours
         if math.isnan(low) or math.isnan(high):  # One run says nothing of the next.
             return "inconclusive"
+        if self.bound in (Bound.AT_MOST, Bound.NONE):
+            low = -math.inf
+        if self.bound in (Bound.AT_LEAST, Bound.NONE):
+            high = math.inf
+        least, most = self._allowed
         if high < least or low > most:
             return "differs"
-        is_within = least * (1 - self._tolerance) <= low and high <= most * (1 + self._tolerance)
-        return "reproduced" if is_within else "inconclusive"
+        return "reproduced" if least <= low and high <= most else "inconclusive"
 
     @property
     def paper_text(self) -> str:
@@ -72,7 +78,7 @@ class Claim:
 
     @property
     def ours_text(self) -> str:
-        if self.ours is None:
+        if self.ours is None or math.isnan(self.ours.value):
             return ""
         text = f"{with_unit(cell_text(self.ours.value), self.unit)} {self._interval}".strip()
         return bounded_text(text, self.bound)
@@ -87,8 +93,12 @@ class Claim:
 
     @property
     def _tolerance(self) -> float:
-        """An interval that holds a single value of the paper's must also be this narrow."""
         return 0 if isinstance(self.paper, tuple) else _TOLERANCE
+
+    @property
+    def _allowed(self) -> tuple[float, float]:
+        least, most = self._range
+        return least * (1 - self._tolerance), most * (1 + self._tolerance)
 
     @property
     def _interval(self) -> str:
@@ -121,6 +131,15 @@ class Claim:
             "ours": self.ours_text,
             "reason": self.reason,
         }
+
+
+def joint_verdict(claims: Iterable[Claim]) -> str:
+    """A question's verdict. It is reproduced only if all of its claims that can be judged are."""
+    verdicts = {claim.verdict for claim in claims}
+    deciding = (
+        verdict for verdict in ("differs", "inconclusive", "reproduced") if verdict in verdicts
+    )
+    return next(deciding, "not testable")
 
 
 def at_most(bound: float) -> tuple[float, float]:

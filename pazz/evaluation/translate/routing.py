@@ -35,6 +35,9 @@ class Routing:
         self.groups: dict[int, Group] = {}
         self.ports: dict[Prefix, tuple[int, ...]] = {}  # Of each prefix routed so far.
         self._recipe, self._table, self._pool, self._rng = recipe, table, pool, rng
+        # Where the recipe asks for a number of paths, routes are spread afterwards.
+        asks_for_paths = isinstance(recipe.get("multipath"), Mapping)
+        self._multipath = 0 if asks_for_paths else recipe.get("multipath", 1)
         self._leaving: Actions = ()
         self._ways = {port: output(port) for port in ports}
         if recipe.get("routers") and ports:
@@ -46,7 +49,8 @@ class Routing:
         self._select_groups = {tuple(ports): _EVERY_PORT_GROUP}
         self.over_every_port = self._spread(tuple(ports))
         self._others = self._other_groups() if recipe.get("mixed_actions") else []
-        self._port_of = self._ports_of_next_hops() if recipe.get("keep_next_hops") else {}
+        keeps_next_hops = recipe.get("keep_next_hops", asks_for_paths)
+        self._port_of = self._ports_of_next_hops() if keeps_next_hops else {}
 
     def actions(self, prefix: Prefix) -> Actions:
         rng, ports = self._rng, self._choose_ports(prefix)
@@ -63,9 +67,7 @@ class Routing:
         next_hops = self._next_hops(prefix)
         if self._port_of and next_hops not in (UNNAMED, ()):
             return tuple(sorted({self._port_of[hop] for hop in next_hops}))
-        # Where the recipe asks for a number of paths, routes are spread afterwards.
-        share = self._recipe.get("multipath", 1)
-        if self._rng.random() < (0 if isinstance(share, Mapping) else share):
+        if self._rng.random() < self._multipath:
             return tuple(self._ways)
         return self._rng.choice([(port,) for port in self._ways] or [()])
 
