@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzWarning, locate
+from pazz.fuzzer.coverage import Coverage
 from pazz.network.folder import NetworkOrFolder, as_network
 from pazz.progress import Progress, silent
 from pazz.session.passive import TagDetector, passive_session
+from pazz.session.verdict import Grounds
 from pazz.tester.capture import Capture, CaptureCounts
 from pazz.tester.findings import Finding
 from pazz.tester.tester import Counts
@@ -27,15 +29,26 @@ class CheckResult:
     inconsistent: int
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]  # Everything in the capture that could not be judged.
+    coverage: Coverage | None = None
+    unjudged_samples: int = 0
+    verdict: str = field(init=False)  # faults, consistent or incomplete
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", grounds_of(self).verdict)
 
     @property
     def consistent(self) -> bool:
+        """Whether every sample that was judged is consistent, however few rules they show."""
         return not self.inconsistent
 
     def __str__(self) -> str:
-        verdict = "consistent" if self.consistent else f"findings: {len(self.findings):,}"
-        total = f"{verdict} ({self.inconsistent:,} of {self.samples:,} samples differ)"
-        return "\n".join((*map(str, self.findings), total))
+        total = f"{self.inconsistent:,} of {self.samples:,} samples differ."
+        return "\n".join((*map(str, self.findings), total, grounds_of(self).last_line))
+
+
+def grounds_of(result: CheckResult) -> Grounds:
+    findings = len(result.findings) or int(not result.consistent)
+    return Grounds(findings, result.coverage, result.samples, result.unjudged_samples)
 
 
 class _Batches:
@@ -68,7 +81,7 @@ def check(
     reader = Capture(path)
     source = _Batches(reader)
     session = passive_session(plane, entries or topology.edges, source, TagDetector)
-    tester = session.tester
+    tester, seen_rules = session.tester, session.detector.remember_rules()
 
     def goes_on() -> bool:
         if tester.counts.samples:
@@ -90,7 +103,11 @@ def check(
         warnings.warn(doubt, PazzWarning, stacklevel=2)
     progress("grouping the mismatches into findings")
     findings = tuple(session.detector.findings())
-    return CheckResult(judged, counts.inconsistent, findings, tuple(doubts))
+    progress("counting the rules that the samples show")
+    coverage = seen_rules.coverage()
+    return CheckResult(
+        judged, counts.inconsistent, findings, tuple(doubts), coverage, counts.unjudged
+    )
 
 
 def assert_consistent(

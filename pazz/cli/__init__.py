@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import os
 import pkgutil
 import sys
 import traceback
@@ -12,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from pazz import __version__
-from pazz.cli.common import CANNOT_RUN, say
+from pazz.cli.common import CANNOT_RUN, STDERR, discard, say
 from pazz.errors import PazzError, PazzWarning
 
 
@@ -20,7 +19,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pazz",
         description="Find where an SDN's switches do not do what the controller believes.",
-        epilog="Exit status: 0 consistent, 1 findings, 2 could not run.",
+        epilog="Exit status: 0 no findings, 1 findings, 2 could not do its job.",
     )
     parser.add_argument("--version", action="version", version=f"pazz {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -32,6 +31,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if not sys.stderr:  # Or the next file or socket to be opened would take its place.
+        discard(STDERR)
     args = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
@@ -46,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say("pazz: interrupted")
         return 130
     except BrokenPipeError:  # `pazz ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout.fileno())
     except OSError as error:
         say(f"pazz: {error}")
     except MemoryError:

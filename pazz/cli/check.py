@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from pazz.cli import common
@@ -22,13 +23,18 @@ def register(commands: Commands) -> None:
         default=[],
         help="a port where the traffic entered; may be repeated (default: every edge port)",
     )
+    common.add_min_coverage(parser)
     common.add_json(parser)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pazz import check
+    from pazz.api.captures import check, grounds_of
 
     with common.showing_progress() as progress:
         result = check(args.network, args.capture, args.sources, progress)
-    common.print_result(result, args.json)
+    if args.json:
+        common.print_json(asdict(result) | {"consistent": result.consistent})
+    else:
+        print(result)
+    grounds_of(result).require_enough(args.min_coverage)
     return CONSISTENT if result.consistent else FINDINGS

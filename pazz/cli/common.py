@@ -5,19 +5,18 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import os
 import sys
-import threading
-import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from pazz.progress import Progress
+from pazz.progress import Progress, repeating
 
 CONSISTENT, FINDINGS, CANNOT_RUN = 0, 1, 2
+STDERR = 2
 
 Commands = Any  # argparse keeps the type of `add_subparsers()` private.
 
@@ -60,6 +59,23 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
+def add_min_coverage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--min-coverage",
+        metavar="PERCENT",
+        type=_percentage,
+        default=0,
+        help="give status 2 if nothing is found and a smaller share of the rules was exercised",
+    )
+
+
+def _percentage(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (percent := float(text.removesuffix("%"))) <= 100:
+            return percent
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 100")
+
+
 def positive_integer(text: str) -> int:
     if not (text.isascii() and text.isdigit() and 0 < int(text) < 1 << 31):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 2^31 - 1")
@@ -84,23 +100,25 @@ def print_result(result: Any, as_json: bool) -> None:
     print(json.dumps(asdict(result), indent=2) if as_json else result)
 
 
-@contextmanager
-def showing_progress(every: float = 3) -> Iterator[Progress]:
-    """Says the latest message every few seconds, so that short work stays quiet."""
-    latest, done, started = deque(["starting"], 1), threading.Event(), time.monotonic()
-
-    def show() -> None:
-        while not done.wait(every):
-            say(f"{latest[0]} ({time.monotonic() - started:.0f} s)")
-
-    (thread := threading.Thread(target=show, daemon=True)).start()
-    try:
-        yield latest.append
-    finally:
-        done.set()
-        thread.join()
+def showing_progress(every: float = 3) -> AbstractContextManager[Progress]:
+    return repeating(say, every)
 
 
 def say(message: str) -> None:
-    """Progress and warnings go to stderr, so that stdout holds only the result."""
-    print(message, file=sys.stderr, flush=True)
+    """Progress and warnings go to stderr, so that stdout holds only the result.
+
+    If stderr is closed or full, they are lost, which must not change the exit status.
+    """
+    try:
+        if sys.stderr:
+            print(message, file=sys.stderr, flush=True)
+    except (OSError, ValueError):
+        discard(STDERR)
+
+
+def discard(descriptor: int) -> None:
+    """Sends all that is written to a file descriptor nowhere, even what waits in a buffer."""
+    if (nowhere := os.open(os.devnull, os.O_RDWR)) != descriptor:
+        os.dup2(nowhere, descriptor)
+        os.close(nowhere)
+    os.set_inheritable(descriptor, True)

@@ -59,6 +59,7 @@ def register(commands: Commands) -> None:
     add("--log", metavar="FILE", type=Path, help="append findings and status as JSON Lines")
     add("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics at /metrics")
     add("--thrift", metavar="ADDRESS", help="also serve the control plane, as `pazz serve` does")
+    common.add_min_coverage(parser)
     add("--json", action="store_true", help="print JSON Lines rather than text")
 
 
@@ -107,13 +108,17 @@ def _run(args: argparse.Namespace) -> int:
                 if time.monotonic() > shown + args.status:
                     shown = time.monotonic()
                     emit("status", _status_line(monitor.status), monitor.status)
-        emit("status", _status_line(monitor.status), monitor.status)
-    if monitor.status.get("findings"):
+        grounds = monitor.grounds()
+        text = f"{_status_line(monitor.status)}\n{grounds.last_line}"
+        coverage = grounds.coverage and asdict(grounds.coverage)
+        emit("status", text, {**monitor.status, "verdict": grounds.verdict, "coverage": coverage})
+    if grounds.findings:
         return FINDINGS
     if without := monitor.channel.without_fork():
         raise PazzError(f"{', '.join(without)} could not be checked, for want of tags")
-    if args.upstream and monitor.status.get("samples") == monitor.status.get("unjudged"):
+    if args.upstream and not grounds.judged:
         raise PazzError("no sample was judged")
+    grounds.require_enough(args.min_coverage)
     return CONSISTENT
 
 

@@ -53,7 +53,8 @@ def register(commands: Commands) -> None:
         "--seconds",
         metavar="S",
         type=number,
-        help="how long to test (default: 5, or until 2 s after the last timed change)",
+        help="how long to test (default: until every rule has had its probes,"
+        " from 5 s to 10 minutes)",
     )
     add(
         "--rate",
@@ -77,6 +78,7 @@ def register(commands: Commands) -> None:
     add("--report", metavar="FILE.html", type=Path, help="also write the result as one web page")
     add("--no-dumps", action="store_true", help="never read a switch's flow dump")
     add("--seed", type=int, default=1, help="for the traffic and the probes (default: 1)")
+    common.add_min_coverage(parser)
     common.add_json(parser)
 
 
@@ -147,5 +149,5 @@ def _run(args: argparse.Namespace) -> int:
         from pazz.trial.report import write_report
 
         write_report(args.report, args.network.resolve().name, trial, outcome)
-    outcome.require_judgement()
+    outcome.require_judgement(args.min_coverage)
     return FINDINGS if outcome.findings else CONSISTENT

@@ -11,8 +11,10 @@ from cachetools import FIFOCache
 from pazz.clock import Clock
 from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.history import History
+from pazz.controlplane.likely_origins import Unrewriting
 from pazz.controlplane.origins import OriginSearch, Sample
 from pazz.controlplane.pipeline import Hop, Pipeline, Winners, current_winners, possible_winners
+from pazz.controlplane.probe_pipeline import pipeline_for_probes
 from pazz.controlplane.reports import (
     MAX_PATHS,
     UNMODELLED,
@@ -32,6 +34,7 @@ _MAX_GUESSES = 1 << 16
 # Long searches share an allowance, so that a storm of odd samples stalls nothing.
 _FREE_STEPS, _MAX_STEPS, _STEPS_A_SECOND = 100, 100_000, 5000
 _MAX_TWO_TAG_LOOKUPS = 500
+_UNREWRITING_SECONDS = 30  # Its index is made anew no sooner, and only after a long search.
 _TAGGED = f.VLAN_TCI.at(f.VLAN_PRESENT)
 _TTL = f.NW_TTL.mask
 _UNJUDGED = ExpectedReport(Port("", UNMODELLED), 0, 0, ())
@@ -45,6 +48,8 @@ class Answers:
         # their values, and how much higher its TTL was.
         self._guesses: FIFOCache[Hashable, tuple[int, int, int]] = FIFOCache(_MAX_GUESSES)
         self._spent_until = -math.inf
+        self._unrewriting: Unrewriting | None = None
+        self._indexed_at = -math.inf
 
     def answer(self, starts: Sequence[Lookup], query: Query) -> list[ExpectedReport]:
         if query.sample and len(starts) > _FEW_SOURCES:  # Verify_Port rules most of them out.
@@ -63,6 +68,12 @@ class Answers:
                 reports := self._reports(starts, guess, query), sample
             ):
                 return reports
+        lowered = max(lowered for *_, lowered in guesses)
+        for guess in self._unrewriting.guesses(sample.header) if self._unrewriting else ():
+            origin = guess + lowered if (guess & _TTL) + lowered <= _TTL else guess
+            if _gives(reports := self._reports(starts, origin, query), sample):
+                self._remember(keys, origin, sample.header)
+                return reports
         now = self._clock.now()
         self._spent_until = max(self._spent_until, now - _MAX_STEPS / _STEPS_A_SECOND)
         allowed = _FREE_STEPS + int((now - self._spent_until) * _STEPS_A_SECOND)
@@ -71,6 +82,9 @@ class Answers:
         self._spent_until += (
             max(allowed - max(search.steps_left, 0) - _FREE_STEPS, 0) / _STEPS_A_SECOND
         )
+        is_long = allowed - search.steps_left > _FREE_STEPS
+        if is_long and now > self._indexed_at + _UNREWRITING_SECONDS:
+            self._unrewriting, self._indexed_at = Unrewriting(self._forwarding), now
         reports = [report for origin in origins for report in self._reports(starts, origin, query)]
         if _gives(reports, sample):
             self._remember(keys, origins[0], sample.header)
@@ -85,7 +99,11 @@ class Answers:
         if query.other_readings:
             winners = with_readings(winners, query.other_readings)
         packets = entering(starts, header)
-        reports = walk(packets, Pipeline(winners), query.verify_port, query.with_loops)
+        if query.sample:
+            pipeline = Pipeline(winners)
+        else:
+            pipeline = pipeline_for_probes(self._forwarding, winners=winners)
+        reports = walk(packets, pipeline, query.verify_port, query.with_loops)
         return list(islice(reports, MAX_PATHS))
 
     def _remember(self, keys: Sequence[Hashable], origin: int, header: int) -> None:

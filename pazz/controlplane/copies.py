@@ -45,6 +45,10 @@ class Copies:
 
         return not self._whole(self._ends, has_happened)[self.paths.start]
 
+    def was_taken(self, arrival: Arrival, departure: Departure) -> bool:
+        """Whether a report has shown this copy."""
+        return self._taken is not None and _copy(arrival, departure) in self._taken
+
     @property
     def in_doubt(self) -> list[Arrival]:
         """Where a switch may have lost a copy, though some choice would explain its absence."""

@@ -16,7 +16,8 @@ from pazz.controlplane.derived_rules import (
 from pazz.controlplane.port_states import PortStates
 from pazz.controlplane.steps import Callers, Context, Lookup, Steps
 from pazz.controlplane.traits import Traits
-from pazz.controlplane.translator import Translator
+from pazz.controlplane.translator import AssumedState, Translator
+from pazz.network.fields import FRAME_BITS, HEADER_BITS
 from pazz.network.model import Actions, Group, Network, Port, Rule
 from pazz.network.table import FlowTable
 
@@ -34,6 +35,9 @@ class Forwarding:
         }
         self.ports = PortStates(self.topology, self.groups)
         self.repeating: set[str] = set()  # Switches that send equal copies, which are one step.
+        # The switches have the fork's `verify-testbed`. See `probe_pipeline.py`.
+        self.is_testbed = False
+        self.assumed_state = AssumedState.UNKNOWN
         self._unindexed = dict(network.rules)
         self._tables: dict[str, dict[int, FlowTable]] = {}
         self._action_lists: dict[str, Iterable[Actions]] = {}  # Of the rules as they first were.
@@ -51,6 +55,16 @@ class Forwarding:
             traits.add_rules(switch, bits, self._action_lists[switch])
             traits.add_groups(switch, groups.values())
         return traits
+
+    @property
+    def foresees_connections(self) -> bool:
+        """Whether the network tracks connections, and a probe's state is known."""
+        return self.is_testbed and bool(self.traits.tracking_switches)
+
+    @property
+    def reported_bits(self) -> int:
+        """The bits of a leaving probe's header that are judged."""
+        return HEADER_BITS if self.is_testbed and self.traits.is_tunnel_known else FRAME_BITS
 
     def set_groups(self, switch: str, groups: Mapping[int, Group]) -> None:
         self.traits.add_groups(switch, groups.values())

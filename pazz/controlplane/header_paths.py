@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from pazz.controlplane.connections import Connections
+from pazz.controlplane.conversation import Conversation
 from pazz.controlplane.derived_rules import may_hold
 from pazz.controlplane.history import known_at
 from pazz.controlplane.pipeline import (
+    Choice,
     Departure,
-    Pipeline,
     Result,
     Visit,
     current_winners,
@@ -19,6 +21,7 @@ from pazz.controlplane.pipeline import (
     possible_winners,
 )
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.probe_pipeline import ProbePipeline, WasTaken, pipeline_for_probes
 from pazz.controlplane.steps import Lookup
 from pazz.network.fields import CONJ_ID, NW_TTL
 from pazz.network.model import CONTROLLER, Port, Rule
@@ -38,19 +41,43 @@ class Treatment:
     visits: list[Visit]
     may_repeat: bool  # The switch may send more equal copies than `result` holds.
     is_whole: bool  # `result` has every departure, though with `unmodelled` not each one's header.
+    conversation: Conversation | None = None  # The packets that went before this one.
+    connections: Connections | None = ()  # The probe's in this switch, afterwards.
+    is_state_known: bool = True  # Otherwise some `ct` of a testbed's is followed in any state.
+
+    @property
+    def has_choice(self) -> bool:
+        return any(isinstance(part, Choice) for part in self.result)
 
 
-def treatment(plane: ControlPlane, port: Port, header: int) -> Treatment:
+def treatment(
+    plane: ControlPlane,
+    port: Port,
+    header: int,
+    conversation: Conversation | None = None,
+    was_taken: WasTaken | None = None,
+) -> Treatment:
     visits: list[Visit] = []
-    pipeline = Pipeline(winning := partial(_sure_winners, plane), visits, with_every_end=True)
+    winning = partial(_sure_winners, plane)
     with plane.lock:
+        pipeline = pipeline_for_probes(
+            plane.forwarding,
+            conversation,
+            winning,
+            visits,
+            with_every_end=True,
+            was_taken=was_taken,
+        )
         result = pipeline.look_up(*Visit(plane.forwarding.entry(port), header))
         winners = (rule for at in visits for rule in winning(at.lookup, at.header))
         rules = tuple(dict.fromkeys(filter(None, winners)))
     ends = pipeline.reentries, pipeline.unmodelled
     may_repeat = port.switch in plane.forwarding.repeating
     is_whole = len(pipeline.unmodelled) == pipeline.odd_exits
-    return Treatment(result, departures(result), rules, *ends, visits, may_repeat, is_whole)
+    known = result, departures(result), rules, *ends, visits, may_repeat, is_whole, conversation
+    if isinstance(pipeline, ProbePipeline):
+        return Treatment(*known, pipeline.connections, pipeline.is_state_known)
+    return Treatment(*known)
 
 
 def _sure_winners(plane: ControlPlane, lookup: Lookup, header: int) -> Sequence[Rule | None]:
@@ -77,8 +104,14 @@ class HeaderPaths:
     """
 
     def __init__(
-        self, plane: ControlPlane, start: Port, header: int, only_if_judged: bool = False
+        self,
+        plane: ControlPlane,
+        start: Port,
+        header: int,
+        only_if_judged: bool = False,
+        conversation: Conversation | None = None,
     ) -> None:
+        self.conversation = conversation
         self.treatments: dict[Arrival, Treatment] = {}
         self.start, self.peers = (start, header), plane.topology.peers
         following: dict[Arrival, list[Arrival]] = {}
@@ -87,7 +120,7 @@ class HeaderPaths:
             arrival, behind = pending.pop()
             if arrival in following:
                 continue
-            here = self.treatments[arrival] = treatment(plane, *arrival)
+            here = self.treatments[arrival] = treatment(plane, *arrival, conversation)
             onward = [
                 (departure.onward.port, departure.header)
                 for departure in here.departures
@@ -113,6 +146,43 @@ class HeaderPaths:
         )
         causes = (cause for treatment in self.treatments.values() for cause in treatment.unmodelled)
         self.unmodelled = list(dict.fromkeys(causes))
+        if plane.forwarding.foresees_connections and self.is_judged and self._meets_itself():
+            self.unmodelled.append("its own connection")
+
+    def _meets_itself(self) -> bool:
+        """Whether the packet, or a copy, may come again to a switch whose connections it changes.
+
+        Each treatment starts from the connections as they were before the packet was sent.
+        """
+        before = dict(self.conversation.connections) if self.conversation else {}
+        changed = {
+            port.switch
+            for (port, _), here in self.treatments.items()
+            if here.connections is None or here.connections != before.get(port.switch, ())
+        }
+        return any(self._most_visits(switch) > 1 for switch in changed)
+
+    def _most_visits(self, switch: str) -> int:
+        visits: dict[Arrival, int] = {}
+
+        def after(result: Result) -> int:
+            choices = (part.alternatives for part in result if isinstance(part, Choice))
+            sent = (part for part in result if isinstance(part, Departure))
+            onward = sum(visits[out.onward.port, out.header] for out in sent if out.onward)
+            return onward + sum(max(map(after, choice), default=0) for choice in choices)
+
+        for port, header in self.last_first:
+            here = self.treatments[port, header]
+            later = 2 * after(here.result) if here.may_repeat else after(here.result)
+            visits[port, header] = later + 1 if port.switch == switch else later
+        return visits[self.start]
+
+    def meets(self, switch: str, rule: Rule) -> bool:
+        """Whether the packet may meet this rule, in a state that is known."""
+        return any(
+            port.switch == switch and rule in here.rules and here.is_state_known
+            for (port, _), here in self.treatments.items()
+        )
 
     @property
     def switches(self) -> set[str]:

@@ -20,6 +20,7 @@ from pazz.controlplane.steps import (
     PacketIn,
     Reentry,
     Steps,
+    Tracking,
     Unmodelled,
 )
 from pazz.network.fields import FRAME_BITS, HEADER_BITS, IN_PORT, OPAQUE, Match
@@ -55,6 +56,8 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
                     (guard + more, case_steps, rewrite)
                     for more, case_steps in _cases(step, rewrite)
                 )
+            elif isinstance(step, Tracking):
+                pending.append((guard, step.in_any_state, rewrite))
             elif not isinstance(step, PacketIn):
                 yield guard, step, rewrite.only(FRAME_BITS) if isinstance(step, Output) else rewrite
 

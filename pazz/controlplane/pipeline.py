@@ -6,10 +6,20 @@ it came.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
-from pazz.controlplane.steps import Cases, Edited, Lookup, OneOf, Output, PacketIn, Reentry, Steps
+from pazz.controlplane.steps import (
+    Cases,
+    Edited,
+    Lookup,
+    OneOf,
+    Output,
+    PacketIn,
+    Reentry,
+    Steps,
+    Tracking,
+)
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.fields import FRAME_BITS
 from pazz.network.model import Port, Rule
@@ -17,6 +27,7 @@ from pazz.network.tags import INITIAL_VERIFY_PORT, INITIAL_VERIFY_RULE, chain_ru
 
 _MAX_NESTED_LOOKUPS, _MAX_LOOKUPS = 16, 4096  # Short of where Open vSwitch gives a packet up.
 _MAX_RECURSION = 128
+T = TypeVar("T")
 
 
 class Hop(NamedTuple):
@@ -103,8 +114,8 @@ class Pipeline:
         """
         if self._visits is not None:
             self._visits.append(Visit(lookup, header, verify_port, verify_rule, hops))
-        results = []
-        for rule in self._winners(lookup, header):
+        results, winners = [], self._winners(lookup, header)
+        for rule in winners if len(winners) == 1 else self._each(winners):
             bits, tag, path = verify_port, verify_rule, hops
             if rule:
                 if rule.cookie != UNTAGGED:
@@ -135,7 +146,7 @@ class Pipeline:
             elif isinstance(step, OneOf):
                 choices = [
                     self.run(alternative, lookup, header, *tags)
-                    for alternative in step.alternatives
+                    for alternative in self._each(step.alternatives)
                 ]
                 result.append(Choice(choices, step, header, hops[-1].rule if hops else None))
             elif isinstance(step, Edited):
@@ -148,6 +159,8 @@ class Pipeline:
             elif isinstance(step, PacketIn):
                 if self._with_every_end:
                     result.append(Departure(step.port, None, header & FRAME_BITS, *tags))
+            elif isinstance(step, Tracking):
+                result += self.run(step.in_any_state, lookup, header, *tags)
             elif isinstance(step, Reentry):
                 self.reentries.append(Visit(lookup, header, *tags))
             else:
@@ -156,6 +169,10 @@ class Pipeline:
                     self.odd_exits += 1
                     result += self.run(step.exits, lookup, header, *tags)
         return result
+
+    def _each(self, alternatives: Sequence[T]) -> Iterable[T]:
+        """The alternatives of a choice, which are followed one after the other."""
+        return alternatives
 
     def _look_up_edited(
         self, lookup: Lookup, header: int, verify_port: int, verify_rule: int, hops: tuple[Hop, ...]

@@ -27,6 +27,7 @@ from pazz.controlplane.pipeline import Visit
 from pazz.controlplane.predicates import Compiler, PredicateCache, compile_rules
 from pazz.controlplane.reports import ExpectedReport, Query
 from pazz.controlplane.traits import UNEDITABLE
+from pazz.controlplane.translator import AssumedState
 from pazz.errors import InputError
 from pazz.network.cookies import with_cookie
 from pazz.network.fields import (
@@ -128,6 +129,20 @@ class ControlPlane:
         """The network as it stands after every update."""
         rules = {switch: tuple(self.rules(switch)) for switch in self.topology.dpids}
         return Network(self.topology, rules, self.forwarding.groups)
+
+    @_locked
+    def variant(
+        self,
+        rules: Mapping[str, tuple[Rule, ...]] | None = None,
+        state: AssumedState = AssumedState.UNKNOWN,
+    ) -> ControlPlane:
+        """A copy to aim probes by, with some switches' rules replaced. It follows no update."""
+        network = self.network()
+        copy = ControlPlane(replace(network, rules={**network.rules, **(rules or {})}), self.space)
+        copy.forwarding.is_testbed = self.forwarding.is_testbed
+        copy.forwarding.assumed_state = state
+        copy.set_port_states(self.forwarding.ports.reported)
+        return copy
 
     @_locked
     def graph(self, *sources: Port, one_switch: bool = False) -> ReachabilityGraph:

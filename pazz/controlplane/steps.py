@@ -12,6 +12,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from pazz.network import fields as f
+from pazz.network.conntrack import Conntrack
 from pazz.network.fields import Match
 from pazz.network.model import Actions, Port
 from pazz.network.rewrite import Rewrite
@@ -63,7 +64,20 @@ class Cases:
     cases: tuple[tuple[Match, Steps], ...]
 
 
-Steps = tuple["Output | PacketIn | Lookup | Reentry | Unmodelled | OneOf | Edited | Cases", ...]
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """A `ct` action. Only a probe's state can be foreseen; see `probe_pipeline.py`."""
+
+    action: Conntrack
+    in_any_state: Steps
+    is_foreseeable: bool
+    tracked: Steps  # For the copy that goes to the action's table, with its state in its header.
+    untracked: Steps  # For the packet itself, which goes on to the next action.
+
+
+Steps = tuple[
+    "Output | PacketIn | Lookup | Reentry | Unmodelled | OneOf | Edited | Cases | Tracking", ...
+]
 
 # The tables whose rules are still running, outermost first, with the actions each has left.
 # `~table` stands for one that was entered before the packet last changed.
@@ -81,6 +95,7 @@ class Context(NamedTuple):
     is_cloned: bool = False
     has_odd_vlan: bool = False  # It may have two tags, or VLAN bits and no tag.
     has_tunnel: bool = False
+    is_followed: bool = False  # Actions outside its bucket follow, and will meet what NAT did.
 
 
 def leaves(steps: Steps) -> Iterator[Output | PacketIn | Lookup | Reentry | Unmodelled]:
@@ -96,6 +111,8 @@ def leaves(steps: Steps) -> Iterator[Output | PacketIn | Lookup | Reentry | Unmo
             pending += reversed([inner_step for _, inner in step.cases for inner_step in inner])
         elif isinstance(step, Edited):
             pending += reversed(step.steps)
+        elif isinstance(step, Tracking):
+            pending += reversed(step.in_any_state)
         else:
             yield step
 

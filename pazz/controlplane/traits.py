@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pazz.network import fields as f
+from pazz.network.conntrack import NAT_BITS
 from pazz.network.model import Action, Actions, Group, Verb, flattened
 from pazz.network.rewrite import Rewrite
 
@@ -66,10 +67,32 @@ class Traits:
     read: int = 0  # The header bits that some action looks at.
     tested: int = 0  # Those that decide whether an action applies.
     tunnel_readers: set[str] = field(default_factory=set)
-    is_stateful: bool = False
+    tracking_switches: set[str] = field(default_factory=set)  # Those with a `ct`,
+    stateful_switches: set[str] = field(default_factory=set)  # and those with other state.
+    has_nat: bool = False
+    has_fin_timeout: bool = False
+    writes_tunnel: bool = False
+    moves_to_tunnel: bool = False
+    moved: int = 0  # The bits that some action copies to another field.
+    opened: int = f.PKT_MARK.mask | f.CONJ_ID.mask | f.CT_BITS  # The bits that state may decide.
     may_copy: bool = False  # A packet may leave by several exits.
     recirculates: bool = False
     _seen: set[tuple[str, Actions]] = field(default_factory=set)
+
+    @property
+    def is_stateful(self) -> bool:
+        return bool(self.tracking_switches or self.stateful_switches)
+
+    @property
+    def is_tunnel_known(self) -> bool:
+        """Whether no value that state decides can get into a tunnel field."""
+        if self.opened & f.TUNNEL_BITS:
+            return False
+        return not (self.moves_to_tunnel and self.opened & self.moved)
+
+    def may_end_rule(self, header: int) -> bool:
+        """Whether the packet may set off a `fin_timeout`, by which a rule would expire."""
+        return self.has_fin_timeout and bool(f.TCP_FLAGS.of(header) & (f.FIN | f.RST))
 
     @property
     def hidden(self) -> int:
@@ -87,6 +110,10 @@ class Traits:
 
     def is_uneditable(self, header: int) -> bool:
         return self.edits_network_layer and any(match.covers(header) for match in UNEDITABLE)
+
+    def may_misread_fragment(self, header: int) -> bool:
+        """Whether it is a first fragment, whose ports no match sees, but rewriting may."""
+        return bool(self.written) and f.NW_FRAG.of(header) == f.FRAGMENT
 
     def may_be_misread(self, header: int) -> bool:
         """Whether rewriting may leave such a frame otherwise than its header suggests."""
@@ -117,16 +144,27 @@ class Traits:
             verb, operand = action.verb, action.operand
             effect = _EFFECTS[verb]
             self.may_copy |= effect.copies
-            self.is_stateful |= effect.is_stateful
+            if effect.is_stateful:
+                switches = (
+                    self.tracking_switches if verb is Verb.CONNTRACK else self.stateful_switches
+                )
+                switches.add(switch)
+            self.has_fin_timeout |= "fin_" in action.text
             self.recirculates |= verb is Verb.CONNTRACK and action.target >= 0
             self.tested |= effect.tested
             written, read = effect.written, 0
             if verb is Verb.EDIT:
                 written, read = operand[0].written, operand[0].moved
+                self.moved |= read
+                self.moves_to_tunnel |= bool(read and written & f.TUNNEL_BITS)
                 for match in operand[1]:
                     self.tested |= match.mask
             elif verb is Verb.CONNTRACK:
-                self.tested |= operand[0].moved
+                self.tested |= operand[0].zone.moved
+                self.has_nat |= bool(operand[0].nat)
+                written = NAT_BITS if operand[0].nat else 0
+            elif verb is Verb.OPEN:
+                self.opened |= operand[0]
             elif verb is Verb.UNMODELLED:
                 written = operand[0]
             elif verb is Verb.OUTPUT_FIELD:
@@ -134,6 +172,7 @@ class Traits:
             elif verb is Verb.LEARN:
                 self.add_actions(switch, operand[0].actions)
             self.written |= written & f.FRAME_BITS
+            self.writes_tunnel |= bool(written & f.TUNNEL_BITS)
             self.read |= read & f.HEADER_BITS
             if read & f.TUNNEL_BITS:
                 self.tunnel_readers.add(switch)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from enum import Enum, auto
 from itertools import chain
 from typing import Protocol
 
@@ -18,13 +19,15 @@ from pazz.controlplane.steps import (
     PacketIn,
     Reentry,
     Steps,
+    Tracking,
     Unmodelled,
 )
 from pazz.controlplane.traits import Traits
 from pazz.network import fields as f
 from pazz.network.action_sets import in_set_order, without_repeats
 from pazz.network.action_syntax import to_port
-from pazz.network.exactness import cause_of
+from pazz.network.conntrack import Conntrack
+from pazz.network.exactness import NAT, cause_of
 from pazz.network.field_names import IP
 from pazz.network.fields import Match
 from pazz.network.model import CONTROLLER, Action, Actions, Group, Port, Topology, Verb
@@ -47,6 +50,17 @@ _TWO_TAGS = Match(f.INNER_VLAN.at(f.VLAN_PRESENT), f.INNER_VLAN.at(f.VLAN_PRESEN
 _FRAGMENT = Match(f.NW_FRAG.at(f.FRAGMENT), f.NW_FRAG.at(f.FRAGMENT))
 
 
+TRACKED_FRAGMENT = "ct on a fragment"
+
+
+class AssumedState(Enum):
+    """The state that a `ct` finds a packet in, where nothing is known of its connection."""
+
+    UNKNOWN = auto()  # Any, and NAT leaves the model. The other two serve only to aim probes.
+    NEW = auto()
+    ANY = auto()  # NAT does as for a new connection, or nothing.
+
+
 class Switches(Protocol):
     """What a translator needs to know of the network."""
 
@@ -54,6 +68,7 @@ class Switches(Protocol):
     groups: dict[str, Mapping[int, Group]]
     ports: PortStates
     repeating: set[str]
+    assumed_state: AssumedState
 
     @property
     def traits(self) -> Traits: ...
@@ -163,6 +178,10 @@ class Translator:
         self._group_depth += 1
         switch, ports = self._port.switch, self._forwarding.ports
         usable = ports.usable_buckets(switch, group)
+        if self._forwarding.traits.has_nat and (
+            group.kind == "all" or context.action_set or any(actions for _, actions in stack)
+        ):
+            context = context._replace(is_followed=True)
         buckets = [self._copy(in_set_order(bucket), stack, context) for bucket in usable]
         self._group_depth -= 1
         if group.kind not in ("select", "ff"):
@@ -259,17 +278,56 @@ class Translator:
         return () if is_simple else (Unmodelled("exit in a clone or with an action set"),)
 
     def _conntrack(self, action: Action, stack: Callers, context: Context) -> Steps:
-        """A tracked copy goes to the table, in any state, and the packet goes on untracked."""
-        steps: Steps = ()
-        if action.target >= 0:
-            tracking = (
-                Action(Verb.EDIT, 0, (_TRACK.then(action.operand[0]), ())),
-                Action(Verb.OPEN, 0, (_CONNECTION,)),
-                Action(Verb.TABLE, action.target),
-            )
-            steps = self._clone(Action(Verb.CLONE, 0, tracking), stack, context)
-        steps += self._edited(_UNTRACK, stack, context)
-        return (Cases(((_FRAGMENT, (Unmodelled("ct on a fragment"),)), (_ANY, steps))),)
+        """A tracked copy goes to the action's table, and the packet goes on untracked."""
+        conntrack: Conntrack = action.operand[0]
+        known = context._replace(open_bits=context.open_bits & ~f.CT_BITS)
+        read = conntrack.zone.moved | conntrack.marking.moved
+        is_foreseeable = (
+            conntrack.is_understood
+            and not read & context.open_bits
+            and not conntrack.marking.moved & f.CT_BITS
+            and not (conntrack.nat and context.is_followed)
+        )
+        step = Tracking(
+            conntrack,
+            self._in_assumed_state(action, stack, context),
+            is_foreseeable,
+            self._tracked_copy(action, (Action(Verb.OPEN, 0, (0,)),), stack, known),
+            self._edited(_UNTRACK, stack, context),
+        )
+        if conntrack.nat:
+            return (step,)
+        return (Cases(((_FRAGMENT, (Unmodelled(TRACKED_FRAGMENT),)), (_ANY, (step,)))),)
+
+    def _in_assumed_state(self, action: Action, stack: Callers, context: Context) -> Steps:
+        conntrack: Conntrack = action.operand[0]
+        state, nat = self._forwarding.assumed_state, conntrack.nat
+        if nat and state is AssumedState.UNKNOWN:
+            return (Unmodelled(NAT),)
+        if nat and nat.edits and conntrack.commits:
+            edits = tuple(Action(Verb.EDIT, 0, edit) for edit in nat.edits)
+            plain = action._replace(operand=(conntrack._replace(nat=nat._replace(edits=())),))
+            table, rest = stack[-1]
+            translated = self.steps((*stack[:-1], (table, (*edits, plain, *rest))), context)
+            if state is AssumedState.NEW:
+                return translated
+            return (OneOf((translated, self._in_assumed_state(plain, stack, context))),)
+        tracking, open_bits = _TRACK.then(conntrack.zone), _CONNECTION
+        if state is AssumedState.NEW:
+            flags = f.CT_NEW | f.CT_TRACKED | (nat.state if nat and conntrack.commits else 0)
+            tracking = tracking.then(Rewrite.setting(*f.CT_STATE.equal(flags)))
+            tracking, open_bits = tracking.then(conntrack.marking), 0
+        setting = Action(Verb.EDIT, 0, (tracking, ())), Action(Verb.OPEN, 0, (open_bits,))
+        tracked = self._tracked_copy(action, setting, stack, context)
+        return tracked + self._edited(_UNTRACK, stack, context)
+
+    def _tracked_copy(
+        self, conntrack: Action, first: Actions, stack: Callers, context: Context
+    ) -> Steps:
+        if conntrack.target < 0:
+            return ()
+        actions = (*first, Action(Verb.TABLE, conntrack.target))
+        return self._clone(Action(Verb.CLONE, 0, actions), stack, context)
 
     def _unmodelled(self, action: Action, stack: Callers, context: Context) -> Steps:
         return (Unmodelled(cause_of(action)),)

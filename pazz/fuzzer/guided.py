@@ -19,7 +19,7 @@ from pazz.fuzzer.mixing import Mixing
 from pazz.fuzzer.port_coverage import PortCoverage
 from pazz.fuzzer.probe import Probe
 from pazz.fuzzer.rule_coverage import RuleCoverage
-from pazz.fuzzer.solver import HeaderSolver
+from pazz.fuzzer.solver import HeaderSolver, plane_for_aiming
 from pazz.fuzzer.strategy import Pair, ProbeStrategy
 from pazz.fuzzer.variation import Variation
 from pazz.network import fields as f
@@ -30,6 +30,7 @@ _Area = list[tuple[Port, CoarseToFine]]
 
 # From the source, a select group may send a rule's probe the other way, so it gets many tries.
 _PASSES = 16
+_URGENT_PASSES = 3
 # By then the areas have had their coarse levels, and a rule's probe is worth more than theirs.
 _EVEN_PROBES = 3584
 _RULES_A_TURN = 12
@@ -43,11 +44,12 @@ class GuidedFuzzer(ProbeStrategy):
         self, plane: ControlPlane, pairs: Sequence[Pair], seed: int, by_packet_out: bool = False
     ) -> None:
         """With `by_packet_out`, a rule's probe starts at the rule's own switch."""
+        believed, plane = plane, plane_for_aiming(plane)
         self._space, self._seed = plane.space, seed
         self._corpora = {source: plane.corpus(source, end) for source, end in pairs}
         sources = tuple(self._corpora)
         self.solver = HeaderSolver(
-            plane, sources, self._corpora[sources[0]], Random(seed), by_packet_out
+            plane, sources, self._corpora[sources[0]], Random(seed), by_packet_out, believed
         )
         self.rule_coverage, self._port_coverage = (
             RuleCoverage(self.solver),
@@ -75,8 +77,9 @@ class GuidedFuzzer(ProbeStrategy):
         """The uncovered edges go first. Known rules then take turns with the sweep and residual
         areas, since `in_stages`, one after the other, keeps those waiting for every rule's probe.
         """
-        first, *later = (self.rule_coverage.unmet_rules(number < 2) for number in range(_PASSES))
-        first, edges = chain(first, self._port_coverage.probes()), iter(self._covered_edges)
+        first, *later = (self.rule_coverage.unmet_rules() for _ in range(_PASSES))
+        again, later = later[: _URGENT_PASSES - 1], later[_URGENT_PASSES - 1 :]
+        first, edges = chain(first, self._port_coverage.probes(), *again), iter(self._covered_edges)
         areas = [self._drawn(self._sweep), self._drawn(self._residual)]
         rest = in_turns([chain(*later, self._port_coverage.probes()), self._drawn(self._covered)])
         varied = self._variation.at_each_switch()
@@ -96,6 +99,12 @@ class GuidedFuzzer(ProbeStrategy):
             [*areas, known, varied, rounds, rounds, self._port_coverage.over_each_link()]
         )
 
+    @property
+    def has_tried_each_rule(self) -> bool:
+        """Whether each rule has been met, or has had its few probes."""
+        rules = self.rule_coverage
+        return rules.passes >= _URGENT_PASSES or not rules.has_unmet_rules
+
     def note(self, way: ExpectedReport, came_by_cable: bool) -> None:
         """Hears that a packet has taken this way."""
         self.rule_coverage.note(way.hops)
@@ -109,9 +118,12 @@ class GuidedFuzzer(ProbeStrategy):
             reached = min((level.length for level in levels), default=-1)
             return reached if reached >= 0 else None
 
-        rules = self.rule_coverage.rules, self.rule_coverage.exercised
+        rules, lengths = self.rule_coverage.counts(), (length(f.NW_DST), length(f.IPV6_DST))
         found = Coverage(
-            *rules, length(f.NW_DST), length(f.IPV6_DST), *self._port_coverage.counts()
+            rules.forwarding, rules.forwarding_exercised, *lengths, *self._port_coverage.counts()
+        )
+        found = replace(
+            found, drop_rules=rules.dropping, drop_rules_exercised=rules.dropping_exercised
         )
         gaps = (*self.rule_coverage.gaps(), *self._port_coverage.gaps()) if with_gaps else ()
         return replace(found, varied=dict(self._variation.met), gaps=gaps)

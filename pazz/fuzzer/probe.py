@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pazz.controlplane.conversation import Conversation
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.plane import ControlPlane
 from pazz.network.model import Port, Topology
@@ -19,6 +20,7 @@ class Probe(NamedTuple):
     size: int = 0  # In bytes. 0 is the least that holds it.
     by_host: bool = False  # It must come over an edge port's cable, as no packet-out does.
     to_normal: bool = False  # It skips the tables, and goes to the learning switch.
+    conversation: Conversation | None = None  # Without one, it opens its own connection.
 
     def start(self, topology: Topology) -> Port:
         """Where it first meets a table."""
@@ -33,9 +35,12 @@ def over_link(plane: ControlPlane, probe: Probe) -> Probe:
     return probe
 
 
-def judged_paths(plane: ControlPlane, start: Port, header: int) -> HeaderPaths | None:
+def judged_paths(
+    plane: ControlPlane, start: Port, header: int, conversation: Conversation | None = None
+) -> HeaderPaths | None:
     """A packet's paths, or None if it must not be sent: it may circle, or leave the model."""
-    if plane.forwarding.traits.is_uneditable(header):
+    traits = plane.forwarding.traits
+    if traits.is_uneditable(header) or traits.may_end_rule(header):
         return None
-    paths = HeaderPaths(plane, start, header, only_if_judged=True)
+    paths = HeaderPaths(plane, start, header, only_if_judged=True, conversation=conversation)
     return paths if paths.is_judged else None

@@ -10,7 +10,8 @@ from pazz.controlplane.drawing import draw, in_turns
 from pazz.controlplane.nodes import Node
 from pazz.controlplane.packet_kinds import packet_kinds, with_random_source_port
 from pazz.controlplane.plane import ControlPlane
-from pazz.fuzzer.solver import arriving_to_be_judged, headers_matched
+from pazz.fuzzer.reachable_rules import headers_matched
+from pazz.fuzzer.solver import arriving_to_be_judged
 from pazz.network import fields as f
 from pazz.network.model import Port, Rule
 

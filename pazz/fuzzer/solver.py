@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from random import Random
 
+from pazz.controlplane.connection_packets import as_invalid, as_opening
 from pazz.controlplane.corpus import Corpus
 from pazz.controlplane.drawing import pick
-from pazz.controlplane.header_paths import treatment
-from pazz.controlplane.header_space import HeaderSet, HeaderSpace, minus
-from pazz.controlplane.nodes import Node, View
+from pazz.controlplane.header_paths import HeaderPaths, treatment
+from pazz.controlplane.header_space import HeaderSet, minus
+from pazz.controlplane.nodes import Node
 from pazz.controlplane.packet_kinds import (
+    EXPERIMENTAL_ETHERTYPE,
     other_fragments,
     packet_kinds,
     with_any_ttl,
@@ -21,8 +24,15 @@ from pazz.controlplane.packet_kinds import (
 )
 from pazz.controlplane.pipeline import current_winners
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.translator import AssumedState
 from pazz.fuzzer import coverage
 from pazz.fuzzer.probe import Probe, judged_paths
+from pazz.fuzzer.reachable_rules import (
+    ReachableRules,
+    headers_matched,
+    is_for,
+    switches_beyond_model,
+)
 from pazz.network import fields as f
 from pazz.network.model import Actions, Port, Rule
 from pazz.network.table import FlowTable
@@ -31,30 +41,6 @@ _GUESSES = 3
 _MAX_TRIES = 16
 _MAX_PUT_ASIDE = 256
 _RULES_OF_A_KIND = 3
-
-
-def headers_matched(plane: ControlPlane, node: Node, rule: Rule) -> HeaderSet:
-    """The entering headers for which `rule` may win at this node."""
-    if not _is_for(node, rule):
-        return plane.space.nothing
-    return _won_by(rule, node.view, plane.space, plane.version())
-
-
-@lru_cache(256)  # The nodes of a switch mostly share their view.
-def _won_by(rule: Rule, view: View, space: HeaderSpace, _version: int) -> HeaderSet:
-    if not (entering := view.entering(rule)):
-        return space.nothing
-    higher: dict[int, list[int]] = {}
-    rivals = view.table.contenders(*view.known(*entering.match), floor=rule.priority + 1)
-    for other in filter(None, map(view.entering, rivals)):
-        if not other.mask & f.OPAQUE.mask:
-            higher.setdefault(other.mask, []).append(other.value)
-    hidden = space.union(space.matching_any(values, mask) for mask, values in higher.items())
-    return minus(space.matching(*entering.match), hidden)
-
-
-def _is_for(node: Node, rule: Rule) -> bool:
-    return not (rule.value ^ node.lookup.port_value) & rule.mask & f.IN_PORT.mask
 
 
 def _decrements(node: Node) -> int:
@@ -71,6 +57,12 @@ def arriving_to_be_judged(plane: ControlPlane, *sources: Port) -> dict[Node, Hea
     if left_out.satisfiable():  # It holds no header that cannot be, and those must not stand in.
         left_out |= ~plane.space.well_formed
     return {node: minus(headers, left_out) for node, headers in arriving.items()}
+
+
+def plane_for_aiming(plane: ControlPlane) -> ControlPlane:
+    """The network as probes meet it. Where their connections are their own, those are new."""
+    is_foreseen = plane.forwarding.foresees_connections
+    return plane.variant(state=AssumedState.NEW) if is_foreseen else plane
 
 
 class _Reach:
@@ -111,6 +103,12 @@ class HeaderSolver:
         self.kinds, self.bits, self.rng = packet_kinds(corpus), corpus.bits, rng
         if corpus.bits & f.NW_FRAG.mask:  # Rewriting may treat a first fragment's ports oddly.
             self.kinds += other_fragments(self.kinds, not plane.forwarding.traits.written)
+        # A rule for all else is met by a protocol that no rule names.
+        unnamed = replace(
+            corpus, protocols=frozenset({(EXPERIMENTAL_ETHERTYPE, None), (f.IPV4, None)})
+        )
+        self._spare_kinds = [kind for kind in packet_kinds(unnamed) if kind not in self.kinds]
+        self.forwarding = plane.forwarding
         self._aimed_at, self._guessed_bits = plane, corpus.bits
         if plane.forwarding.traits.hidden:
             self._guessed_bits |= f.PROTOCOL_BITS | f.NW_TTL.mask | f.NW_FRAG.mask
@@ -124,11 +122,19 @@ class HeaderSolver:
         self.delivered = plane.graph(*sources).headers_leaving(edges)
         leading = plane.graph(*sources).leading_to(set(edges))
         self._reaches = [_Reach(arriving_to_be_judged(plane, *sources), leading)]
-        wider = _with_backups(plane) if by_packet_out else plane
+        wider = _widened(plane) if by_packet_out else plane
         if wider is not plane or (by_packet_out and plane.unjudgeable(*sources).satisfiable()):
             graph = wider.graph(*sources)
             leading = leading if wider is plane else graph.leading_to(set(edges))
             self._reaches.append(_Reach(dict(graph.arriving), leading))
+        self._widest = wider
+
+    @cached_property
+    def reachable(self) -> ReachableRules:
+        arriving = self._widest.graph(*self.sources).arriving
+        return ReachableRules(
+            self._widest, arriving, switches_beyond_model(self.plane, self.sources)
+        )
 
     @property
     def tables(self) -> dict[tuple[str, int], FlowTable]:
@@ -165,22 +171,41 @@ class HeaderSolver:
         for node, header in self._candidates(reach, nodes, rule, wanted):
             yield Probe(node.port, self.spread(header))
 
+    def from_source(self, switch: str, rule: Rule) -> Iterator[Probe]:
+        """Packets that may get from a source to the rule. They may not be safe to send."""
+        for reach in self._reaches:
+            nodes = reach.in_tables.get((switch, rule.table), [])
+            for node, header in islice(self._candidates(reach, nodes, rule, None), _GUESSES):
+                yield Probe(self._source_of(node, header, reach), self.spread(header))
+
+    def delivered_from(self, source: Port) -> HeaderSet:
+        return self._aimed_at.graph(source).headers_leaving(self.plane.topology.edges)
+
+    def returning_to(self, source: Port) -> Iterator[HeaderSet]:
+        """The headers that may leave by a source: from the other edges, and from its own switch."""
+        topology = self.plane.topology
+        yield self._widest.graph(*topology.edges).headers_leaving([source])
+        ports = (Port(source.switch, number) for number in topology.ports[source.switch])
+        yield self._widest.graph(*ports, one_switch=True).headers_leaving([source])
+
     def why_no_probe(self, switch: str, rule: Rule) -> str | None:
         """None if no packet can meet the rule."""
-        plane, match = self._aimed_at, rule.match.without(~f.HEADER_BITS)
-        if not any(kind.fits(match) for kind in self.kinds):
-            why = coverage.NO_SUCH_PROBE
-        elif plane.unjudgeable(*self.sources).satisfiable():
-            why = coverage.UNJUDGED
-        else:
-            return None
-        widest = self._reaches[-1] if len(self._reaches) > 1 else plane.graph(*self.sources)
-        can_meet = any(
-            (headers_matched(plane, node, rule) & headers & plane.space.well_formed).satisfiable()
-            for node, headers in widest.arriving.items()
-            if (node.port.switch, node.lookup.table) == (switch, rule.table)
-        )
-        return why if can_meet else None
+        space, reasons = self.plane.space, []
+        for node, headers in islice(self.reachable.headers(switch, rule), _MAX_TRIES):
+            header = pick(space, headers, [*self.kinds, *self._spare_kinds], self.rng)
+            if header is None:
+                reasons.append(coverage.NO_SUCH_PROBE)
+            elif not judged_paths(
+                self.plane, self._source_of(node, header, self._reaches[-1]), header
+            ):
+                reasons.append(coverage.UNJUDGED)
+            elif self.forwarding.foresees_connections:
+                return coverage.NEEDS_STATE
+            else:
+                return coverage.NO_SUCH_PROBE
+        if not reasons and self.reachable.may_be_met_beyond_model(switch, rule):
+            return coverage.BEYOND_MODEL
+        return coverage.UNJUDGED if coverage.UNJUDGED in reasons else next(iter(reasons), None)
 
     def at_port(self, port: Port) -> Iterator[Probe]:
         """A probe for each list of actions that the first table has for this port."""
@@ -189,7 +214,7 @@ class HeaderSolver:
                 continue
             alike: dict[Actions, list[Rule]] = {}
             for rule in nodes[0].lookup.rules:
-                if _is_for(nodes[0], rule):
+                if is_for(nodes[0], rule):
                     alike.setdefault(rule.actions, []).append(rule)
             for rules in sorted(alike.values(), key=len, reverse=True):
                 some = self.rng.sample(rules, min(len(rules), _RULES_OF_A_KIND))
@@ -198,6 +223,8 @@ class HeaderSolver:
 
     def may_send(self, probe: Probe) -> bool:
         """One that cannot be judged is put aside."""
+        if self.forwarding.traits.may_misread_fragment(probe.header):
+            return False
         is_judged = judged_paths(self.plane, probe.port, probe.header) is not None
         if not is_judged and len(self.put_aside) < _MAX_PUT_ASIDE:
             self.put_aside.append(probe)
@@ -220,9 +247,24 @@ class HeaderSolver:
                     node.port, self.spread(self._as_it_arrives(reach, node, header, rule))
                 )
             else:
-                probe = Probe(self._source_of(node, header), self.spread(header))
-            if is_safe or judged_paths(self.plane, probe.port, probe.header):
+                probe = Probe(self._source_of(node, header, reach), self.spread(header))
+            if plane.forwarding.foresees_connections:
+                if in_state := self._in_state_for(node.port.switch, rule, probe):
+                    return in_state
+            elif is_safe or judged_paths(self.plane, probe.port, probe.header):
                 return probe
+        return None
+
+    def _in_state_for(self, switch: str, rule: Rule, probe: Probe) -> Probe | None:
+        """The probe as a new or an invalid packet, if one of those meets the rule."""
+        for header in dict.fromkeys(
+            (as_opening(probe.header), probe.header, as_invalid(probe.header))
+        ):
+            paths = HeaderPaths(self._aimed_at, probe.port, header, only_if_judged=True)
+            is_unknown = not paths.treatments[paths.start].is_state_known
+            may_meet = paths.meets(switch, rule) or (is_unknown and not rule.mask & f.CT_BITS)
+            if may_meet and judged_paths(self.plane, probe.port, header):
+                return probe._replace(header=header)
         return None
 
     def _candidates(
@@ -255,8 +297,10 @@ class HeaderSolver:
             yield from unwanted
 
         for node, headers in sets_at(self.rng.sample(nodes, len(nodes))):
-            if (header := pick(space, headers, self.kinds, self.rng)) is not None:
-                yield node, header
+            for kinds in (self.kinds, self._spare_kinds):
+                if (header := pick(space, headers, kinds, self.rng)) is not None:
+                    yield node, header
+                    break
         if self._ttl_may_end_loop:  # The lowest that gets there may run out before a loop closes.
             kinds, first_laps = with_any_ttl(self.kinds), sorted(nodes, key=_decrements)
             for node, headers in sets_at(first_laps):
@@ -296,8 +340,8 @@ class HeaderSolver:
         meeting = (h for h in headers if rule in treatment(self._aimed_at, node.port, h).rules)
         return next(meeting, headers[0]) if len(headers) > 1 else headers[0]
 
-    def _source_of(self, node: Node, header: int) -> Port:
-        plane = self._aimed_at
+    def _source_of(self, node: Node, header: int, reach: _Reach) -> Port:
+        plane = self._aimed_at if reach is self._reaches[0] else self._widest
         for source in self.sources[1:]:
             arriving = plane.graph(source).arriving.get(node, plane.space.nothing)
             if plane.space.holds(arriving, header):
@@ -305,11 +349,14 @@ class HeaderSolver:
         return self.sources[0]
 
 
-def _with_backups(plane: ControlPlane) -> ControlPlane:
-    """The network in which each fast-failover group may take any of its buckets."""
+def _widened(plane: ControlPlane) -> ControlPlane:
+    """The network in which a failover group may take any bucket, and a probe have any state."""
     groups = (group for by_id in plane.forwarding.groups.values() for group in by_id.values())
-    if all(group.kind != "ff" for group in groups):
+    has_failover = any(group.kind == "ff" for group in groups)
+    is_foreseen = plane.forwarding.foresees_connections
+    if not (has_failover or is_foreseen):
         return plane
-    wider = ControlPlane(plane.network(), plane.space)
-    wider.set_port_states(None)
+    wider = plane.variant(state=AssumedState.ANY if is_foreseen else AssumedState.UNKNOWN)
+    if has_failover:
+        wider.set_port_states(None)
     return wider

@@ -11,6 +11,7 @@ from pazz.controlplane.drawing import in_turns
 from pazz.controlplane.packet_kinds import (
     EXPERIMENTAL_ETHERTYPE,
     EXPERIMENTAL_PROTOCOL,
+    as_carried,
     as_protocol,
 )
 from pazz.fuzzer.mixing import Mixing
@@ -63,6 +64,17 @@ def _with_dscp(probe: Probe, dscp: int) -> list[Probe]:
     return [_with_field(probe if is_ip else _with_protocol(probe, f.TCP)[0], f.NW_TOS, dscp << 2)]
 
 
+def _with_fragment(probe: Probe, kind: int) -> list[Probe]:
+    is_ipv4 = f.DL_TYPE.of(probe.header) == f.IPV4
+    header = probe.header if is_ipv4 else as_protocol(probe.header, f.IPV4, f.UDP)
+    return [probe._replace(header=as_carried(header & ~f.NW_FRAG.mask | f.NW_FRAG.at(kind)))]
+
+
+def _with_flags(probe: Probe, flags: int) -> list[Probe]:
+    (variant,) = _with_protocol(probe._replace(header=probe.header & ~f.NW_FRAG.mask), f.TCP)
+    return [_with_field(variant, f.TCP_FLAGS, flags)]
+
+
 def _with_size(probe: Probe, size: int) -> list[Probe]:
     return [probe._replace(size=size)]
 
@@ -87,6 +99,11 @@ _COMMON_PORTS = (
     22, 53, 443, 80, 3389, 25, 123, 445, 23, 21, 67, 68, 161, 179, 389, 137, 139, 110, 143, 500,
     514, 993, 1433, 1900, 3306, 5060, 5353, 5432, 5900, 6379, 8080, 8443,
 )  # fmt: skip
+_ECN_SETUP = 0xC0
+_COMMON_FLAGS = (
+    f.ACK, f.SYN | f.ACK, f.PSH | f.ACK, f.FIN | f.ACK, f.RST, f.RST | f.ACK, f.SYN, 0,
+    f.URG | f.ACK, _ECN_SETUP | f.SYN, f.SYN | f.FIN,
+)  # fmt: skip
 DIMENSIONS = (
     Dimension(
         "protocol",
@@ -110,6 +127,10 @@ DIMENSIONS = (
     Dimension("DSCP", _with_dscp, (46, 10, 18, 26, 34, 48, 8, 0), range(64)),
     Dimension("VLAN", _with_vlan, (10, 100, 1, 0, 2, 20, 200, 4094), range(4095)),
     Dimension("port", _with_port, _COMMON_PORTS, range(1, 1 << 16), _RESERVED_PORTS),
+    Dimension(
+        "fragment kind", _with_fragment, (f.FRAGMENT | f.LATER_FRAGMENT, f.FRAGMENT), range(0)
+    ),
+    Dimension("TCP flag set", _with_flags, _COMMON_FLAGS, range(1 << 9)),
 )
 
 
@@ -177,11 +198,14 @@ class Variation:
         plane = self._solver.plane
         if not (plain := judged_paths(plane, probe.port, probe.header)):
             return probe
-        for dimension in _of_round(number):
-            varied = dimension.apply(probe, dimension.common[number % len(dimension.common)])[0]
-            if (varied.header ^ probe.header) & (
-                self._solver.bits | plane.forwarding.traits.read
-            ) or (varied.header != probe.header and plane.forwarding.traits.written):
+        traits = plane.forwarding.traits
+        is_delicate = traits.written or traits.tracking_switches or traits.has_fin_timeout
+        telling = f.HEADER_BITS if is_delicate else self._solver.bits | traits.read
+        for dimension, value in _of_round(number):
+            varied = dimension.apply(probe, value)[0]
+            if traits.may_misread_fragment(varied.header):
+                continue
+            if (varied.header ^ probe.header) & telling:
                 paths = judged_paths(plane, varied.port, varied.header)
                 if not (paths and paths.ends == plain.ends):
                     continue
@@ -198,7 +222,12 @@ class Variation:
         return delivered[:_DELIVERED_BASES] + dropped[:_DROPPED_BASES]
 
 
-def _of_round(number: int) -> list[Dimension]:
-    """A port needs TCP or UDP, so those rounds take turns with the other protocols'."""
-    protocol, size, ethertype, dscp, vlan, port = DIMENSIONS
-    return [(protocol, protocol, port, ethertype, port)[number % 5], size, dscp, vlan]
+def _of_round(number: int) -> list[tuple[Dimension, int]]:
+    """The values of a round. The dimensions that need a protocol of their own take turns."""
+    protocol, size, ethertype, dscp, vlan, port, fragment, flags = DIMENSIONS
+    turns = (protocol, protocol, port, fragment, flags, ethertype, port)
+    laps, at = divmod(number, len(turns))
+    dimension = turns[at]
+    times_taken = laps * turns.count(dimension) + turns[:at].count(dimension)
+    taken = [(dimension, times_taken), *((always, number) for always in (size, dscp, vlan))]
+    return [(of, of.common[times % len(of.common)]) for of, times in taken]

@@ -19,6 +19,7 @@ from pazz.probing.plan import ProbePlan
 from pazz.probing.start import Access, probing_session
 from pazz.relay.discovery import Layout
 from pazz.relay.relay import Relay
+from pazz.session.verdict import Grounds
 from pazz.switches.controller import Controller
 from pazz.tester.findings import Finding
 
@@ -58,6 +59,13 @@ class Monitor:
             self.start_anew(self.plane.planned_topology)
             self._clock.sleep(_NEWS_SECONDS)
 
+    def grounds(self) -> Grounds:
+        """What the run has found and checked so far. The coverage is of the rules as they are."""
+        self._update_status()
+        samples, unjudged = (self.status[key] or 0 for key in ("samples", "unjudged"))
+        judged = samples - unjudged + self.session.observer.packet_ins
+        return Grounds(len(self._is_cleared), self._seen_rules.coverage(), judged, unjudged)
+
     def start_anew(self, topology: Topology) -> None:
         """Starts another session, on a model that the relay fills."""
         self._earlier.update(self._counts())
@@ -91,6 +99,7 @@ class Monitor:
             on_packet_out=self.discovery.note_sample if self.discovery else lambda report: None,
         )
         self._tools = self.session.detector.tools
+        self._seen_rules = self.session.detector.remember_rules()
         self._planned_at, self._planned_version = -math.inf, -1
 
     def _edge(self, name: str) -> Port | None:

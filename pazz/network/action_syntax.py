@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from pazz.errors import InputError
 from pazz.network import fields as f
+from pazz.network.conntrack import MARK_BITS, Conntrack, Nat, parse_nat
 from pazz.network.field_names import BY_NAME, NamedField, field_named
 from pazz.network.match_syntax import parse_match, parse_subfield, split_setting
 from pazz.network.model import DEFAULT_PRIORITY, MAX_TABLE, Action, Actions, Rule, Verb
-from pazz.network.rewrite import Rewrite
+from pazz.network.rewrite import UNCHANGED, Rewrite
 from pazz.network.values import (
     RESERVED_PORTS,
     PortNames,
@@ -27,9 +28,6 @@ UNTAGGED = -1  # The cookie of a learned rule, which has no verify actions.
 
 _TOKEN = re.compile(r'"[^"]*"|[(),\s]|[^"(),\s]+|"')
 _MAX_NESTING = 50
-_NAT_BITS = sum(
-    field.mask for field in (f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST, f.TP_SRC, f.TP_DST)
-)
 _ABOVE_LINK_LAYER = f.FRAME_BITS & ~f.LINK_LAYER_BITS
 _PORT_VERBS = {
     RESERVED_PORTS[name]: action
@@ -54,6 +52,12 @@ _PLAIN_FORMS = {
 class Scope(NamedTuple):
     port_names: PortNames
     table: int | None  # None in a group's bucket.
+    is_in_ct: bool = False
+
+    def target(self, field: NamedField) -> NamedField:
+        """The field as an action here can write it. Only `ct` writes a mark or a label."""
+        is_marking = self.is_in_ct and field.bits.mask & MARK_BITS
+        return field._replace(is_writable=True) if is_marking else field
 
 
 def split_terms(text: str) -> list[str]:
@@ -204,24 +208,26 @@ def _set_field(argument: str, scope: Scope) -> Action:
         return action._replace(text=f"set_field:{value}->vlan_vid")
     if field.bits is f.IN_PORT:
         return _writing(field, field.bits, parse_any_port(text, scope.port_names), 0xFFFF)
-    return _writing(field, field.bits, *field.codec.parse(name, text, field.bits.width))
+    value, mask = field.codec.parse(name, text, field.bits.width)
+    return _writing(scope.target(field), field.bits, value, mask)
 
 
-def _load(argument: str, _: Scope) -> Action:
+def _load(argument: str, scope: Scope) -> Action:
     text, target = _ends(argument)
     field, bits = parse_subfield(target)
     if not field:
         return _on_other_field(target)
     ones = (1 << bits.width) - 1
     value = parse_number(target, text, 0xFFFFFFFF if field.bits is f.IN_PORT else ones)
-    return _writing(field, bits, value, ones)
+    return _writing(scope.target(field), bits, value, ones)
 
 
-def _move(argument: str, _: Scope) -> Action:
+def _move(argument: str, scope: Scope) -> Action:
     source_name, target_name = _ends(argument)
     (source, from_bits), (target, to_bits) = map(parse_subfield, (source_name, target_name))
     if not (source and target) or from_bits.mask & f.NW_TTL.mask:
         return _opening(target_name)
+    target = scope.target(target)
     is_clipped = {source.bits, target.bits} & {f.IN_PORT, f.NW_PROTO, f.TP_SRC, f.TP_DST}
     if from_bits.width != to_bits.width and not is_clipped:
         raise InputError(f"{source_name[:60]} and {target_name[:60]} differ in width")
@@ -275,16 +281,47 @@ def _conjunction(argument: str, _: Scope) -> Action:
     return Action(Verb.CONJUNCTION, conj_id, (int(found[2]), int(found[3])))
 
 
-def _conntrack(argument: str, _: Scope) -> Action:
-    settings = dict(map(split_setting, split_terms(argument)))
-    if "nat" in settings or "nat" in settings.get("exec", ""):
-        return _unmodelled(_NAT_BITS)
+def _conntrack(argument: str, scope: Scope) -> Action:
+    settings = _settings(argument)
     if (zone := settings.get("zone", "0"))[:1].isdigit():
-        rewrite = Rewrite.setting(*f.CT_ZONE.equal(parse_number("zone", zone, 0xFFFF)))
+        to_zone = Rewrite.setting(*f.CT_ZONE.equal(parse_number("zone", zone, 0xFFFF)))
     else:
-        rewrite = Rewrite.moving(parse_subfield(zone)[1], f.CT_ZONE)
+        to_zone = Rewrite.moving(parse_subfield(zone)[1], f.CT_ZONE)
     table = parse_number("table", settings["table"], MAX_TABLE) if "table" in settings else -1
-    return Action(Verb.CONNTRACK, table, (rewrite,))
+    executed = [
+        term for name, text in _pairs(argument) if name == "exec" for term in split_terms(text)
+    ]
+    settings |= _settings(",".join(term for term in executed if term.startswith("nat")))
+    marking = _marking((term for term in executed if not term.startswith("nat")), scope)
+    nat = parse_nat(_settings(settings["nat"])) if "nat" in settings else None
+    is_understood = marking is not None and (nat is not None or "nat" not in settings)
+    if "nat" in settings:
+        nat = nat or Nat()
+    flags = "commit" in settings, "force" in settings
+    operand = Conntrack(to_zone, *flags, nat, marking or UNCHANGED, is_understood)
+    return Action(Verb.CONNTRACK, table, (operand,))
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    return list(map(split_setting, split_terms(text)))
+
+
+def _settings(text: str) -> dict[str, str]:
+    return dict(_pairs(text))
+
+
+def _marking(terms: Iterable[str], scope: Scope) -> Rewrite | None:
+    """What the actions in `exec(...)` make of the mark and label. None if that is unknown."""
+    marking = UNCHANGED
+    for term in terms:
+        try:
+            action = _action(term, scope._replace(is_in_ct=True))
+        except InputError:
+            return None
+        if action.verb is not Verb.EDIT or action.operand[0].written & ~MARK_BITS:
+            return None
+        marking = marking.then(action.operand[0])
+    return marking
 
 
 def _learn(argument: str, scope: Scope) -> Action:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 
-from pazz.network.fields import HEADER_FIELDS, NW_TTL
+from pazz.network.fields import HEADER_FIELDS, NW_TTL, TUN_DST, TUN_ID, TUN_SRC
 from pazz.network.match_syntax import header_values
 from pazz.network.model import Action, Verb
 
@@ -26,11 +27,16 @@ class Change:
 
 
 def changes(sent: int, seen: int, expected: int | None = None) -> tuple[Change, ...]:
-    before, after, due = map(header_values, (sent, seen, sent if expected is None else expected))
+    before, after, due = map(_values, (sent, seen, sent if expected is None else expected))
     differing = [name for name in due if name in after and due[name] != after[name]]
     return tuple(
         Change(field, before.get(field, "none"), after[field], due[field]) for field in differing
     )
+
+
+def _values(header: int) -> dict[str, str]:
+    addresses = {field.name: str(IPv4Address(field.of(header))) for field in (TUN_SRC, TUN_DST)}
+    return header_values(header) | addresses | {TUN_ID.name: f"{TUN_ID.of(header):#x}"}
 
 
 def fields_written(action: Action) -> list[str]:

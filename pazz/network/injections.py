@@ -1,4 +1,4 @@
-"""Changes made behind the controller's back: to flows, groups, the flow cache and cables."""
+"""Changes made behind the controller's back: to a switch's contents, its ports and cables."""
 
 from __future__ import annotations
 
@@ -13,14 +13,25 @@ from pazz.files import content_lines
 from pazz.network.fields import FRAME_BITS, IN_PORT, with_usual
 from pazz.network.match_syntax import parse_match, terms
 from pazz.network.model import Port, Topology
-from pazz.network.values import parse_number, parse_port
+from pazz.network.values import format_port, parse_number, parse_port
 from pazz.yaml_file import unknown
 
 FLOW_COMMANDS = ("add-flow", "del-flows", "mod-flows")
 GROUP_COMMANDS = ("add-group", "mod-group", "del-groups", "insert-buckets", "remove-buckets")
+METER_COMMANDS = ("add-meter", "mod-meter", "del-meter", "del-meters")
+PORT_COMMAND = "mod-port"
 CACHE_COMMAND = "stale-flow"
 CABLE_COMMANDS = ("swap-ports", "lose", "link-down", "link-up")
-_COMMANDS = (*FLOW_COMMANDS, *GROUP_COMMANDS, CACHE_COMMAND, *CABLE_COMMANDS)
+_COMMANDS = (
+    *FLOW_COMMANDS,
+    *GROUP_COMMANDS,
+    *METER_COMMANDS,
+    PORT_COMMAND,
+    CACHE_COMMAND,
+    *CABLE_COMMANDS,
+)
+_PORT_FLAGS = ("forward", "receive", "receive-stp", "flood", "packet-in")
+_PORT_SETTINGS = ("up", "down", *_PORT_FLAGS, *(f"no-{flag}" for flag in _PORT_FLAGS))
 _SECONDS = re.compile(r"([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)s?:?")
 
 
@@ -78,12 +89,14 @@ def parse_injection(line: str, topology: Topology) -> Injection:
 
 
 def _parse_change(line: str, topology: Topology) -> Injection:
-    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or a group, cache or cable command."""
+    """`SWITCH add-flow|del-flows|mod-flows [--strict] FLOW`, or one of the other commands."""
     switch, command, flow = [*line.split(maxsplit=2), "", "", ""][:3]
     if switch not in topology.dpids:
         raise InputError(unknown("switch", switch, topology.dpids))
     if command in CABLE_COMMANDS:
         return _with_cables(Injection(switch, command, flow), topology)
+    if command == PORT_COMMAND:
+        return _with_port_setting(Injection(switch, command, flow), topology)
     if command not in _COMMANDS:
         raise InputError(unknown("command", command, _COMMANDS))
     strict = flow.startswith("--strict")
@@ -91,8 +104,9 @@ def _parse_change(line: str, topology: Topology) -> Injection:
     if len(flow) > 1 and flow[0] == flow[-1] and flow[0] in "'\"":
         flow = flow[1:-1]  # As it was quoted for a shell.
     if flow.startswith("-") or not (flow or command.startswith("del-")):
+        what = "group" if command in GROUP_COMMANDS else "flow"
         raise InputError(
-            f"expected a {'group' if command in GROUP_COMMANDS else 'flow'} after {command}"
+            f"expected a {'meter' if command in METER_COMMANDS else what} after {command}"
         )
     if strict and command not in FLOW_COMMANDS:
         raise InputError(f"{command} takes no --strict")
@@ -111,6 +125,21 @@ def stale_match(injection: Injection, topology: Topology) -> tuple[list[Port], i
     if not (fitting := [port for port in ports if match.overlaps(IN_PORT.equal(port.number))]):
         raise InputError(f"the in_port is no port of {switch} in topology.yaml")
     return fitting, with_usual(match.without(~FRAME_BITS))
+
+
+def _with_port_setting(injection: Injection, topology: Topology) -> Injection:
+    """Reads `SWITCH mod-port PORT SETTING`, and gives the port by its number."""
+    switch, words = injection.switch, injection.flow.rsplit(maxsplit=1)
+    if len(words) != 2:
+        raise InputError(f"expected {PORT_COMMAND} 2 no-forward or the like")
+    port = Port(switch, parse_port(words[0], topology.port_names.get(switch, {})))
+    if port.number not in topology.ports[switch]:
+        raise InputError(f"{port} is no port in topology.yaml")
+    if (setting := re.sub("^no-?", "no-", words[1].lower())) not in _PORT_SETTINGS:
+        raise InputError(unknown("port setting", words[1], _PORT_SETTINGS))
+    if setting in ("up", "down") and port in topology.peers:
+        return _with_cables(Injection(switch, f"link-{setting}", str(port.number)), topology)
+    return injection._replace(flow=f"{format_port(port.number)} {setting}")
 
 
 def _with_cables(injection: Injection, topology: Topology) -> Injection:

@@ -52,7 +52,7 @@ class Verb(IntEnum):
     CLEAR_ACTIONS = 15
     EXIT = 16
     CONJUNCTION = 17  # Target: the id. Operand: the clause, and how many there are.
-    CONNTRACK = 18  # Target: the table, or -1. Operand: the rewrite that sets the zone.
+    CONNTRACK = 18  # Target: the table, or -1. Operand: a `Conntrack`.
     LEARN = 19  # Operand: a rule that stands for all that it can add.
     OPEN = 20  # Operand: the bits that get a value which the model cannot know.
     NOTHING = 21  # It does not bear on forwarding.

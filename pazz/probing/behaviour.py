@@ -38,7 +38,14 @@ def actual_behaviour(
         guesses = [guess & ~field.mask | report.header & field.mask for field in HEADER_FIELDS]
     ways = [
         [
-            Probe(Port(switch, number), header, True, start, check.size)
+            Probe(
+                Port(switch, number),
+                header,
+                True,
+                start,
+                check.size,
+                conversation=check.conversation,
+            )
             for start in (None, (bits, 0), (bits, 1))
         ]
         for header in dict.fromkeys((*due, check.header, *guesses, report.header))

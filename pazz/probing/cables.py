@@ -32,8 +32,9 @@ _OTHER_RULES = 4
 def carries_others(plane: ControlPlane, prober: Prober, failed: LinkCheck) -> bool:
     """Whether other frames of the same VLAN and size cross the cable while this one does not."""
     headers = {as_read(header) for header in _other_headers(plane, failed)} - {failed.header}
+    plain = failed._replace(conversation=None)
     others = [
-        failed.of(plane, header) for header in headers if judged_paths(plane, failed.peer, header)
+        plain.of(plane, header) for header in headers if judged_paths(plane, failed.peer, header)
     ]
     seen = prober.observe(probes_of([failed, *others]), CONFIRMING_COPIES[0], CONFIRMING_PATIENCE)
     return not failed.holds(seen, CONVINCING) and any(
@@ -59,7 +60,7 @@ def real_far_end(
 ) -> Port | None:
     """The port from which a probe gives the reports that one sent over the link does."""
     arrived = _at_exits(seen, failed.before)
-    probes = [Probe(port, failed.header) for port in plane.topology.peers]
+    probes = [failed.behind[0]._replace(port=port, size=0) for port in plane.topology.peers]
     alike = prober.observe(probes, _MISWIRE_COPIES)
     return next(
         (probe.port for probe in probes if arrived and _at_exits(alike, probe) == arrived), None

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
+from pazz.controlplane.conversation import Conversation
 from pazz.controlplane.header_paths import Treatment, treatment
 from pazz.controlplane.pipeline import Departure, Result, copies, is_met
 from pazz.controlplane.plane import ControlPlane
@@ -44,8 +45,13 @@ class SwitchCheck(NamedTuple):
     growth: int = 0  # Behind a patch port, a later switch may or may not count the shim's bytes.
 
     @property
+    def conversation(self) -> Conversation | None:
+        return self.treatment.conversation
+
+    @property
     def before(self) -> Probe:
-        return (self.way_in or Probe(self.port, 0))._replace(header=self.header, size=self.size)
+        probe = self.way_in or Probe(self.port, 0)
+        return probe._replace(header=self.header, size=self.size, conversation=self.conversation)
 
     @property
     def behind(self) -> list[Probe]:
@@ -53,7 +59,8 @@ class SwitchCheck(NamedTuple):
 
     def of(self, plane: ControlPlane, header: int) -> SwitchCheck:
         """The same check with another header, by the rules as they are now."""
-        return self._replace(header=header, treatment=treatment(plane, self.port, header))
+        here = treatment(plane, self.port, header, self.conversation)
+        return self._replace(header=header, treatment=here)
 
     def unexpected(self, seen: ProbeReports, least: int = 1) -> list[ActualReport]:
         """The reports that only the probe before gave: the commonest first, and loops last.
@@ -143,7 +150,9 @@ class SwitchCheck(NamedTuple):
         if size:
             pushed = bool(VLAN_TCI.of(departure.header)) - bool(VLAN_TCI.of(self.header))
             size += self.growth + _VLAN_TAG_BYTES * pushed
-        return Probe(departure.port, departure.header, True, tags, size)
+        return Probe(
+            departure.port, departure.header, True, tags, size, conversation=self.conversation
+        )
 
 
 def _lacks(actual: Counter[ActualReport], due: Counter[ActualReport], least: int) -> bool:
@@ -163,6 +172,7 @@ class LinkCheck(NamedTuple):
     header: int
     peer: Port
     size: int = 0
+    conversation: Conversation | None = None
 
     @property
     def is_edge(self) -> bool:
@@ -170,11 +180,12 @@ class LinkCheck(NamedTuple):
 
     @property
     def before(self) -> Probe:
-        return Probe(self.port, self.header, not self.is_edge, None, self.size, self.is_edge)
+        (behind,) = self.behind
+        return behind._replace(port=self.port, outward=not self.is_edge, by_host=self.is_edge)
 
     @property
     def behind(self) -> list[Probe]:
-        return [Probe(self.peer, self.header, size=self.size)]
+        return [Probe(self.peer, self.header, size=self.size, conversation=self.conversation)]
 
     def of(self, _: ControlPlane, header: int) -> LinkCheck:
         return self._replace(header=header)
@@ -186,6 +197,26 @@ class LinkCheck(NamedTuple):
             return True
         over, beyond = seen[self.before], seen[behind]
         return not (_lacks(over, beyond, least) or _lacks(beyond, over, least))
+
+
+class ExitCheck(NamedTuple):
+    """Compares a probe sent straight out of an edge port with one sent out of another."""
+
+    port: Port
+    header: int
+    other: Port
+
+    @property
+    def before(self) -> Probe:
+        return Probe(self.port, self.header, outward=True)
+
+    @property
+    def behind(self) -> list[Probe]:
+        return [Probe(self.other, self.header, outward=True)]
+
+    def holds(self, seen: ProbeReports, least: int = 1) -> bool:
+        (other,) = self.behind
+        return bool(seen[self.before]) or seen[other].total() < least
 
 
 class Comparison(Protocol):

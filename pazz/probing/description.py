@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from pazz.network.flow_syntax import format_rule, format_rule_key
-from pazz.network.model import Port
+from pazz.network.match_syntax import format_header
+from pazz.network.model import Port, Rule, Verb, flattened
 from pazz.probing.behaviour import Behaviour
 from pazz.probing.checks import SwitchCheck
 from pazz.probing.dumps import FaultyRule
@@ -33,12 +34,21 @@ def with_cause(
             finding, cause=faulty_rule.cause, faulty_rule=faulty, actual_rule=faulty_rule.actual
         )
     elif behaviour and behaviour.rule in check.treatment.rules:
+        if _leads_to_a_table(behaviour.rule):
+            return finding  # A rule there that does not tag would leave the same tag.
         faulty = format_rule_key(behaviour.rule)
         finding = replace(finding, cause="action-flip", faulty_rule=faulty)
     elif behaviour and behaviour.rule:
         finding = replace(finding, actual_rule=format_rule(behaviour.rule))
     is_action_fault = finding.cause == "action-flip" and finding.kind == "type-p-match"
     return replace(finding, kind="type-p-action") if is_action_fault else finding
+
+
+def _leads_to_a_table(rule: Rule) -> bool:
+    return any(
+        action.verb in (Verb.TABLE, Verb.CONNTRACK) and action.target >= 0
+        for action in flattened(rule.actions)
+    )
 
 
 def what_was_seen(check: SwitchCheck, seen: ProbeReports) -> str:
@@ -68,4 +78,9 @@ def evidence(check: SwitchCheck, what_it_does: str) -> str:
     if check.way_in:
         fresh = "a packet-out, which skips the flow cache, fares rightly"
         return f"a frame from the cable at {check.port} {should}, but {what_it_does}; {fresh}"
-    return f"a probe sent in at {check.port} {should}, but {what_it_does}"
+    shown = f"a probe sent in at {check.port} {should}, but {what_it_does}"
+    if not check.conversation:
+        return shown
+    opening, *reply = check.conversation.packets
+    opened = f"{format_header(opening.header)} from {opening.port} has opened a connection"
+    return f"once {opened}{' and been answered' if reply else ''}, {shown}"

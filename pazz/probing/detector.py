@@ -10,8 +10,9 @@ from itertools import chain, islice
 from pazz.controlplane.reports import ActualReport, ExpectedReport
 from pazz.fuzzer.coverage import Coverage
 from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.rule_coverage import surely_dropping
+from pazz.probing.dump_watch import DIFFERING_RULE, DumpWatch
 from pazz.probing.fuzzing import Fuzzing
-from pazz.probing.hints import DumpHints
 from pazz.probing.locator import Locator
 from pazz.probing.losses import Losses
 from pazz.probing.outstanding import OutstandingProbes, Passed, ProbeEvent, WayTaken, result_of
@@ -30,11 +31,14 @@ from pazz.switches.packets import as_read
 from pazz.tester.causes import entering_header
 from pazz.tester.critical import CriticalFlow, Watchdog
 from pazz.tester.findings import Finding
+from pazz.tester.sampled_rules import SampledRules
 from pazz.tester.tester import Mismatch, Tester
 
 _LAG_SECONDS = 0.25  # Switches that are further behind get no more probes.
 _RETEST_SECONDS = 0.5  # At least, between two tests of one fault.
 _MAX_URGENT = 1024
+_HINT_SECONDS = 0.05  # For the reports of hinted probes, before a fault is described.
+_SENDING_SECONDS = 0.1  # In one step. Some probes take long to find.
 _SILENT_FLOWS = Budget(pause=0.05, share=0.05)
 _SUSPECTED_FAULTS = Budget(pause=1, share=0.05)
 _LOCATED_FAULTS = Budget(pause=0.1, share=0.1)
@@ -67,7 +71,9 @@ class ProbingDetector(Detector):
         self._traffic = TrafficWatch(tools, tester.sources)
         leaving_as = partial(tools.plane.leaving_as, tester.sources)
         self._watchdog = Watchdog(tools.store, critical, sampling, leaving_as)
-        self._hints = DumpHints(tools)
+        self._dumps = DumpWatch(tools)
+        self._seen_rules: SampledRules | None = None
+        self._hints_due_until = 0.0
         self._pacer = Pacer(tools.plane.clock)
         self._fuzzing: Fuzzing | None = None
         self._urgent: deque[Probe] = deque(maxlen=_MAX_URGENT)
@@ -75,14 +81,34 @@ class ProbingDetector(Detector):
 
     def follow(self, plan: ProbePlan) -> None:
         """Fuzzes by this plan from now on."""
-        self._fuzzing = Fuzzing(plan, self.tools, self._locator, self._hints, self._triage.announce)
+        self._fuzzing = Fuzzing(plan, self.tools, self._locator, self._triage.announce)
+        solvers = (fuzzer.solver for fuzzer in plan.fuzzers if not plan.strategy)
+        self._dumps.switches = {switch: None for solver in solvers for switch, _ in solver.tables}
+        self._dumps.read_if_due()
+        self._fuzzing.aim_at(self._dumps.differences)
+
+    def remember_rules(self) -> SampledRules:
+        """Starts an account of the rules that any packet shows, which outlasts each plan."""
+        self._seen_rules = SampledRules(self.tools.plane, self._tester)
+        return self._seen_rules
+
+    def read_dumps_soon(self) -> None:
+        self.tools.scheduler.restart(DumpWatch.budget, 0)
 
     def findings(self) -> list[Finding]:
         met_at = self._fuzzing.plan.main.rule_coverage.met_at if self._fuzzing else {}
-        return all_findings(self.tools, self._suspects, self._watchdog, met_at)
+        return all_findings(self.tools, self._suspects, self._watchdog, self._dumps, met_at)
 
     def coverage(self, with_gaps: bool = False) -> Coverage | None:
         return self._fuzzing.coverage(with_gaps) if self._fuzzing else None
+
+    @property
+    def fuzzing(self) -> Fuzzing | None:
+        return self._fuzzing
+
+    @property
+    def has_suspicions(self) -> bool:
+        return self._triage.has_work or bool(self._new_suspicions)
 
     # Send.
 
@@ -93,10 +119,22 @@ class ProbingDetector(Detector):
             self._outstanding.abandon()
             self._watchdog.excuse(now)
         is_lagging = self._outstanding.next_due < now - _LAG_SECONDS
-        may_send = self._is_fuzzing and not (self._triage.has_work or is_lagging)
+        may_send = (
+            self._is_fuzzing and not is_lagging and (self._has_hints or not self._triage.waiting)
+        )
         if due := self._pacer.take_due(self.rate if may_send else 0):
-            probes = islice(self._next_probes(), due)
-            self._outstanding.send([out._replace(header=as_read(out.header)) for out in probes])
+            if self._has_hints:
+                self._hints_due_until = now + _HINT_SECONDS
+            probes = []
+            for probe in islice(self._next_probes(), due):
+                probes.append(probe._replace(header=as_read(probe.header)))
+                if self.tools.now() > now + _SENDING_SECONDS:
+                    break
+            self._outstanding.send(probes)
+
+    @property
+    def _has_hints(self) -> bool:
+        return bool(self._fuzzing and self._fuzzing.hinted)
 
     def stop_sending(self) -> None:
         self.rate = 0
@@ -132,6 +170,8 @@ class ProbingDetector(Detector):
         self, reports: set[ActualReport], mismatches: list[Mismatch], now: float
     ) -> None:
         self._watchdog.observe((report.header for report in reports), now)
+        if self._seen_rules:
+            self._seen_rules.note_samples(reports)
         for way in self._traffic.observe(reports, now):
             self._note_way(way, came_by_cable=True)
         if self._fuzzing:
@@ -161,6 +201,8 @@ class ProbingDetector(Detector):
         elif isinstance(event, Passed):
             if event.copies and self._fuzzing:
                 self._fuzzing.note_passed(event.copies)
+            if event.copies and self._seen_rules:
+                self._seen_rules.note(surely_dropping(event.copies.paths))
             self._suspects.note_success(event.probe.header, event.sent_at, event.probe.size)
             self._losses.note(event)
             if not event.exit:
@@ -170,6 +212,8 @@ class ProbingDetector(Detector):
 
     def _note_way(self, way: ExpectedReport, came_by_cable: bool) -> None:
         self._suspects.note_hops(way.hops)
+        if self._seen_rules:
+            self._seen_rules.note((hop.port.switch, hop.rule) for hop in way.hops)
         if self._fuzzing:
             self._fuzzing.plan.note(way, came_by_cable)
 
@@ -187,7 +231,11 @@ class ProbingDetector(Detector):
             tools.scheduler.run_if_due(_SILENT_FLOWS, silent_flows)
             suspected_faults = partial(self._probe_soon, self._suspects.probes)
             tools.scheduler.run_if_due(_SUSPECTED_FAULTS, suspected_faults)
-        self._triage.work()
+        if self._has_hints and self._is_fuzzing:
+            return  # Each fault that a dump shows is seen before any takes time.
+        self._triage.work(may_describe=tools.now() > self._hints_due_until)
+        if not self._triage.has_work and self._dumps.read_if_due() and self._fuzzing:
+            self._fuzzing.aim_at(self._dumps.differences)
         if self._is_fuzzing and tools.prober.has_packet_outs and not self._triage.has_work:
             tools.scheduler.run_if_due(_LOCATED_FAULTS, self._retest_oldest)
             if self._fuzzing:
@@ -222,10 +270,12 @@ class ProbingDetector(Detector):
                 fault.test_again(now)
 
     def conclude(self) -> None:
+        self._dumps.read_for_last_time()
         self._hand_on_suspicions()
         left = [suspicion for suspicion in self._triage.waiting if not suspicion.has_turned_up()]
         self.unexamined = len(left)
-        if not self.findings():  # Beside a known fault, they are most likely more of it.
+        # Beside a fault that packets have shown, they are most likely more of it.
+        if all(finding.kind == DIFFERING_RULE for finding in self.findings()):
             for suspicion in left:
                 if not (suspicion.repeated or suspicion.may_be_cut_off):
                     self._suspects.add(suspicion)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pazz.controlplane.packet_kinds import (
     EXPERIMENTAL_ETHERTYPE,
     EXPERIMENTAL_PROTOCOL,
+    as_carried,
     as_protocol,
 )
 from pazz.controlplane.plane import ControlPlane
@@ -21,6 +22,7 @@ from pazz.probing.prober import Prober
 from pazz.switches.packets import as_read
 
 _SIZES_AT_ONCE = 16
+_TCP_FLAGS = 9
 _DSCP = f.NW_TOS.at(0xFC)
 _ADDRESSES = (f.NW_DST, f.IPV6_DST, f.NW_SRC, f.IPV6_SRC)
 # A change to each field that leaves the packet valid and of its kind.
@@ -75,10 +77,16 @@ def affected_match(
         bits: [header ^ other for other in headers]
         for bits, headers in _other_kinds(header).items()
     }
+    minor = _minor_bits(plane, failed)
     flips = [flip for alike in (*map(_changes, fields), *others.values()) for flip in alike]
+    flips += minor.values()
     verdicts = _affected(plane, prober, failed, effect, flips)
     mattering = [field for field in fields if not all(map(verdicts.get, _changes(field)))]
-    mask = 0
+    mask = sum(bit for bit, flip in minor.items() if verdicts[flip] is False)
+    if {f.TP_SRC, f.TP_DST} & set(mattering) or mask & f.TCP_FLAGS.mask:
+        mask &= ~f.NW_FRAG.mask  # A fragment lacks those fields.
+    if f.NW_FRAG.of(mask & header) & f.LATER_FRAGMENT:
+        mask |= f.NW_FRAG.at(f.FRAGMENT)
     for bits, kind_flips in others.items():
         found = set(map(verdicts.get, kind_flips))
         if False in found or True not in found:
@@ -89,11 +97,33 @@ def affected_match(
     for field in mattering:
         open_bits = _open_bits(field, verdicts) if field in addresses else 0
         mask |= field.mask & ~field.at((1 << open_bits) - 1)
-    if mask & (f.TP_SRC.mask | f.TP_DST.mask):
+    if mask & (f.TP_SRC.mask | f.TP_DST.mask | f.TCP_FLAGS.mask):
         mask |= f.NW_PROTO.mask
     if mask & ~f.LINK_LAYER_BITS:
         mask |= f.DL_TYPE.mask
     return Match(header & mask, mask)
+
+
+def _minor_bits(plane: ControlPlane, failed: SwitchCheck) -> dict[int, int]:
+    """The fragment bits and TCP flags, each with the flip that shows whether it matters."""
+    header, traits = failed.header, plane.forwarding.traits
+    first, later = f.NW_FRAG.at(f.FRAGMENT), f.NW_FRAG.at(f.LATER_FRAGMENT)
+    flips: dict[int, int] = {}
+    if header & later:
+        flips = {first: first | later, later: later}
+    elif header & first:
+        flips = {first: first, later: later}
+    elif f.DL_TYPE.of(header) == f.IPV4:
+        flips = {first: first | later}
+    # Other flags make another state, and so meet other rules than those at fault.
+    if f.TCP_FLAGS in f.fields_of(header) and failed.port.switch not in traits.tracking_switches:
+        flips |= {bit: bit for bit in (f.TCP_FLAGS.at(1 << at) for at in range(_TCP_FLAGS))}
+    return {
+        bit: header ^ flipped
+        for bit, flip in flips.items()
+        if (flipped := as_carried(header ^ flip)) != header
+        and not traits.may_misread_fragment(flipped)
+    }
 
 
 def _other_kinds(header: int) -> dict[int, list[int]]:

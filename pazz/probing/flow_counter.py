@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths, treatment
-from pazz.controlplane.pipeline import Choice, Pipeline, Result, departures
+from pazz.controlplane.pipeline import Choice, Result, departures
+from pazz.controlplane.probe_pipeline import pipeline_for_probes
 from pazz.controlplane.reports import ActualReport, ExpectedReport, walk
 from pazz.controlplane.steps import OneOf
 from pazz.fuzzer.guided import GuidedFuzzer
@@ -185,8 +186,9 @@ class FlowCounter:
         plane, giving = self._plane, dict[int, ExpectedReport]()
         exit_port = plane.topology.by_dpid.get(report.exit_id)
         with plane.lock:
+            pipeline = pipeline_for_probes(plane.forwarding)
             for place, result in enumerate((flow.beside, *flow.choice.alternatives), -1):
-                expected = walk(departures(result), Pipeline(), report.verify_port)
+                expected = walk(departures(result), pipeline, report.verify_port)
                 for way in equal_reports(report, exit_port, expected):
                     giving[place] = way
         if len(giving) != 1 or -1 in giving:

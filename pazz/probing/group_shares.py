@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice
@@ -31,6 +32,7 @@ _GLANCES = (2, 10)  # Flows for each bucket. If every bucket gets one, the rule 
 _FLOWS_OF_A_SUSPECT = 24
 _RULES_AT_ONCE = 16
 _OTHER_RULES = 2
+_GROUPS_AWAITED = 32  # A trial does not wait for more, as each takes hundreds of probes.
 _TOO_FEW_FLOWS = "no rule gives it enough flows to test its shares"
 
 
@@ -51,7 +53,14 @@ class GroupShares(SpecialCheck):
                     self._untested[switch, group.id] = coverage.NO_TIME
         self._skewed: set[tuple[str, int | None]] = set()
         self._pending: Iterator[tuple[str, Rule]] = iter(())
+        self._due: deque[Split] = deque()  # For a full test.
+        self._tests = self._rounds = 0
         self._suspected: dict[tuple[str, Rule], Split] = {}
+
+    @property
+    def has_done_a_round(self) -> bool:
+        is_waiting = coverage.NO_TIME in self._untested.values() and self._rounds < 2
+        return self._tests >= _GROUPS_AWAITED or not (is_waiting or self._due)
 
     def suspect(self, check: SwitchCheck) -> None:
         """Hears that a check's probe has vanished, as it may if a select group has dropped it."""
@@ -60,10 +69,19 @@ class GroupShares(SpecialCheck):
                 self._suspected[check.port.switch, rule] = Split(rule, check.before, part.step)
 
     def run(self) -> list[LocatedFault]:
-        """Tests a suspected rule of which no flow arrives, or the next few, round after round."""
+        """Tests a suspected rule of which no flow arrives, or the next one, round after round."""
         if (silent := self._take_silent_suspect()) and (fault := self._test(silent)):
             return [fault]
+        if not self._due:
+            self._glance_at_next_rules()
+        if not self._due:
+            return []
+        self._tests += 1
+        return list(filter(None, [self._test(self._due.popleft())]))
+
+    def _glance_at_next_rules(self) -> None:
         if not (batch := list(islice(self._pending, _RULES_AT_ONCE))):
+            self._rounds += 1
             self._pending = in_turns(
                 self._shuffled(switch, rules) for (switch, _), rules in self._rules.items()
             )
@@ -71,7 +89,8 @@ class GroupShares(SpecialCheck):
         splits = [split for switch, rule in batch for split in self._splits(switch, rule)]
         new = {_group(split): split for split in splits if _group(split) in self._untested}
         doubtful = self._lacking_a_bucket([split for split in splits if split not in new.values()])
-        return list(filter(None, map(self._test, chain(new.values(), doubtful))))
+        self._untested |= dict.fromkeys(new, coverage.NO_TIME)
+        self._due += chain(new.values(), doubtful)
 
     def gaps(self) -> Iterator[coverage.Gap]:
         untested = (
@@ -181,6 +200,8 @@ class GroupShares(SpecialCheck):
     def _is_skewed(self, split: Split) -> bool | None:
         (tally,) = self._counter.tally([split], [_FLOWS], 1)
         if tally.flows < _FLOWS / 2:
+            if _group(split) in self._untested:
+                self._untested[_group(split)] = _TOO_FEW_FLOWS
             return None
         if is_known := max(tally.unknown) < tally.flows / 2:
             self._untested.pop(_group(split), None)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import islice
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port
 from pazz.probing.cables import real_far_end
-from pazz.probing.checks import LinkCheck, run_checks, still_fails
+from pazz.probing.checks import ExitCheck, LinkCheck, run_checks, still_fails
 from pazz.probing.description import names
 from pazz.probing.extent import largest_unaffected
 from pazz.probing.located_faults import LocatedFault
 from pazz.probing.probe_reports import ProbeReports
 from pazz.probing.tools import Tools
 from pazz.tester.findings import Finding
+
+_OTHER_EXITS = 3
 
 
 class LinkLocator:
@@ -47,6 +50,50 @@ class LinkLocator:
         test = partial(self._still_fails, check)
         fault = LocatedFault(finding, check.port, test, self._plane.clock.now())
         return self._located.add(fault, link)
+
+    def blame_exits(self, paths: HeaderPaths, seen: ProbeReports) -> list[LocatedFault]:
+        """Blames the exits on the paths by which nothing leaves, even if it is sent straight out.
+
+        Only in a testbed whose ports are ours: elsewhere, a port may be down or muted on purpose.
+        """
+        if not self._plane.forwarding.is_testbed or self._prober.is_relayed:
+            return []
+        edges = self._plane.topology.edges
+        sent_out = (probe for probe in seen if probe.outward and probe.port in edges)
+        silent = {
+            probe.port: probe.header
+            for probe in sent_out
+            if seen.numbers[probe] and not seen[probe]
+        }
+        checks = [
+            ExitCheck(port, header, other)
+            for port, header in silent.items()
+            for other in islice((edge for edge in edges if edge != port), _OTHER_EXITS)
+        ]
+        failing = {check.port: check for check in run_checks(self._prober, checks)[0]}
+        return [self._blame_exit(check, paths) for check in failing.values()]
+
+    def _blame_exit(self, check: ExitCheck, paths: HeaderPaths) -> LocatedFault:
+        self._located.dead_ends.add(check.port)
+        finding = Finding(
+            "blackhole",
+            check.port.switch,
+            format_header(paths.start[1]),
+            confirmed=True,
+            affected=f"all that should leave by {check.port}",
+            evidence=f"probes sent straight out of {check.port} vanish;"
+            f" out of {check.other}, they arrive",
+            expected_path=names(paths.way_on()),
+        )
+        test = partial(self._is_exit_dead, check)
+        fault = LocatedFault(finding, check.port, test, self._plane.clock.now())
+        return self._located.add(fault, ("exit", check.port))
+
+    def _is_exit_dead(self, check: ExitCheck) -> bool | None:
+        failing, seen = run_checks(self._prober, [check])
+        if seen[check.before]:
+            self._located.dead_ends.discard(check.port)
+        return bool(failing) if failing or seen[check.before] else None
 
     def _has_a_cable_moved_back(self) -> bool:
         topology = self._plane.topology

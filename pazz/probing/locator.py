@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from pazz.controlplane.conversation import Conversation
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import Arrival, HeaderPaths
 from pazz.controlplane.pipeline import Choice
 from pazz.controlplane.reports import ActualReport
-from pazz.fuzzer.probe import Probe, over_link
+from pazz.fuzzer.probe import Probe, judged_paths, over_link
 from pazz.network import fields as f
 from pazz.network.changes import changes
 from pazz.network.fields import Match
@@ -62,15 +63,22 @@ class Locator:
         self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
 
     def pin(
-        self, start: Port, header: int, checked: Iterable[Arrival] = (), size: int = 0
+        self,
+        start: Port,
+        header: int,
+        checked: Iterable[Arrival] = (),
+        size: int = 0,
+        conversation: Conversation | None = None,
     ) -> list[LocatedFault]:
         """Every fault on the header's expected paths, except where it is already `checked`."""
         header, traits = as_read(header), self._plane.forwarding.traits
         has_second_vlan_tag = f.DL_TYPE.of(header) in f.VLAN_TYPES
         if traits.is_uneditable(header) or (traits.written and has_second_vlan_tag):
             return []
-        paths, passed = HeaderPaths(self._plane, start, header), set(checked)
-        failing, seen = self._failing_checks(paths, passed, size)
+        paths = HeaderPaths(self._plane, start, header, conversation=conversation)
+        failing, seen = self._failing_checks(paths, passed := set(checked), size)
+        if not (failing or size):
+            return self._links.blame_exits(paths, seen)
         switch_checks = [check for check in failing if isinstance(check, SwitchCheck)]
         at_fault = {(check.port, check.header) for check in switch_checks}
         topology, found = self._plane.topology, list[LocatedFault | None]()
@@ -83,7 +91,7 @@ class Locator:
             elif not check.is_edge:
                 found.append(self._links.blame(check, paths))
             if self._plane.topology is not topology:  # The expected paths have changed.
-                found += self.pin(start, header, checked, size)
+                found += self.pin(start, header, checked, size, conversation)
                 break
         else:
             found += [self._blame_switch(check, seen, paths, passed) for check in switch_checks]
@@ -93,9 +101,11 @@ class Locator:
         """Finds what the switch does, and to which headers. Then follows the packet on."""
         check, report, faulty_rule, checked, due, likely, effect = self.undescribed.pop(located)
         behaviour = report and actual_behaviour(self._plane, self._prober, check, report, likely)
-        if located.lacks_extent:
+        if located.lacks_extent and not check.conversation:  # Any other header is no part of it.
             located.affected = [affected_match(self._plane, self._prober, check, effect)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
+        if located.lacks_extent and check.conversation:
+            affected = format_header(check.header)
         finding = replace(located.finding, affected=affected)
         if check.size:
             finding = replace(finding, larger_than=largest_unaffected(self._prober, check))
@@ -113,11 +123,14 @@ class Locator:
             finding = replace(finding, changed=changes(check.header, behaviour.header, due))
         way = [behaviour.port]
         if peer := self._plane.topology.peers.get(behaviour.port):
-            way += HeaderPaths(self._plane, peer, behaviour.header).way_on()
+            on = HeaderPaths(self._plane, peer, behaviour.header, conversation=check.conversation)
+            way += on.way_on()
         path, shown = finding.actual_path + names(way), evidence(check, what_was_done(behaviour))
         finding = replace(finding, actual_path=path, evidence=shown)
         located.finding = with_cause(finding, check, behaviour, faulty_rule)
-        for onward in self.pin(peer, behaviour.header, checked) if peer else ():
+        if not peer or check.conversation:
+            return
+        for onward in self.pin(peer, behaviour.header, checked):
             # One hidden route shows only for the headers that all its switches pass on.
             if onward.finding.kind == finding.kind == "type-a" and onward.lacks_extent:
                 onward.affected = located.affected
@@ -125,16 +138,28 @@ class Locator:
     def may_treat_sides_apart(self, check: Check) -> bool:
         """Whether a healthy network may treat the two sides of a check differently.
 
-        State can. So can another controller's select group, if the header is rewritten: the hash
-        that it has had worked out goes along over patch ports.
+        State on its way can, unless it is the probe's own. So can another controller's select
+        group, if the header is rewritten: the hash that it has had worked out goes along over
+        patch ports.
         """
         traits, groups = self._plane.forwarding.traits, self._plane.forwarding.groups
-        return traits.is_stateful or (
+        return self._meets_shared_state(check) or (
             isinstance(check, SwitchCheck)
             and self._prober.is_relayed
             and bool(traits.written)
             and any(group.kind == "select" for group in groups[check.port.switch].values())
         )
+
+    def _meets_shared_state(self, check: Check) -> bool:
+        forwarding = self._plane.forwarding
+        if not (traits := forwarding.traits).is_stateful:
+            return False
+        stateful = traits.stateful_switches
+        if not forwarding.foresees_connections:
+            stateful = stateful | traits.tracking_switches
+        start = check.port if isinstance(check, SwitchCheck) else check.peer
+        paths = judged_paths(self._plane, start, check.header, check.conversation)
+        return not (paths and stateful.isdisjoint(paths.switches))
 
     def _failing_checks(
         self, paths: HeaderPaths, checked: set[Arrival], size: int
@@ -156,13 +181,13 @@ class Locator:
 
     def _checks(self, paths: HeaderPaths, checked: set[Arrival], size: int) -> list[Check]:
         checks: dict[Check, None] = {}
-        start, first = paths.start
+        (start, first), conversation = paths.start, paths.conversation
         doubtful = self._plane.forwarding.ports.doubtful
         on_links = size + SHIM_BYTES if size else 0
         if (way_in := over_link(self._plane, Probe(start, first))).outward:
-            checks[LinkCheck(way_in.port, first, start, on_links)] = None
+            checks[LinkCheck(way_in.port, first, start, on_links, conversation)] = None
         elif start in self._prober.senders and not size:
-            checks[LinkCheck(start, first, start)] = None
+            checks[LinkCheck(start, first, start, 0, conversation)] = None
         for (port, header), treatment in paths.treatments.items():
             # A loop is checked on its first lap.
             if (arrival := (port, header & ~f.NW_TTL.mask)) not in checked:
@@ -170,7 +195,8 @@ class Locator:
                 checks[SwitchCheck(port, header, treatment, size)] = None
                 for out in treatment.departures:
                     if out.onward and doubtful.isdisjoint((out.port, out.onward.port)):
-                        checks[LinkCheck(out.port, out.header, out.onward.port, on_links)] = None
+                        link = out.port, out.header, out.onward.port
+                        checks[LinkCheck(*link, on_links, conversation)] = None
         return list(checks)
 
     def _failing_again(self, failing: list[Check]) -> list[Check]:
@@ -193,6 +219,8 @@ class Locator:
         """Whether state explains the failure: in some, the rules give what the first probe gave."""
         if not self.may_treat_sides_apart(check):
             return False
+        if check.conversation:
+            return True
         start = check.port if isinstance(check, SwitchCheck) else check.peer
         paths, exits = HeaderPaths(self._plane, start, check.header), self._plane.topology.by_dpid
         if not paths.is_judged:
@@ -238,7 +266,9 @@ class Locator:
         report = next(iter(check.unexpected(seen)), None)
         dumps = self._tools.dumps
         faulty_rule = dumps.name(self._plane, check) if dumps and not check.way_in else None
-        identity = (switch, faulty_rule.faulty.key) if faulty_rule else None
+        identity: Hashable = (switch, faulty_rule.faulty.key) if faulty_rule else None
+        if check.conversation and not (identity or self._known(check)):
+            identity = switch, check.treatment.rules  # No extent will tell its other packets.
         loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
         if known := self._located.find(identity) if identity else self._known(check):
             known.finding = replace(known.finding, loops=known.finding.loops or loops)

@@ -13,10 +13,10 @@ from cachetools import LRUCache
 
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
-from pazz.controlplane.pipeline import Pipeline
 from pazz.controlplane.plane import ControlPlane
+from pazz.controlplane.probe_pipeline import pipeline_for_probes
 from pazz.controlplane.reports import ActualReport, ExpectedReport, entering, walk
-from pazz.fuzzer.probe import Probe
+from pazz.fuzzer.probe import Probe, judged_paths
 from pazz.fuzzer.strategy import ProbeResult
 from pazz.network.model import CONTROLLER, Port
 from pazz.probing.located_faults import LocatedFaults
@@ -136,7 +136,7 @@ class OutstandingProbes:
         new = [
             _SentProbe(probe, probe.start(topology), version, next(self._order), now)
             for probe in probes
-            if not self._enters_dead_link(probe)
+            if self._may_send(probe)
         ]
         self._send(new, 1)
 
@@ -253,7 +253,7 @@ class OutstandingProbes:
         sent.exits.add(line)
         with self._plane.lock:
             packets = entering([self._plane.forwarding.entry(sent.start)], sent.probe.header)
-            ends = walk(packets, Pipeline(with_every_end=True))
+            ends = walk(packets, pipeline_for_probes(self._plane.forwarding, with_every_end=True))
             ways = [end for end in islice(ends, _MAX_WAYS_TO_CONTROLLER) if end.exit == line]
         if len({way.hops for way in ways}) != 1:
             return None
@@ -261,6 +261,14 @@ class OutstandingProbes:
 
     def _came_by_cable(self, sent: _SentProbe) -> bool:
         return sent.probe.outward or sent.start in self._prober.senders
+
+    def _may_send(self, probe: Probe) -> bool:
+        """The fuzzer's sets cannot tell which probes leave the model in their own state."""
+        if self._enters_dead_link(probe):
+            return False
+        if not self._plane.forwarding.foresees_connections:
+            return True
+        return bool(judged_paths(self._plane, probe.start(self._plane.topology), probe.header))
 
     def _enters_dead_link(self, probe: Probe) -> bool:
         return probe.outward and probe.port in self._located.dead_ends

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from pazz.controlplane.connection_packets import Role, role_of
+from pazz.controlplane.drawing import in_turns
 from pazz.controlplane.plane import ControlPlane
 from pazz.fuzzer.probe import Probe
+from pazz.network.fields import TUNNEL_BITS
 from pazz.network.frames import SIGNATURE, Stream, trailer
 from pazz.network.model import CONTROLLER, Port
 from pazz.network.tags import SHIM_BYTES, shim
@@ -17,7 +19,7 @@ from pazz.probing.probe_reports import ProbeReports
 from pazz.session.observer import Answer, Observer
 from pazz.switches.channel import BARRIER_SECONDS, Channel, PacketOut
 from pazz.switches.links import Links
-from pazz.switches.packets import frame_for, start_of_large
+from pazz.switches.packets import frame_for, frame_of_error, start_of_large
 
 # What the switches must be allowed to report in full, a second. The prober stays well below it.
 REPORT_RATE = 100_000
@@ -34,6 +36,14 @@ class FrameSender(Protocol):
     largest_frame: int
 
     def __call__(self, frame: bytes) -> None: ...
+
+
+class _Copies(NamedTuple):
+    """The copies of one probe that are sent together."""
+
+    probe: Probe
+    numbers: list[int]
+    conversations: list[int]  # On a testbed, only packets that share this share connections.
 
 
 class Prober:
@@ -68,7 +78,7 @@ class Prober:
             probe._replace(by_host=True) if probe.port in self.senders else probe
             for probe in probes
         ]
-        self._dispatch(zip(probes, numbers, strict=True))
+        self._dispatch(map(_Copies, probes, numbers, numbers))
         return numbers
 
     def observe(
@@ -78,18 +88,13 @@ class Prober:
 
         The switches get a turn after every `at_once` frames.
         """
-        assert self._channel
-        numbered = [(probe, self._observer.new_numbers(copies)) for probe in dict.fromkeys(probes)]
-        owners = {number: probe for probe, numbers in numbered for number in numbers}
+        numbered = {probe: self._observer.new_numbers(copies) for probe in dict.fromkeys(probes)}
         batch = max(at_once // copies, 1)
-        for first in range(0, len(numbered), batch):
-            self._dispatch(some := numbered[first : first + batch])
-            if all(probe.by_host for probe, _ in some):  # Only packet-outs bring a barrier.
-                self._channel.send_frames(next(iter(owners.values())).port.switch, [])
-            self._channel.wait_until_installed(BARRIER_SECONDS)
-            self._observer.read(0)
-        seen = ProbeReports(self._plane.topology, self.links, dict(numbered))
-        for answer, times in self._await_answers(owners, patience).items():
+        ready = self._after_earlier_packets(numbered, batch, patience)
+        sending = [_Copies(probe, numbers, numbers) for probe, numbers in ready.items()]
+        seen = ProbeReports(self._plane.topology, self.links, ready)
+        owners = {number: probe for probe, numbers in ready.items() for number in numbers}
+        for answer, times in self._exchange(sending, batch, patience).items():
             seen.note(owners[answer.number], answer.report, times)
         self.links.note_floods(seen.flood_sizes())
         return seen
@@ -100,6 +105,44 @@ class Prober:
         self._observer.read(0)
         while (left := until - self._clock.now()) > 0:
             self._observer.read(left)
+
+    def _after_earlier_packets(
+        self, numbered: Mapping[Probe, list[int]], batch: int, patience: int
+    ) -> Mapping[Probe, list[int]]:
+        """Sends the packets that go before each copy. Keeps the copies for which all arrived."""
+        earlier = {probe: probe.conversation.packets for probe in numbered if probe.conversation}
+        ready = dict(numbered)
+        for step in range(max(map(len, earlier.values()), default=0)):
+            due = {probe: packets[step] for probe, packets in earlier.items() if packets[step:]}
+            sending = {
+                probe: _Copies(
+                    Probe(packet.port, packet.header),
+                    self._observer.new_numbers(len(ready[probe])),
+                    ready[probe],
+                )
+                for probe, packet in due.items()
+            }
+            answers = self._exchange(list(sending.values()), batch, patience)
+            arrived = {(answer.number, answer.report) for answer in answers}
+            for probe, (_, numbers, conversations) in sending.items():
+                ready[probe] = [
+                    conversation
+                    for number, conversation in zip(numbers, conversations, strict=True)
+                    if (number, due[probe].report) in arrived
+                ]
+        return ready
+
+    def _exchange(self, sending: list[_Copies], batch: int, patience: int) -> Counter[Answer]:
+        """Sends so many probes at a time, and returns their answers."""
+        assert self._channel
+        for first in range(0, len(sending), batch):
+            self._dispatch(some := sending[first : first + batch])
+            if all(copies.probe.by_host for copies in some):  # Only packet-outs bring a barrier.
+                self._channel.send_frames(some[0].probe.port.switch, [])
+            self._channel.wait_until_installed(BARRIER_SECONDS)
+            self._observer.read(0)
+        owners = {number: copies.probe for copies in sending for number in copies.numbers}
+        return self._await_answers(owners, patience)
 
     def _await_answers(self, owners: Mapping[int, Probe], patience: int) -> Counter[Answer]:
         """Reads until a while has passed, and the switch has had some turns, with no new answer."""
@@ -121,25 +164,46 @@ class Prober:
                 break
         return answers
 
-    def _dispatch(self, numbered: Iterable[tuple[Probe, list[int]]]) -> None:
+    def _dispatch(self, sending: Iterable[_Copies]) -> None:
         """The copies that go one way take turns, so that a burst of loss hits all probes alike."""
         messages: dict[str, list[list[PacketOut]]] = {}
         from_hosts: dict[Port, list[list[bytes]]] = {}
-        for probe, numbers in numbered:
-            self.sent += len(numbers)
+        for copies in sending:
+            probe = copies.probe
+            self.sent += len(copies.numbers)
             if probe.by_host:
                 size = min(probe.size, self.senders[probe.port].largest_frame)
-                from_hosts.setdefault(probe.port, []).append(_frames(probe, size, numbers))
+                from_hosts.setdefault(probe.port, []).append(self._frames(copies, size))
             else:
-                frames = _frames(probe, probe.size, numbers)
-                copies = [PacketOut(*_ports(probe), frame) for frame in frames]
-                messages.setdefault(probe.port.switch, []).append(copies)
+                frames, tunnel = self._frames(copies, probe.size), probe.header & TUNNEL_BITS
+                packet_outs = [PacketOut(*_ports(probe), frame, tunnel) for frame in frames]
+                messages.setdefault(probe.port.switch, []).append(packet_outs)
         for port, of_port in from_hosts.items():
-            for frame in chain(*zip(*of_port, strict=True)):
+            for frame in in_turns(map(iter, of_port)):
                 self.senders[port](frame)
         for switch, of_switch in messages.items():
             assert self._channel
-            self._channel.send_frames(switch, list(chain(*zip(*of_switch, strict=True))))
+            self._channel.send_frames(switch, list(in_turns(map(iter, of_switch))))
+
+    def _frames(self, copies: _Copies, size: int) -> list[bytes]:
+        probe, is_tracked = copies.probe, self._plane.forwarding.foresees_connections
+        if probe.conversation and role_of(probe.header) is Role.ERROR:
+            frame = frame_of_error(probe.header, probe.conversation.packets[0].header)
+        elif size and not is_tracked:  # Tracking would refuse the checksum of such a packet.
+            frame = start_of_large(probe.header, size - SHIM_BYTES if probe.tags else size)
+        else:
+            frame = frame_for(probe.header)
+        if size:
+            frame = frame.ljust(_FIRST_TRAILER_AT, b"\0")
+        if probe.tags:
+            frame = frame[:12] + shim(*probe.tags) + frame[12:]
+        ends = [SIGNATURE + trailer(Stream.MARKED, number) for number in copies.numbers]
+        if is_tracked:
+            names = (conversation.to_bytes(4) for conversation in copies.conversations)
+            ends = [name + end for name, end in zip(names, ends, strict=True)]
+        if not size:
+            return [frame + end for end in ends]
+        return [(frame + end).ljust(size - len(end), b"\0") + end for end in ends]
 
 
 def _ports(probe: Probe) -> tuple[int, int]:
@@ -147,16 +211,3 @@ def _ports(probe: Probe) -> tuple[int, int]:
     if probe.outward:
         return CONTROLLER, probe.port.number
     return probe.port.number, RESERVED_PORTS["NORMAL" if probe.to_normal else "TABLE"]
-
-
-def _frames(probe: Probe, size: int, numbers: list[int]) -> list[bytes]:
-    frame = frame_for(probe.header)
-    if size:
-        start = start_of_large(probe.header, size - SHIM_BYTES if probe.tags else size)
-        frame = start.ljust(_FIRST_TRAILER_AT, b"\0")
-    if probe.tags:
-        frame = frame[:12] + shim(*probe.tags) + frame[12:]
-    ends = [SIGNATURE + trailer(Stream.MARKED, number) for number in numbers]
-    if not size:
-        return [frame + end for end in ends]
-    return [(frame + end).ljust(size - len(end), b"\0") + end for end in ends]

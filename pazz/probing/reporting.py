@@ -8,6 +8,7 @@ from dataclasses import replace
 from pazz.controlplane.header_paths import treatment
 from pazz.network.match_syntax import parse_header
 from pazz.network.model import Rule
+from pazz.probing.dump_watch import DumpWatch
 from pazz.probing.located_faults import LocatedFault
 from pazz.probing.suspects import Suspects
 from pazz.probing.tools import Tools
@@ -15,6 +16,7 @@ from pazz.tester.critical import Watchdog
 from pazz.tester.findings import Finding
 
 _CACHED_SECONDS = 0.5  # A rule that has gone can still be seen at work for this long.
+_RULES_NAMED = 3
 _NOT_REPEATED = (
     "; probes did not repeat it, so it comes and goes, depends on more than the header,"
     " or the frame had a forged shim"
@@ -24,10 +26,13 @@ RuleTimes = Mapping[tuple[str, Rule], float]  # When each switch's rule was last
 
 
 def all_findings(
-    tools: Tools, suspects: Suspects, watchdog: Watchdog, met_at: RuleTimes
+    tools: Tools, suspects: Suspects, watchdog: Watchdog, dumps: DumpWatch, met_at: RuleTimes
 ) -> list[Finding]:
     """Every finding: located faults, then lossy links, what is only suspected, and alarms."""
-    found = [_finding_of(fault, tools, met_at) for fault in tools.located.all]
+    found = [
+        _with_other_rules(_finding_of(fault, tools, met_at), dumps.others_with(fault))
+        for fault in tools.located.all
+    ]
     located = [finding for finding in found if finding.kind != "lossy-link"]
     faulty_links = [set(finding.link) for finding in located if finding.link]
     lossy = [
@@ -38,7 +43,17 @@ def all_findings(
     suspected = suspects.mismatches(exact_only=tools.prober.has_packet_outs)
     if tools.prober.has_packet_outs:
         suspected = _not_explained_by(located, suspected, tools)
-    return [*located, *lossy, *suspected, *suspects.silences(), *_alarms(watchdog, tools)]
+    suspected += (*suspects.silences(), *dumps.findings())
+    return [*located, *lossy, *suspected, *_alarms(watchdog, tools)]
+
+
+def _with_other_rules(finding: Finding, others: list[str]) -> Finding:
+    if not others:
+        return finding
+    named = "; ".join(others[:_RULES_NAMED])
+    if more := len(others[_RULES_NAMED:]):
+        named += f"; and {more:,} more"
+    return replace(finding, evidence=f"{finding.evidence}; its dump also differs in {named}")
 
 
 def _finding_of(fault: LocatedFault, tools: Tools, met_at: RuleTimes) -> Finding:

@@ -24,6 +24,16 @@ class SpecialCheck(ABC):
     def run(self) -> list[LocatedFault]:
         """Does a small part of the work, and returns the faults that this has located."""
 
+    @property
+    def has_done_a_round(self) -> bool:
+        """Whether a trial may end, as far as this check goes."""
+        return True
+
+    @property
+    def share_done(self) -> float:
+        """Of that work, roughly."""
+        return 1
+
     def note_passed(self, copies: Copies) -> None:  # noqa: B027
         """Hears of a fuzzer's probe of which no copy is surely missing."""
 

@@ -67,6 +67,7 @@ def probing_session(
         tester,
         channel.take_packet_ins if access.packet_outs else None,
         on_packet_out if channel.is_relayed else None,
+        lambda: plane.forwarding.reported_bits,
     )
     for_probes = channel if access.packet_outs else None
     prober = Prober(plane, observer, access.senders, for_probes, access.links)
@@ -79,7 +80,7 @@ def probing_session(
         Scheduler(clock, lambda: prober.sent),
         store,
         LocatedFaults(plane, store),
-        DumpReader(access.dump, channel.is_relayed) if access.dump else None,
+        DumpReader(access.dump, channel.is_relayed, clock) if access.dump else None,
     )
     detector = ProbingDetector(tools, tester, critical, sampling, sent_header, on_diagnosis)
     return Session(clock, observer, tester, detector, tools.in_step)

@@ -61,10 +61,11 @@ class _SwitchChecks(SpecialCheck):
         here = check.treatment
         if not here.is_whole or here.reentries or self._locator.may_treat_sides_apart(check):
             return False
-        is_odd = self._plane.forwarding.traits.may_be_misread(check.header)
+        traits = self._plane.forwarding.traits
+        is_odd = traits.may_be_misread(check.header)
         if is_odd and not NW_FRAG.of(check.header) & LATER_FRAGMENT:
             return False
-        if self._located.affects(check.port, check.header):
+        if self._located.affects(check.port, check.header) or traits.may_end_rule(check.header):
             return False
         if self._prober.links.end_loops:
             return True
@@ -84,7 +85,7 @@ class UnforeseeableProbes(_SwitchChecks):
         self._waiting: dict[Hashable, Arrival] = {}
 
     def note_passed(self, copies: Copies) -> None:
-        if self._plane.forwarding.traits.is_stateful or len(self._waiting) >= _MAX_WAITING:
+        if len(self._waiting) >= _MAX_WAITING:
             return
         for port, header in copies.in_doubt:
             self._waiting[port, copies.paths.treatments[port, header].rules] = port, header
@@ -115,8 +116,6 @@ class UnseenRules(_SwitchChecks):
         self._rules: Iterator[tuple[str, Rule]] = iter(())
 
     def run(self) -> list[LocatedFault]:
-        if self._plane.forwarding.traits.is_stateful:
-            return []
         if not (rules := list(islice(self._rules, _CHECKS_AT_ONCE))):
             self._rules = self._fuzzer.rule_coverage.rules_in_doubt()
             rules = list(islice(self._rules, _CHECKS_AT_ONCE))

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pazz.switches.framing import NICIRA, PUSH_VERIFY, message
+from pazz.switches.framing import NICIRA, PUSH_VERIFY, message, tunnel_actions
 
 V10, V13 = 1, 4
 ERROR, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = 1, 4, 5, 6
@@ -106,9 +106,15 @@ def ports_request(version: int, xid: int) -> bytes:
 
 
 def packet_out(
-    version: int, xid: int, in_port: int, out_port: int, frame: bytes, with_shim: bool = False
+    version: int,
+    xid: int,
+    in_port: int,
+    out_port: int,
+    frame: bytes,
+    tunnel: int = 0,
+    with_shim: bool = False,
 ) -> bytes:
-    actions = PUSH_VERIFY if with_shim else b""
+    actions = (PUSH_VERIFY if with_shim else b"") + tunnel_actions(tunnel)
     if version == V10:
         actions += struct.pack(">HHHH", 0, 8, out_port, 0xFFFF)
         head = struct.pack(">IHH", 0xFFFFFFFF, in_port, len(actions))

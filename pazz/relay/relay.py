@@ -174,7 +174,7 @@ class Relay:
         if self._rate:
             time.sleep(max(self._paced_until - time.monotonic(), 0))
             self._paced_until = max(self._paced_until, time.monotonic()) + len(frames) / self._rate
-        self._send(dpid, "ask", [(out.in_port, out.out_port, out.frame) for out in frames])
+        self._send(dpid, "ask", list(map(tuple, frames)))
 
     def wait_until_installed(self, timeout: float) -> None:
         """Waits for the barriers. A switch that does not answer only makes a running check void."""
@@ -332,7 +332,7 @@ class Relay:
             if self._plane:
                 self._plane.disturb()
 
-    def _send(self, dpid: int, command: str, frames: Sequence[tuple[int, int, bytes]] = ()) -> None:
+    def _send(self, dpid: int, command: str, frames: Sequence[tuple[object, ...]] = ()) -> None:
         if (switch := self._switch(dpid)).version in (of.V10, of.V13):
             switch.last_asked_at = time.monotonic()
             switch.asked_at = switch.asked_at or switch.last_asked_at

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple, Protocol
 
 from pazz.controlplane.reports import ActualReport
+from pazz.network.fields import FRAME_BITS, HEADER_BITS
 from pazz.network.frames import Stream, read_trailer
 from pazz.network.model import CONTROLLER, wire_number
 from pazz.network.tags import EVERY_PORT_BIT
@@ -57,13 +58,15 @@ class Observer:
         tester: Tester,
         take_packet_ins: Callable[[], Iterable[tuple[int, int]]] | None = None,
         on_packet_out: Callable[[ActualReport], None] | None = None,
+        judged_bits: Callable[[], int] = lambda: FRAME_BITS,
     ) -> None:
         """`take_packet_ins` gives the dpid and number of probes that went to the controller.
 
         With `on_packet_out`, samples of another controller's packet-outs go there, unjudged.
+        `judged_bits` gives the bits of a probe's header that are kept.
         """
         self.packet_ins = 0
-        self._source, self._tester = source, tester
+        self._source, self._tester, self._judged_bits = source, tester, judged_bits
         self._take_packet_ins, self._on_packet_out = take_packet_ins, on_packet_out
         self._first_number = secrets.randbelow(_NUMBERS)  # Apart from any earlier session's.
         self._numbered = 0
@@ -84,7 +87,10 @@ class Observer:
         if not self._numbered:
             self._samples += samples
             return
+        unjudged_bits = HEADER_BITS & ~self._judged_bits()
         for report, frame in samples:
+            if report.header & unjudged_bits:
+                report = report._replace(header=report.header & ~unjudged_bits)
             stream, number = read_trailer(frame)
             if stream == Stream.MARKED and self._is_ours(number):
                 self._answers.append(Answer(number, report))

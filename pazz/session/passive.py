@@ -14,6 +14,7 @@ from pazz.tester.critical import CriticalFlow, Watchdog
 from pazz.tester.faults import FaultStore
 from pazz.tester.findings import Finding
 from pazz.tester.grouping import Evidence, group_findings
+from pazz.tester.sampled_rules import SampledRules
 from pazz.tester.tester import Mismatch, Tester
 
 # The header with which a sampled frame entered the network, if its sender knows.
@@ -35,12 +36,20 @@ class TagDetector(Detector):
         """`on_new` hears of the first mismatch of each distinct report."""
         self._on_new = on_new
         self._evidence = Evidence()
+        self._seen_rules: SampledRules | None = None
         self._plane, self._tester, self._sent_header = plane, tester, sent_header
         self._faults = FaultStore(plane.clock)
         leaving_as = partial(plane.leaving_as, tester.sources)
         self._watchdog = Watchdog(self._faults, critical, sampling, leaving_as)
 
+    def remember_rules(self) -> SampledRules:
+        """Starts an account of the rules that the samples show at work."""
+        self._seen_rules = SampledRules(self._plane, self._tester)
+        return self._seen_rules
+
     def examine(self, batch: Batch, mismatches: list[Mismatch]) -> None:
+        if self._seen_rules:
+            self._seen_rules.note_samples(report for report, _ in batch.samples)
         if self._sent_header:
             mismatches = [found._replace(sent=self._sent_header(found)) for found in mismatches]
         for mismatch in self._evidence.add(mismatches, self._time_of(batch)):

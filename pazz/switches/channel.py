@@ -18,6 +18,7 @@ class PacketOut(NamedTuple):
     in_port: int
     out_port: int
     frame: bytes
+    tunnel: int = 0  # The tunnel fields to set first, where a header has them.
 
 
 class Channel(Protocol):

@@ -11,16 +11,28 @@ from os_ken.controller.controller import Datapath
 from pazz.network.frames import probe_number
 from pazz.switches.channel import MAX_PACKET_INS
 from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
+from pazz.switches.openflow import may_be_refused
 
 _ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
-_PACKET_IN = 10
+_MAX_ERRORS = 100
+_ERROR, _PACKET_IN = 1, 10
+
+
+def refused_message(error: bytes) -> bytes:
+    """The start of the message that an error is about."""
+    is_vendors = error[8:10] == b"\xff\xff"
+    return error[16 if is_vendors else 12 :]
 
 
 class _Socket:
-    """Keeps packet-ins and the replies to our own requests from os-ken, which reads slowly."""
+    """Keeps packet-ins and the replies to our own requests from os-ken, which reads slowly.
+
+    It keeps errors too, since os-ken cannot read all of Open vSwitch's.
+    """
 
     def __init__(self, connection: socket.socket) -> None:
         self.replies: list[bytes] = []
+        self.errors: deque[bytes] = deque(maxlen=_MAX_ERRORS)
         self.probes: deque[int] = deque(maxlen=MAX_PACKET_INS)
         self._connection, self._rest, self._passing = connection, b"", b""
 
@@ -37,7 +49,10 @@ class _Socket:
             self.probes.extend(number for number in numbers if number is not None)
             messages = [message for message in messages if message[1] != _PACKET_IN]
             self.replies += (message for message in messages if xid_of(message) == OWN_XID)
-            self._passing = b"".join(message for message in messages if xid_of(message) != OWN_XID)
+            messages = [message for message in messages if xid_of(message) != OWN_XID]
+            errors = (message for message in messages if message[1] == _ERROR)
+            self.errors += (error for error in errors if not may_be_refused(refused_message(error)))
+            self._passing = b"".join(message for message in messages if message[1] != _ERROR)
         data, self._passing = self._passing[:size], self._passing[size:]
         return data
 
@@ -59,6 +74,11 @@ class Connection(Datapath):  # type: ignore[misc]
         replies: list[bytes] = self.socket.replies
         self.socket.replies = []
         return replies
+
+    def take_refusals(self) -> list[bytes]:
+        """The errors that mean that the switch has not made a change."""
+        errors = self.socket.errors
+        return [errors.popleft() for _ in range(len(errors))]
 
     def take_probes(self) -> list[int]:
         probes = self.socket.probes

@@ -18,13 +18,16 @@ from os_ken.ofproto import ofproto_v1_5
 from pazz.controlplane.derived_rules import action_lists
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
+from pazz.network.flow_syntax import format_rule
 from pazz.network.model import Port, Rule
 from pazz.switches import openflow
 from pazz.switches.channel import ANSWER_SECONDS, PacketOut
-from pazz.switches.connection import Connection
+from pazz.switches.connection import Connection, refused_message
 from pazz.switches.difference import Difference, difference
+from pazz.switches.printed import printed
 
 _MESSAGES_PER_WRITE = 1000
+_REFUSALS_TOLD = 5
 _TIMEOUT = 300
 
 logger = logging.getLogger(__name__)
@@ -41,12 +44,13 @@ class _Line:
     install_barrier: int | None = None
     has_fork: bool | None = None
     installed_at: float | None = None
+    has_refused: bool = False  # Some change, since it was last surveyed.
 
     @property
     def is_ready(self) -> bool:
         asked_at = next(iter(self.barriers.values()), None)
         is_mute = asked_at is not None and time.monotonic() > asked_at + ANSWER_SECONDS
-        return self.installed_at is not None and not is_mute
+        return self.installed_at is not None and not (is_mute or self.has_refused)
 
 
 # It is shown what a switch is about to lose. If it fails, the switch is left as it is.
@@ -188,7 +192,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def _change(self, switch: str, messages: list[bytes]) -> None:
         """Sends a change. A switch that is yet to be surveyed gets the current rules then."""
-        if (line := self._lines.get(switch)) and line.install_barrier is not None:
+        if (line := self._lines.get(switch)) and line.has_refused:
+            self.reinstall(switch)
+        elif line and line.install_barrier is not None:
             self._send(switch, messages)
 
     def _install(self, switch: str, line: _Line) -> None:
@@ -213,11 +219,30 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             self._errors.append(f"{switch} keeps its old rules: {error}")
             return
         self.installs += 1
+        line.has_refused = False
         before = openflow.meter_mods(lists)
         if self._save:
             before.insert(0, openflow.NO_PACKET_INS)
+        else:  # On someone's own switch, a made-up option would go into real tunnels.
+            before += openflow.tunnel_option_mods(lists)
         self._send(switch, [*before, *openflow.bundle(found.changes)])
         line.install_barrier = next(reversed(line.barriers))
+
+    def _note_refusals(self, switch: str, line: _Line) -> None:
+        """A switch that lacks a rule through no fault of its own counts as absent."""
+        for error in line.datapath.take_refusals()[:_REFUSALS_TOLD]:
+            line.has_refused = True
+            refused = openflow.rule_in(refused_message(error))
+            rules = self._plane.rules(switch)
+            named = (
+                format_rule(rule)
+                for rule in rules
+                if (rule.table, rule.priority, rule.cookie) == refused
+            )
+            cause = next(iter(printed([error])[0].split()), "an unknown error")
+            self._errors.append(
+                f"{switch} refused {next(named, 'a change')} ({cause}), so it cannot be judged"
+            )
 
     def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
         """Tells the model which ports are up. True if some group now takes another bucket."""
@@ -260,6 +285,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             line = self._line_of(event.msg.datapath)
             if line and event.msg.xid in line.barriers:
                 line.answered_until = line.barriers.pop(event.msg.xid)
+                self._note_refusals(self._switches[event.msg.datapath.id], line)
                 if event.msg.xid == line.install_barrier:
                     line.installed_at = time.monotonic()
                 elif event.msg.xid == line.survey_barrier:
@@ -278,15 +304,3 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 # Samples of the old bucket may still come, as after a change of all its rules.
                 if self._note_ports(switch, [message.desc], is_there) and line.installed_at:
                     line.installed_at = time.monotonic()
-
-    @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
-    def _on_error(self, event: Any) -> None:
-        message, protocol = event.msg, event.msg.datapath.ofproto
-        if openflow.may_be_refused(bytes(message.data or b"")):
-            return
-        cause = protocol.ofp_error_code_to_str(message.type, getattr(message, "code", 0))
-        with self._changed:
-            if len(self._errors) < 100:
-                switch = self._switches.get(message.datapath.id)
-                self._errors.append(f"{switch} refused a message from the controller: {cause}")
-            self._changed.notify_all()

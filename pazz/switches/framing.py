@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import struct
 
+from pazz.network.fields import TUN_DST, TUN_ID, TUN_SRC
+
 NICIRA = 0x2320
 PUSH_VERIFY, SET_VERIFY_PORT, SET_VERIFY_RULE, POP_VERIFY = (
     struct.pack(">HHIH6x", 0xFFFF, 16, NICIRA, subtype) for subtype in (200, 201, 202, 203)
 )
 # For the requests whose replies PAZZ keeps to itself.
 OWN_XID = 0xFA22FA22
+_REG_LOAD = 7
+_TUNNEL_FIELDS = {TUN_ID: 0x00012008, TUN_SRC: 0x00013E04, TUN_DST: 0x00014004}  # Nicira's codes.
 
 
 class MalformedStream(ValueError):
@@ -18,6 +22,15 @@ class MalformedStream(ValueError):
 
 def message(version: int, kind: int, body: bytes, xid: int = 0) -> bytes:
     return struct.pack(">BBHI", version, kind, 8 + len(body), xid) + body
+
+
+def tunnel_actions(header: int) -> bytes:
+    """The actions that give a packet the header's tunnel fields."""
+    return b"".join(
+        struct.pack(">HHIHHIQ", 0xFFFF, 24, NICIRA, _REG_LOAD, field.width - 1, code, value)
+        for field, code in (_TUNNEL_FIELDS.items() if header else ())
+        if (value := field.of(header))
+    )
 
 
 def xid_of(data: bytes) -> int:

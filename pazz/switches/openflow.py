@@ -6,6 +6,7 @@ is most of a trial. os-ken runs the connection. All but plain forwarding goes to
 
 from __future__ import annotations
 
+import re
 import struct
 import zlib
 from collections.abc import Container, Iterable, Sequence
@@ -23,6 +24,7 @@ from pazz.switches.framing import (
     SET_VERIFY_PORT,
     SET_VERIFY_RULE,
     message,
+    tunnel_actions,
 )
 
 ADD, DELETE_STRICT = 0, 4
@@ -38,6 +40,9 @@ _MULTIPART_REQUEST, _FLOW_DESCRIPTIONS, _GROUP_DESCRIPTIONS = 18, 1, 7
 _GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2, "ff": 3}
 _NETRONOME = 0x154D
 _RESUBMIT_TABLE = 14
+_EXPERIMENTER, _TLV_TABLE_MOD = 4, 24
+_TUNNEL_OPTION = re.compile(r"tun_metadata(\d+)", re.IGNORECASE)
+_OPTIONS_BYTES, _MAX_OPTION_BYTES = 252, 124  # Geneve's limits. Each option has 4 more.
 
 _flow_mod = struct.Struct(">BBHIQQBBHHHIIIHH").pack
 
@@ -104,9 +109,30 @@ def bundle(messages: list[bytes]) -> list[bytes]:
 def may_be_refused(message: bytes) -> bool:
     """Whether a switch's refusal of this message is harmless.
 
-    The rules may give a probe up, as in a loop, and a meter may be there already.
+    The rules may give a probe up, as in a loop. A meter or a tunnel option may be there already.
     """
-    return message[:2] in (bytes((_VERSION, _PACKET_OUT)), bytes((_VERSION, _METER_MOD)))
+    return len(message) > 1 and message[1] in (_PACKET_OUT, _METER_MOD, _EXPERIMENTER)
+
+
+def rule_in(message: bytes) -> tuple[int, int, int] | None:
+    """The table, priority and cookie of a flow-mod, by itself or in a bundle."""
+    if message[1:2] == bytes([_BUNDLE_ADD]):
+        message = message[16:]
+    if message[1:2] != bytes([_FLOW_MOD]) or len(message) < 32:
+        return None
+    cookie, table, priority = struct.unpack_from(">8xQ8xB5xH", message)
+    return table, priority, cookie
+
+
+def tunnel_option_mods(lists: Iterable[Actions]) -> list[bytes]:
+    """The messages that map a made-up Geneve option to each `tun_metadata` field in use."""
+    texts = {action.text for actions in lists for action in actions}
+    if not (fields := sorted({int(n) for text in texts for n in _TUNNEL_OPTION.findall(text)})):
+        return []
+    size = max(min(_OPTIONS_BYTES // len(fields) // 4 * 4 - 4, _MAX_OPTION_BYTES), 4)
+    head = struct.pack(">IIH6x", NICIRA, _TLV_TABLE_MOD, ADD)
+    maps = (struct.pack(">HBBH2x", 0xFFFF, field % 256, size, field % 256) for field in fields)
+    return [_message(_EXPERIMENTER, head + mapping) for mapping in maps]
 
 
 def meter_mods(lists: Iterable[Actions]) -> list[bytes]:
@@ -246,8 +272,9 @@ def survey() -> list[bytes]:
     return [_packet_out(_CONTROLLER, PUSH_VERIFY, bytes(60), OWN_XID), *requests]
 
 
-def packet_out(in_port: int, out_port: int, frame: bytes) -> bytes:
-    return _packet_out(wire_number(in_port), _output(wire_number(out_port)), frame)
+def packet_out(in_port: int, out_port: int, frame: bytes, tunnel: int = 0) -> bytes:
+    actions = tunnel_actions(tunnel) + _output(wire_number(out_port))
+    return _packet_out(wire_number(in_port), actions, frame)
 
 
 def _packet_out(in_port: int, action: bytes, frame: bytes, xid: int = 0) -> bytes:

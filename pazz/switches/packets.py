@@ -52,6 +52,14 @@ def frame_for(header: int, size: int = 0) -> bytes:
     return (link + dl_type.to_bytes(2) + payload).ljust(max(MIN_FRAME, size - TRAILER_BYTES), b"\0")
 
 
+def frame_of_error(header: int, quoted: int) -> bytes:
+    """The frame of an ICMP error over IPv4, about a packet with the header `quoted`."""
+    frame, at = frame_for(header), 18 if f.VLAN_TCI.of(header) else 14
+    packet = IP(_from_scapy(header)) / _from_scapy(quoted)
+    del packet.len, packet.chksum, packet[ICMP].chksum
+    return frame[:at] + bytes(packet)
+
+
 def start_of_large(header: int, size: int) -> bytes:
     """The headers of a frame of `size` bytes, all of which count as its IP packet's.
 

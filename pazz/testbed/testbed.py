@@ -13,7 +13,13 @@ from typing import Literal
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
-from pazz.network.injections import CACHE_COMMAND, GROUP_COMMANDS, Injection
+from pazz.network.injections import (
+    CACHE_COMMAND,
+    GROUP_COMMANDS,
+    METER_COMMANDS,
+    PORT_COMMAND,
+    Injection,
+)
 from pazz.network.model import Port
 from pazz.programs import run
 from pazz.switches.controller import Controller
@@ -100,6 +106,13 @@ class Testbed:
         self.ovs.vsctl(*command.split())
         self._settle()
 
+    def set_probes_apart(self) -> None:
+        """Gives each probe its own connections in each switch, and has its tunnel reported."""
+        setting = "-- set Bridge {} other_config:verify-testbed=true"
+        self.ovs.vsctl(*" ".join(map(setting.format, self.wiring.bridges.values())).split())
+        self._settle()
+        self.plane.forwarding.is_testbed = True
+
     def inject(self, injections: Iterable[Injection]) -> None:
         for injection in injections:
             try:
@@ -114,7 +127,10 @@ class Testbed:
                     # Across a patch link two switches share a cached flow, and both narrow it.
                     linked = self.plane.topology.peers
                     self._lay_cables(port for port in linked if port.switch == injection.switch)
-                elif injection.command in GROUP_COMMANDS:
+                elif injection.command == PORT_COMMAND:
+                    bridge = self.wiring.bridges[injection.switch]
+                    self.ovs.ofctl("--", PORT_COMMAND, bridge, *injection.flow.split())
+                elif injection.command in (*GROUP_COMMANDS, *METER_COMMANDS):
                     arguments = (
                         injection.command,
                         self.wiring.bridges[injection.switch],

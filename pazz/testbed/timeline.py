@@ -36,6 +36,10 @@ class Timeline:
         self._thread = threading.Thread(target=self._follow, args=(changes,), daemon=True)
         self._thread.start()
 
+    @property
+    def is_over(self) -> bool:
+        return not self._thread.is_alive()
+
     def check(self) -> None:
         """Raises the error of a change that has failed."""
         if self._error:

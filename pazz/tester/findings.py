@@ -13,7 +13,7 @@ class Finding:
     """One fault. Headers, matches and rules are in `ovs-ofctl` syntax, and times are Unix times."""
 
     # type-a, type-p-match, type-p-action, blackhole, miswired-link, lossy-link, extra-copies,
-    # wrong-shares or stale-cache
+    # wrong-shares, stale-cache or differing-rule
     kind: str
     switch: str | None
     header: str  # The first header that showed it.

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pazz.controlplane.reports import ActualReport
+from pazz.network.fields import TUN_DST, TUN_ID, TUN_SRC
 from pazz.network.frames import readings, to_signed_number
 from pazz.network.tags import VERIFY_ETHERTYPE
 
@@ -21,6 +22,7 @@ _one = struct.Struct(">I").unpack_from
 _two = struct.Struct(">II").unpack_from
 _four = struct.Struct(">IIII").unpack_from
 _exit = struct.Struct(">QI").unpack_from
+_tunnel = struct.Struct(">QII").unpack_from
 _shim = struct.Struct(">HIH").unpack_from
 
 
@@ -74,7 +76,7 @@ def _decode(data: bytes) -> Datagram:
             raise MalformedDatagram("a sample runs past the datagram")
         if kind not in _RECORD_COUNT_AT:
             continue
-        frame, frame_bytes, exit_port = _records(data, body + _RECORD_COUNT_AT[kind], at)
+        frame, frame_bytes, exit_port, tunnel = _records(data, body + _RECORD_COUNT_AT[kind], at)
         if (
             exit_port is None
             or len(frame) < 20
@@ -87,15 +89,17 @@ def _decode(data: bytes) -> Datagram:
         except struct.error:
             unreadable += 1
         else:
-            report = _report((*exit_port, headers[0], shim[1], shim[2], headers[1:]))
+            header = headers[0] | tunnel if tunnel else headers[0]
+            report = _report((*exit_port, header, shim[1], shim[2], headers[1:]))
             samples.append(
                 (report, frame if len(frame) >= frame_bytes else to_signed_number(frame))
             )
     return Datagram(agent, sequence, samples, untagged, unreadable)
 
 
-def _records(data: bytes, at: int, end: int) -> tuple[bytes, int, tuple[int, int] | None]:
-    frame, frame_bytes, exit_port = b"", 0, None
+def _records(data: bytes, at: int, end: int) -> tuple[bytes, int, tuple[int, int] | None, int]:
+    """A sample's frame, its length, its exit, and the tunnel fields of a testbed's probe."""
+    frame, frame_bytes, exit_port, tunnel = b"", 0, None, 0
     (count,) = _one(data, at)
     at += 4
     for _ in range(count):
@@ -111,4 +115,7 @@ def _records(data: bytes, at: int, end: int) -> tuple[bytes, int, tuple[int, int
             frame_bytes = frame_length - stripped if frame_length - stripped > size else size
         elif kind == EXIT_RECORD and length >= 12:
             exit_port = _exit(data, body)
-    return frame, frame_bytes, exit_port
+            if length >= 28:
+                key, source, destination = _tunnel(data, body + 12)
+                tunnel = TUN_ID.at(key) | TUN_SRC.at(source) | TUN_DST.at(destination)
+    return frame, frame_bytes, exit_port, tunnel

@@ -42,10 +42,11 @@ def run_trial(
     known = [setting.name for setting in fields(TrialArguments) if setting.kw_only]
     if strange := settings.keys() - known:
         raise InputError(unknown("setting", min(strange), known))
-    outcome = TrialArguments(network, inject, **settings).trial().run(lambda progress: None)
+    arguments = TrialArguments(network, inject, **settings)
+    outcome = arguments.trial().run(lambda progress: None)
     for warning in outcome.warnings:
         warnings.warn(warning, PazzWarning, stacklevel=2)
-    outcome.require_judgement()
+    outcome.require_judgement(arguments.min_coverage)
     return outcome
 
 
@@ -69,6 +70,7 @@ class TrialArguments:
     dumps: bool = True
     seed: int = 1
     controller_command: str | None = None
+    min_coverage: float = 0
 
     def trial(self) -> Trial:
         """The trial, once everything that can be checked without switches has been."""
@@ -94,6 +96,7 @@ class TrialArguments:
             self.controller_command,
             probe_strategy,
             detector,
+            is_open_ended=self.seconds is None and self.strategy == "probing" and not detector,
         )
         if not trial.pairs:
             folder = None if isinstance(self.network, Network) else Path(self.network)
@@ -116,6 +119,8 @@ class TrialArguments:
             raise InputError(f"sampling is a whole number above 0, not {self.sampling!r}")
         if not isinstance(self.seed, Integral):
             raise InputError(f"seed is a whole number, not {self.seed!r}")
+        if not (isinstance(self.min_coverage, Real) and 0 <= float(self.min_coverage) <= 100):
+            raise InputError(f"min_coverage is a number from 0 to 100, not {self.min_coverage!r}")
         if self.links not in ("patch", "veth"):
             raise InputError(unknown("kind of links", str(self.links), ("patch", "veth")))
         if self.strategy == "paper" and not (self.source and self.destination):

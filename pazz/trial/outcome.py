@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pazz.controlplane.loops import Loop, Unjudged
-from pazz.errors import PazzError
 from pazz.fuzzer.coverage import Coverage
+from pazz.session.verdict import Grounds
 from pazz.tester.findings import Finding, format_time
 
 _MAX_SHOWN = 50  # A detector may give a finding for each packet.
@@ -30,11 +30,24 @@ class Outcome:
     started: float | None = None  # As a Unix time.
     detector: str | None = None  # One that ran in place of PAZZ's own.
     warnings: tuple[str, ...] = ()
+    verdict: str = field(init=False)  # faults, consistent or incomplete
 
-    def require_judgement(self) -> None:
-        """Refuses to let a trial that saw nothing pass for one that found nothing."""
-        if not (self.findings or self.judged):
-            raise PazzError("no packet was judged, so nothing is known about the network")
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", self._grounds.verdict)
+
+    @property
+    def _grounds(self) -> Grounds:
+        counts = self.judged, self.unjudged_samples, self.unexamined
+        return Grounds(len(self.findings), self.coverage, *counts)
+
+    def require_judgement(self, min_coverage: float = 0) -> None:
+        """Refuses to let a trial that checked little pass for one that found nothing."""
+        self._grounds.require_enough(min_coverage)
+
+    @property
+    def last_line(self) -> str:
+        """The verdict, and what it rests on."""
+        return self._grounds.last_line
 
     def __str__(self) -> str:
         gaps = self.coverage.gaps if self.coverage else ()
@@ -45,7 +58,7 @@ class Outcome:
         lines = [*self.remarks, *findings, *self.summary]
         if self.coverage:
             lines.append(f"Coverage: {self.coverage}.")
-        return "\n".join([*lines, *(f"not covered: {gap}" for gap in gaps)])
+        return "\n".join([*lines, *(f"not covered: {gap}" for gap in gaps), self.last_line])
 
     @property
     def remarks(self) -> list[str]:

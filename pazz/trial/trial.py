@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,6 +24,7 @@ from pazz.network.model import Network, Port
 from pazz.probing.plan import ProbePlan, side_entries
 from pazz.probing.prober import REPORT_RATE
 from pazz.probing.start import probing_session
+from pazz.progress import Progress, repeating, silent
 from pazz.relay.relay import Relay
 from pazz.session.passive import PaperDetector, passive_session
 from pazz.session.session import D, Session
@@ -41,13 +41,14 @@ from pazz.tester.collector import Collector
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.findings import Finding
 from pazz.tester.tester import Counts
+from pazz.trial.ending import PROGRESS_SECONDS, AfterTime, AfterWork
 from pazz.trial.on_testbed import access_to
 from pazz.trial.outcome import Outcome
 from pazz.trial.outside_controller import CONTROLLER, SETTLE_SECONDS, OutsideController
 from pazz.trial.traffic import HeaderStream, sent_header, traffic_streams, without_packet_ins
 from pazz.trial.with_detector import NOT_SENT, run_with_detector
 
-_PROGRESS_SECONDS = 5
+MAX_SECONDS = 600  # Of a trial that is given no time, beyond its last timed change.
 _BUSY_HOSTS_SECONDS = 0.25  # The wait for late samples, where the hosts never fall silent.
 _HOSTS_SPARE_SECONDS = 60
 _LATE_SECONDS = 1  # A timed change that is later than this gets a warning.
@@ -72,6 +73,12 @@ class Trial:
     controller_command: str | None = None  # The network then gives only the topology.
     probe_strategy: Plugin | None = None  # It chooses the probes of `probing`.
     detector: Plugin | None = None  # It runs in place of either strategy.
+    is_open_ended: bool = False  # It goes on past `seconds` until its work is done.
+
+    @property
+    def max_seconds(self) -> float:
+        last_change = max((injection.at for injection in self.injections), default=0)
+        return last_change + MAX_SECONDS if self.is_open_ended else self.seconds
 
     @property
     def pairs(self) -> list[Pair]:
@@ -84,20 +91,24 @@ class Trial:
 
 
 def _run(trial: Trial, say: Callable[[str], None]) -> Outcome:
-    return TrialRun(trial, say).run()
+    with repeating(say, PROGRESS_SECONDS) as progress:
+        running = TrialRun(trial, say, progress)
+        return running.run()
 
 
 class TrialRun:
     """A trial inside its namespaces. Making one brings the testbed up, with the faults in it."""
 
-    def __init__(self, trial: Trial, say: Callable[[str], None]) -> None:
-        self._trial, self._say, self._progress = trial, say, _Progress(trial.seconds, say)
+    def __init__(self, trial: Trial, say: Progress, progress: Progress = silent) -> None:
+        """`say` gets what must be shown, and `progress` what the trial is busy with."""
+        self._trial, self._say, self._progress = trial, say, progress
         self._warnings: list[str] = []
         plane = ControlPlane(trial.network)
         source, destination = trial.source, trial.destination
         self._relay: Relay | None = None
         if trial.controller_command:
             self._learn_rules(plane, trial, say)
+        progress("following every header through the rules")
         self._sources, self._sides = tuple(port for port, _ in trial.pairs), list[Pair]()
         if source and destination and trial.strategy == "probing":
             self._sides = side_entries(plane, source, destination)
@@ -110,6 +121,7 @@ class TrialRun:
         if not plane.graph(*self._sources).headers_leaving(exits).satisfiable():
             ends = f"{source or 'any edge port'} to {destination or 'any edge port'}"
             self._warn(f"the rules carry nothing from {ends}")
+        progress("drawing the production traffic")
         streams = traffic_streams(
             plane, trial.pairs, trial.production_rate, trial.critical, trial.seed,
             trial.probe_rate if trial.strategy == "paper" else 0,
@@ -125,6 +137,7 @@ class TrialRun:
             )
             switches, rules = len(plane.topology.dpids), trial.network.rule_count
             say(f"Starting {switches} switches with {rules:,} rules.")
+            progress("installing the rules")
             self.testbed = Testbed(plane, Options("veth" if needs_wires else trial.links))
         self._collector = Collector()
         if trial.injections:
@@ -136,7 +149,11 @@ class TrialRun:
         hosts = self.testbed.wiring.hosts
         self._traffic = [
             Traffic(
-                hosts[port], stream, frames, rate, min(math.ceil(rate * trial.seconds), MAX_PACKETS)
+                hosts[port],
+                stream,
+                frames,
+                rate,
+                min(math.ceil(rate * trial.max_seconds), MAX_PACKETS),
             )
             for port, stream, headers, rate in streams
             if rate and (frames := list(map(frame_for, headers)))
@@ -146,12 +163,13 @@ class TrialRun:
     def _learn_rules(self, plane: ControlPlane, trial: Trial, say: Callable[[str], None]) -> None:
         assert trial.controller_command
         say(f"Starting the controller and {len(plane.topology.dpids)} switches.")
+        self._progress("waiting for the controller's rules")
         self._outside = OutsideController(trial.controller_command)
         self._relay = relay = Relay(Address(LOOPBACK, 0), CONTROLLER, is_trial=True)
         relay.follow(plane)
         self.testbed = Testbed(plane, Options(trial.links, tags_itself=True), relay.port)
         self._outside.wait_until_connected(relay, len(plane.topology.dpids))
-        lifetime = SETTLE_SECONDS + trial.seconds + _HOSTS_SPARE_SECONDS
+        lifetime = SETTLE_SECONDS + trial.max_seconds + _HOSTS_SPARE_SECONDS
         hosts = Hosts(hosts_of(plane.topology), self.testbed.wiring.hosts, lifetime)
         self._outside.wait_until_settled(relay, say)
         rules = plane.network().rule_count
@@ -174,6 +192,8 @@ class TrialRun:
 
     def _run_probing(self) -> Outcome:
         trial, plane, strategy = self._trial, self.testbed.plane, None
+        self._progress("planning the probes")
+        self.testbed.set_probes_apart()
         if trial.probe_strategy:
             strategy = RunningStrategy(trial.probe_strategy, plane, trial.pairs, trial.seed)
         plan = ProbePlan(plane, trial.pairs, trial.seed, self._sides, strategy=strategy)
@@ -183,10 +203,19 @@ class TrialRun:
             plane, sources, access, trial.critical, trial.sampling, self._sent_header
         )
         detector, tools = session.detector, session.detector.tools
+        self._progress("reading the dumps" if trial.use_dumps else "preparing the checks")
         detector.follow(plan)
         detector.rate = trial.probe_rate
         started = plane.clock.now()
-        playback = self._play(session)
+        ending = AfterTime(plane.clock, trial.seconds)
+        if trial.is_open_ended:
+            ending = AfterWork(detector, trial.seconds, trial.max_seconds)
+        playback = self._play(session, ending)
+        if isinstance(ending, AfterWork) and ending.has_hit_limit:
+            self._warn(
+                f"the trial has ended at its limit of {MAX_SECONDS} s; --seconds sets another"
+            )
+        self._progress("working out the coverage")
         if isinstance(access.links, TestbedLinks) and access.links.was_crowded:
             self._warn(
                 f"patch links may cut off a flood of {CROWD} copies or more,"
@@ -217,12 +246,12 @@ class TrialRun:
         )
         session = passive_session(self.testbed.plane, self._sources, self._collector, detector)
         started = session.clock.unix_time(session.clock.now())
-        playback = self._play(session)
+        seen_rules = session.detector.remember_rules()
+        playback = self._play(session, AfterTime(session.clock, self._trial.seconds))
         probes = sum(replay.packets for replay in self._sent(playback, Stream.FUZZ))
         findings = session.detector.findings()
-        return replace(
-            self._outcome(playback, session.tester.counts, probes, findings), started=started
-        )
+        outcome = self._outcome(playback, session.tester.counts, probes, findings)
+        return replace(outcome, started=started, coverage=seen_rules.coverage())
 
     def _run_detector(self, detector: Plugin) -> Outcome:
         trial = self._trial
@@ -234,6 +263,7 @@ class TrialRun:
         setting = LabSetting(
             self.testbed, self._collector, trial.pairs, production, self.testbed.dump, trial.seed
         )
+        self._progress(f"running {detector.name}")
         timeline = Timeline(timed_changes(self.testbed, trial.injections))
         outcome = run_with_detector(detector, setting, trial.seconds, self._warn)
         self._stop(timeline)
@@ -244,23 +274,25 @@ class TrialRun:
         if timeline.longest_delay > _LATE_SECONDS:
             self._warn(f"a timed change was made {timeline.longest_delay:.1f} s after its time")
 
-    def _play(self, session: Session[D]) -> Playback:
-        """Runs the session beside the traffic for the trial's time, and then to its end."""
+    def _play(self, session: Session[D], ending: AfterTime) -> Playback:
+        """Runs the session beside the traffic until the ending, and then sees its work through."""
         timeline = Timeline(timed_changes(self.testbed, self._trial.injections))
-        playing = self.testbed.start(self._traffic, self._trial.seconds)
-        deadline = session.clock.now() + self._trial.seconds
+        playing = self.testbed.start(self._traffic, self._trial.max_seconds)
 
         def goes_on() -> bool:
-            self._progress.show(session.tester.counts.samples)
+            self._progress(f"{ending.progress()}: {session.tester.counts.samples:,} samples")
             timeline.check()
             if self._relay:
                 self._outside.check_alive()
-            has_time_left = session.clock.now() < deadline
+            has_time_left = not ending.has_come(timeline.is_over)
             if not has_time_left:
                 session.detector.stop_sending()
+                if self._trial.is_open_ended:
+                    playing.stop()
             return playing.goes_on() or has_time_left  # There may be nothing to replay.
 
         session.run(goes_on)
+        self._progress("seeing the last probes through")
         session.await_stragglers(_BUSY_HOSTS_SECONDS if self._relay else STRAGGLER_SECONDS)
         self._stop(timeline)
         playback = playing.result()
@@ -302,18 +334,3 @@ def _has_long_path(plane: ControlPlane, streams: Sequence[HeaderStream]) -> bool
     }
     paths = (HeaderPaths(plane, *packet) for packet in packets)
     return any(path.length > _MAX_PATCHED_SWITCHES for path in paths)
-
-
-class _Progress:
-    def __init__(self, seconds: float, say: Callable[[str], None]) -> None:
-        self._seconds, self._say = seconds, say
-        self._started: float | None = None
-        self._said = 0
-
-    def show(self, samples: int) -> None:
-        self._started = self._started or time.monotonic()
-        if (elapsed := time.monotonic() - self._started) > (self._said + 1) * _PROGRESS_SECONDS:
-            self._said += 1
-            self._say(
-                f"{min(elapsed, self._seconds):.0f} of {self._seconds:g} s: {samples:,} samples"
-            )

@@ -71,7 +71,8 @@ class FakeSwitches:
         """Takes a frame from the cable of an edge port."""
         self._arrive(port, _Packet(frame, None, 0), by_cable=True)
 
-    def packet_out(self, switch, in_port, out_port, frame):
+    def packet_out(self, switch, in_port, out_port, frame, tunnel):
+        assert not tunnel
         shim = None
         if int.from_bytes(frame[12:14]) == VERIFY_ETHERTYPE:
             shim, frame = Shim(*struct.unpack(">IH", frame[14:20])), frame[:12] + frame[20:]
