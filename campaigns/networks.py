@@ -10,10 +10,12 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
+from generated.firewalls import draw_firewalls
 from generated.judging import judge_and_shrink
 from generated.networks import draw_case
 
@@ -21,6 +23,13 @@ from pazz.switches.ovs_build import ensure_built
 from pazz.testbed.seal import run_sealed
 
 BATCH = 20
+
+
+def drawn(seed):
+    """Half track connections: a quarter with arbitrary rules, and a quarter as firewalls do."""
+    if seed // 4 % 4 == 3:
+        return replace(draw_firewalls(seed), use_dumps=seed // 2 % 2 == 1)
+    return draw_case(seed, is_stateful=seed // 4 % 4 == 1)
 
 
 def why_missed(verdict):
@@ -37,7 +46,7 @@ def main(first, count, folder=None, *, only_observable):
     seeds = [seed for seed in seeds if seed % 2 or not only_observable]
 
     def batch(start):
-        cases = list(map(draw_case, seeds[start:][:BATCH]))
+        cases = list(map(drawn, seeds[start:][:BATCH]))
         return run_sealed(judge_and_shrink, cases, folder, only_observable)
 
     verdicts = []
@@ -48,7 +57,7 @@ def main(first, count, folder=None, *, only_observable):
                 for kind, text in one.errors.items():
                     print(f"seed {one.seed}: {kind}: {text}")
                 if one.is_observable and not one.is_found:
-                    print(f"seed {one.seed}: {why_missed(one)}: {draw_case(one.seed).fault[0]}")
+                    print(f"seed {one.seed}: {why_missed(one)}: {drawn(one.seed).fault[0]}")
             print(f"{min(done * BATCH, len(seeds))} of {len(seeds)}", flush=True)
     observable = [one for one in verdicts if one.is_observable]
     missed = Counter(why_missed(one) for one in observable if not one.is_found)
@@ -57,6 +66,7 @@ def main(first, count, folder=None, *, only_observable):
     print(
         f"{len(verdicts) - refused} networks, {sum(one.is_faulty for one in verdicts)} with a"
         f" fault, {sum(one.samples for one in verdicts):,} samples: {failures} failures.\n"
+        f"{sum(one.tracked_packets for one in verdicts):,} tracked packets were compared.\n"
         f"Stock Open vSwitch refused {refused} more.\n"
         f"Pinned {len(observable) - missed.total()} of {len(observable)} faults that change a"
         f" packet's fate. The others: {dict(missed)}"

@@ -73,8 +73,10 @@ class PortCoverage:
         for port in self._ports if self._solver.by_packet_out else ():
             if port not in self._untaken:
                 continue
-            self._untaken[port] = coverage.DROPPED
-            if probe := self._over_cable(port):
+            if not (probe := self._over_cable(port)):
+                is_unjudged = self._solver.leaves_model_from(port)
+                self._untaken[port] = coverage.UNJUDGED if is_unjudged else coverage.DROPPED
+            else:
                 is_up = probe.outward or port not in self._peers
                 self._untaken[port] = coverage.UNANSWERED if is_up else _DOWN
                 if is_up:

@@ -178,6 +178,16 @@ class HeaderSolver:
             for node, header in islice(self._candidates(reach, nodes, rule, None), _GUESSES):
                 yield Probe(self._source_of(node, header, reach), self.spread(header))
 
+    def leaves_model_from(self, port: Port) -> bool:
+        """Whether some packet that comes in by this port loops or leaves the model."""
+        plane, whole = self._aimed_at, self.plane.space.matching(*f.NW_FRAG.equal(0))
+        left_out = plane.unjudgeable(*self.sources) & whole
+        arriving = plane.graph(*self.sources).arriving
+        at_port = (headers for node, headers in arriving.items() if node.port == port)
+        return left_out.satisfiable() and any(
+            (headers & left_out).satisfiable() for headers in at_port
+        )
+
     def delivered_from(self, source: Port) -> HeaderSet:
         return self._aimed_at.graph(source).headers_leaving(self.plane.topology.edges)
 

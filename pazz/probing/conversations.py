@@ -90,7 +90,7 @@ class Conversations(SpecialCheck):
     def _test(self, probes: list[Probe]) -> None:
         mark, prober = self._tools.in_step.mark(), self._tools.prober
         paths = {
-            probe: its_paths
+            probe._replace(by_host=probe.port in prober.senders): its_paths
             for probe in probes
             if (
                 its_paths := judged_paths(self._plane, probe.port, probe.header, probe.conversation)
@@ -129,7 +129,7 @@ class Conversations(SpecialCheck):
             return False
         to_controller = [way for way in expected if way.exit in ends - {way.exit for way in taken}]
         for way in (*taken, *(to_controller if len(to_controller) == 1 else ())):
-            self._fuzzer.note(way, came_by_cable=False)
+            self._fuzzer.note(way, came_by_cable=paths.start[0] in self._tools.prober.senders)
         self._fuzzer.rule_coverage.note_silence(paths)
         if len(ways) == 1:
             self._due += self._following(paths, taken, *ways)

@@ -68,9 +68,12 @@ class Effect(NamedTuple):
 
 
 def affected_match(
-    plane: ControlPlane, prober: Prober, failed: SwitchCheck, effect: Effect
+    plane: ControlPlane, prober: Prober, failed: SwitchCheck, effect: Effect | None
 ) -> Match:
-    """The headers that a fault affects: prefixes of the addresses, and other fields whole."""
+    """The headers that a fault affects: prefixes of the addresses, and other fields whole.
+
+    Without an `effect`, they are those that should meet the same rules, and fail in any way.
+    """
     header = failed.header
     fields = [field for field in f.fields_of(header) if field in _CHANGES]
     others = {
@@ -187,7 +190,7 @@ def _affected(
     plane: ControlPlane,
     prober: Prober,
     failed: SwitchCheck,
-    effect: Effect,
+    effect: Effect | None,
     flips: Iterable[int],
 ) -> dict[int, bool | None]:
     """For each set of flipped bits, whether the fault affects the header that it gives.
@@ -211,7 +214,12 @@ def _affected(
         is_shielded = beaten is not None and bool(rules) and rules[0].priority > beaten
         is_unseen = bool(check.behind) and not seen[check.before]
         if check.header in failing_headers:
-            verdicts[flip] = None if effect.is_unlike(Effect.of(check, seen)) else True
+            is_other = (
+                effect.is_unlike(Effect.of(check, seen))
+                if effect
+                else rules != failed.treatment.rules
+            )
+            verdicts[flip] = None if is_other else True
         else:
             verdicts[flip] = None if is_shielded or is_unseen else False
     return verdicts

@@ -102,7 +102,10 @@ class Locator:
         check, report, faulty_rule, checked, due, likely, effect = self.undescribed.pop(located)
         behaviour = report and actual_behaviour(self._plane, self._prober, check, report, likely)
         if located.lacks_extent and not check.conversation:  # Any other header is no part of it.
-            located.affected = [affected_match(self._plane, self._prober, check, effect)]
+            # Where a rule is passed over, the packets fare as each lower one has it.
+            is_passed_over = behaviour and behaviour.rule not in (None, *check.treatment.rules)
+            telling = None if is_passed_over else effect
+            located.affected = [affected_match(self._plane, self._prober, check, telling)]
         affected = " or ".join(format_match(match) or "any" for match in located.affected)
         if located.lacks_extent and check.conversation:
             affected = format_header(check.header)

@@ -27,7 +27,8 @@ class TrafficWatch:
     def observe(self, reports: set[ActualReport], now: float) -> list[ExpectedReport]:
         """Takes in a batch's reports. Returns the ways of some that it has not seen before."""
         self._quiet_flows.observe(reports, now)
-        if self._tools.plane.forwarding.traits.written:
+        traits = self._tools.plane.forwarding.traits
+        if traits.written or traits.writes_tunnel:
             return []  # Only a probe, whose header is known, shows that a rule rewrites rightly.
         unseen = (report for report in reports if report not in self._noted)
         new = list(islice(unseen, REPORTS_AT_ONCE))

@@ -114,7 +114,7 @@ def packet_out(
     tunnel: int = 0,
     with_shim: bool = False,
 ) -> bytes:
-    actions = (PUSH_VERIFY if with_shim else b"") + tunnel_actions(tunnel)
+    actions = (PUSH_VERIFY if with_shim else b"") + tunnel_actions(version, tunnel)
     if version == V10:
         actions += struct.pack(">HHHH", 0, 8, out_port, 0xFFFF)
         head = struct.pack(">IHH", 0xFFFFFFFF, in_port, len(actions))

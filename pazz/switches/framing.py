@@ -12,7 +12,7 @@ PUSH_VERIFY, SET_VERIFY_PORT, SET_VERIFY_RULE, POP_VERIFY = (
 )
 # For the requests whose replies PAZZ keeps to itself.
 OWN_XID = 0xFA22FA22
-_REG_LOAD = 7
+_REG_LOAD, _SET_FIELD = 7, 25
 _TUNNEL_FIELDS = {TUN_ID: 0x00012008, TUN_SRC: 0x00013E04, TUN_DST: 0x00014004}  # Nicira's codes.
 
 
@@ -24,13 +24,17 @@ def message(version: int, kind: int, body: bytes, xid: int = 0) -> bytes:
     return struct.pack(">BBHI", version, kind, 8 + len(body), xid) + body
 
 
-def tunnel_actions(header: int) -> bytes:
+def tunnel_actions(version: int, header: int) -> bytes:
     """The actions that give a packet the header's tunnel fields."""
-    return b"".join(
-        struct.pack(">HHIHHIQ", 0xFFFF, 24, NICIRA, _REG_LOAD, field.width - 1, code, value)
-        for field, code in (_TUNNEL_FIELDS.items() if header else ())
-        if (value := field.of(header))
-    )
+    actions = b""
+    for field, code in _TUNNEL_FIELDS.items() if header else ():
+        if version == 1:  # OpenFlow 1.0 has no `set_field`, and 1.5 no `load`.
+            head = struct.pack(">HHIHHI", 0xFFFF, 24, NICIRA, _REG_LOAD, field.width - 1, code)
+            actions += head + field.of(header).to_bytes(8)
+        else:
+            value = field.of(header).to_bytes(field.width // 8).ljust(8, b"\0")
+            actions += struct.pack(">HHI", _SET_FIELD, 16, code) + value
+    return actions
 
 
 def xid_of(data: bytes) -> int:

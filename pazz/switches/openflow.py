@@ -273,7 +273,7 @@ def survey() -> list[bytes]:
 
 
 def packet_out(in_port: int, out_port: int, frame: bytes, tunnel: int = 0) -> bytes:
-    actions = tunnel_actions(tunnel) + _output(wire_number(out_port))
+    actions = tunnel_actions(_VERSION, tunnel) + _output(wire_number(out_port))
     return _packet_out(wire_number(in_port), actions, frame)
 
 

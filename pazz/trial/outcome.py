@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from pazz.controlplane.loops import Loop, Unjudged
 from pazz.fuzzer.coverage import Coverage
+from pazz.network.exactness import NAT
 from pazz.session.verdict import Grounds
 from pazz.tester.findings import Finding, format_time
 
@@ -65,7 +66,10 @@ class Outcome:
         lines = [f"loop: {loop}" for loop in self.loops]
         if self.loops:
             lines.append("The controller's rules loop. Such headers were not judged.\n")
-        return lines + [f"not judged: {place}" for place in self.unjudged]
+        for place in self.unjudged:
+            is_probed = place.cause == NAT and self.strategy == "probing"
+            lines.append(f"not judged: {place}{', unless it is a probe' if is_probed else ''}")
+        return lines
 
     @property
     def summary(self) -> list[str]:

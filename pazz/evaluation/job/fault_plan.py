@@ -18,7 +18,14 @@ from pazz.evaluation.plan.timing import UNTIMED, Timing
 from pazz.extensions.site import Fault, Site
 from pazz.network.fields import Match
 from pazz.network.flow_syntax import FlowParser
-from pazz.network.injections import CACHE_COMMAND, FLOW_COMMANDS, Injection, parse_injection
+from pazz.network.injections import (
+    CACHE_COMMAND,
+    FLOW_COMMANDS,
+    METER_COMMANDS,
+    PORT_COMMAND,
+    Injection,
+    parse_injection,
+)
 from pazz.network.match_syntax import parse_header, parse_match, terms
 from pazz.network.model import Port
 from pazz.testbed.undoing import inject_for_now, opposite
@@ -167,6 +174,8 @@ def _timing(fault: Fault, entry: Config, injections: tuple[Injection, ...]) -> T
     timing = Timing(**own | fault_timing(entry))
     if any(injection.at for injection in injections):
         raise InputError("its commands have no `at`; give the Fault a start and a duration")
+    if any(injection.command in (PORT_COMMAND, *METER_COMMANDS) for injection in injections):
+        raise InputError("a change to a port's flags or to a meter cannot be undone between rounds")
     if timing.is_timed and any(injection.command == CACHE_COMMAND for injection in injections):
         raise InputError(
             f"{CACHE_COMMAND} freezes the flow cache for the whole trial, so it has no time"

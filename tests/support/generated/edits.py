@@ -17,6 +17,11 @@ REGISTERS = [
     "set_tunnel:5",
 ]
 REGISTER_MATCHES = ["reg0=1", "reg0=0x2/0x2", "reg0=0", "metadata=1", "xreg0=0x100000000"]
+CONNECTION_MATCHES = [
+    "ct_state=+trk+new", "ct_state=+trk+est", "ct_state=+trk+est+rpl", "ct_state=+trk+inv",
+    "ct_state=-trk", "ct_state=+trk+rel", "ct_state=+trk+dnat", "ct_state=+trk+snat", "ct_mark=1",
+    "ct_label=0x2/0x2", "ct_state=+trk,ct_zone=1",
+]  # fmt: skip
 
 _IP = ["dec_ttl"] * 4 + ["mod_nw_tos:184", "set_field:3->nw_ecn", "mod_nw_ttl:2"]
 _IPV4 = [
@@ -43,6 +48,22 @@ def fitting(match, in_set=False):
     found = LINK_LAYER + [one for term in match.split(",") for one in _BY_PROTOCOL.get(term, ())]
     found = [one for one in found if not ("later" in match and ("tp_" in one or "icmp" in one))]
     return found + ["push_vlan:0x8100", "set_queue:1"] * in_set
+
+
+def conntrack(rng, match, table):
+    """Any `ct` action that Open vSwitch takes with this match, or None. `table` may be None."""
+    if not (protocols := set(match.split(",")) & (_BY_PROTOCOL.keys() - {"arp"})):
+        return None
+    address = (
+        "[2001:db8:1::2]" if "6" in min(protocols) else rng.choice(["198.18.1.7", "192.0.2.9"])
+    )
+    settings = [f"zone={rng.choice([0, 0, 1])}", *([f"table={table}"] if table else [])]
+    if rng.random() < 0.4 or "+inv" in match:
+        return f"ct({','.join(settings + rng.choice([[], [], ['nat']]))})"
+    extras = [f"nat({way}={address}{port})" for way in ("src", "dst") for port in ("", ":22")]
+    extras += ["nat", "nat(src)", "force", "exec(set_field:1->ct_mark)"]
+    extras += ["exec(load:1->NXM_NX_CT_LABEL[1],move:NXM_OF_ETH_DST[0..1]->NXM_NX_CT_MARK[0..1])"]
+    return f"ct({','.join(['commit', *settings, *rng.sample(extras, rng.randint(0, 1))])})"
 
 
 def of_vlans(match, seed):

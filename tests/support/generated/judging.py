@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from generated.isolation import Crash, isolated
 from generated.oracle import Oracle
 from generated.packets import drawn_frames
+from generated.sequences import SequenceOracle, all_conversations, disagreement
 from generated.wire import shows_on_the_wire
 from pazz.controlplane.copies import Copies
 from pazz.controlplane.header_paths import HeaderPaths
@@ -21,6 +22,7 @@ from pazz.network.frames import header_of
 from pazz.network.injections import parse_injection
 from pazz.network.match_syntax import format_header
 from pazz.network.model import CONTROLLER, Port
+from pazz.probing.dump_watch import DIFFERING_RULE
 from pazz.testbed.seal import SCRATCH
 from pazz.testbed.wiring import host_sender
 from pazz.trial.trial import Trial, TrialRun
@@ -40,6 +42,7 @@ class Verdict:
     is_refused: bool = False  # Stock Open vSwitch does not take the rules that were drawn.
     is_found: bool = False
     samples: int = 0
+    tracked_packets: int = 0  # Those of sequences, which were held against the model.
 
 
 def judge(case, seconds=_SECONDS):
@@ -55,7 +58,10 @@ def _judge(case, seconds):
     network, frames = load_network(SCRATCH / "net"), drawn_frames(case.seed)
     verdict = Verdict(case.seed, is_faulty=bool(case.fault))
     try:
-        _ask_oracle(case, network, frames, verdict)
+        if case.openings:
+            _ask_sequence_oracle(case, network, verdict)
+        else:
+            _ask_oracle(case, network, frames, verdict)
     except PazzError as error:
         if "OFPBAC_BAD_TAG" not in str(error):
             raise
@@ -69,16 +75,15 @@ def _judge(case, seconds):
             continue  # Rules without a backup still send there.
         if not case.fault or finding.link or finding.switch not in (None, case.faulty_switch):
             verdict.errors["false blame"] = str(finding)
-        verdict.is_found |= finding.switch == case.faulty_switch
+        verdict.is_found |= finding.switch == case.faulty_switch and finding.kind != DIFFERING_RULE
     return verdict
 
 
 def _ask_oracle(case, network, frames, verdict):
     plane = ControlPlane(network)
     oracle = Oracle(_in_order_of_installing(case, plane))
-    source, peers = network.topology.edges[0], network.topology.peers
-    down = (port for port in peers if {str(port), str(peers[port])} & set(case.down))
-    plane.set_port_states(dict.fromkeys(down, False))
+    source = network.topology.edges[0]
+    _take_links_down(case, plane)
     healthy = [oracle.fate(str(source), frame) for frame in frames]
     may_loop = []
     for frame, fate in zip(frames, healthy, strict=True):
@@ -105,6 +110,31 @@ def _ask_oracle(case, network, frames, verdict):
         verdict.is_observable, verdict.only_in_loops = bool(changed), bool(changed) and not judged
         verdict.is_allowed = bool(judged) and all(_is_tie(plane, source, *o) for o in judged)
     oracle.stop()
+
+
+def _ask_sequence_oracle(case, network, verdict):
+    plane = ControlPlane(network)
+    plane.forwarding.is_testbed = True
+    _take_links_down(case, plane)
+    oracle = SequenceOracle(_in_order_of_installing(case, plane))
+    healthy = all_conversations(oracle, case)
+    # Stock Open vSwitch draws from a range, where a probe takes its first value.
+    has_range = "40000-" in str(case.flows)
+    for packets in () if has_range else healthy:
+        error, compared = disagreement(plane, packets)
+        verdict.tracked_packets += compared
+        if error:
+            verdict.errors["model"] = error
+    for line in case.fault:
+        oracle.change(line)
+        verdict.is_observable = all_conversations(oracle, case) != healthy
+    oracle.stop()
+
+
+def _take_links_down(case, plane):
+    peers = plane.topology.peers
+    down = (port for port in peers if {str(port), str(peers[port])} & set(case.down))
+    plane.set_port_states(dict.fromkeys(down, False))
 
 
 def _in_order_of_installing(case, plane):
@@ -149,7 +179,9 @@ def _trial(case, network, frames, seconds):
     injections = [parse_injection(line, network.topology) for line in case.injected]
     rates = {"sampling": 1, "seconds": seconds, "production_rate": 500, "probe_rate": 1500}
     options = {"critical": [], "links": "patch", "use_dumps": case.use_dumps, "seed": case.seed}
-    trial = Trial(network, edges[0], edges[-1], injections, "probing", **rates, **options)
+    is_one_pair = all(edge == str(edges[0]) for edge, _ in case.openings)
+    pair = (edges[0], edges[-1]) if is_one_pair else (None, None)
+    trial = Trial(network, *pair, injections, "probing", **rates, **options)
     running = TrialRun(trial, lambda _: None)
     send = host_sender(running.testbed.wiring.hosts[edges[0]])
 
@@ -191,7 +223,7 @@ def judge_and_shrink(cases, folder, only_observable=False):
         verdict = judge(case)
         if verdict.is_observable and not (verdict.is_found or verdict.errors):
             verdict = judge(case, _SECONDS_AFTER_A_MISS)
-            if not (verdict.is_found or verdict.errors):
+            if not (verdict.is_found or verdict.errors or case.openings):
                 verdict.is_traceless = not isolated(shows_on_the_wire, case)
         verdicts.append(verdict)
         if (kinds := verdict.errors.keys()) and folder:

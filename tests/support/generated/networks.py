@@ -3,7 +3,7 @@
 import itertools
 import json
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from generated import edits
 from pazz.network.folder import write_folder
@@ -70,6 +70,7 @@ class Case:
     fault: list[str]  # Inject lines, all for one switch.
     use_dumps: bool
     down: tuple[str, ...] = ()  # One end of each link that is down, which is no fault.
+    openings: tuple[tuple[str, str], ...] = ()  # Of a stateful one: edges, and headers to send in.
 
     @property
     def faulty_switch(self):
@@ -92,13 +93,13 @@ class Case:
         write_folder({name: "\n".join([*lines, ""]) for name, lines in files.items()}, folder)
 
 
-def draw_case(seed):
+def draw_case(seed, is_stateful=False):
     """Odd seeds have a fault."""
-    return _Drawer(seed).case()
+    return _Drawer(seed, is_stateful).case()
 
 
 class _Drawer:
-    def __init__(self, seed):
+    def __init__(self, seed, is_stateful):
         self._seed, self._rng = seed, (rng := random.Random(seed))
         self._names = names = [f"s{number}" for number in range(1, rng.randint(2, 6) + 1)]
         numbers = {name: iter(rng.sample([*range(1, 20), 300, 65000], 20)) for name in names}
@@ -119,6 +120,10 @@ class _Drawer:
         self._protocols = ["", "ip", *rng.sample(list(PROTOCOLS), rng.randint(1, 4))]
         self._fields = {"nw_dst", *rng.sample(list(VALUES), rng.randint(1, 6))}
         self._wildness = rng.choice([0, 0, 0.05, 0.2])  # The share of outputs that may lead back.
+        if is_stateful:
+            # Stock Open vSwitch aborts on a packet that takes an action set through `ct`.
+            self._features = self._features - {"action sets"} | {"connections"}
+            self._protocols += ["ip", "tcp", "udp"]
         self._priorities = rng.choice([range(1, 4), range(1, 60000)])
 
     def case(self):
@@ -130,7 +135,17 @@ class _Drawer:
         fault = self._fault(flows) if self._seed % 2 else []
         layout = dpids, self._links, self._edges
         down = [rng.choice(self._links)[0]] * ("failover" in self._features) * rng.randrange(2)
-        return Case(self._seed, *layout, flows, groups, fault, rng.random() < 0.5, tuple(down))
+        case = Case(self._seed, *layout, flows, groups, fault, rng.random() < 0.5, tuple(down))
+        if "connections" not in self._features:
+            return case
+        return replace(case, openings=tuple((self._edges[0], self._opening()) for _ in range(40)))
+
+    def _opening(self):
+        protocol = self._rng.choice(["tcp", "tcp", "udp", "udp", "icmp", "tcp6", "udp6"])
+        fields = PROTOCOLS[protocol] + LINK_LAYER
+        return ",".join(
+            [protocol, *(f"{one}={self._rng.choice(VALUES[one][1])}" for one in fields)]
+        )
 
     def _has(self, feature, share):
         return feature in self._features and self._rng.random() < share
@@ -171,6 +186,8 @@ class _Drawer:
         terms += (
             [rng.choice(edits.REGISTER_MATCHES)] if table and self._has("registers", 0.5) else []
         )
+        if table and self._has("connections", 0.5):
+            terms.append(rng.choice(edits.CONNECTION_MATCHES))
         return ",".join(filter(None, [protocol, *terms]))
 
     def _actions(self, switch, table, wildness, match=None):
@@ -187,6 +204,8 @@ class _Drawer:
             if rng.random() < wildness:
                 choices += ["in_port"] * 4 + [f"resubmit(,{rng.randint(0, LAST_TABLE)})"]
             action = rng.choice(choices)
+            if match and self._has("connections", 0.5):
+                action = self._tracked(action, table, match)
             actions.append(action if match is None else self._edited(action, match))
         goes_on = table < LAST_TABLE and rng.random() < 0.2 + 0.3 * self._has("action sets", 1)
         actions = actions[goes_on:]
@@ -200,6 +219,13 @@ class _Drawer:
             actions += ["write_metadata:1/1"] * self._has("registers", 0.2)
         actions += [f"goto_table:{rng.randint(table + 1, LAST_TABLE)}"] if goes_on else []
         return ",".join(actions) or "drop"
+
+    def _tracked(self, action, table, match):
+        """A `ct` that goes to a later table in place of the action, or one that goes before it."""
+        later = self._rng.choice([None, *range(table + 1, LAST_TABLE + 1)])
+        if not (tracking := edits.conntrack(self._rng, match, later)):
+            return action
+        return tracking if later else f"{tracking},{action}"
 
     def _edited(self, action, match):
         rng, before = self._rng, []
