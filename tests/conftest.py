@@ -6,13 +6,21 @@ import pytest
 from fake_site import FakeSite
 from small_networks import DIAMOND, FLOWS, write_network
 
+from pazz.network.action_syntax import format_actions
 from pazz.network.folder import load_network
+from pazz.switches import by_ofctl
+
+
+def _as_written(rule):
+    return f"actions={format_actions(rule.actions)}"
 
 
 @pytest.fixture
-def fake_site(tmp_path):
+def fake_site(tmp_path, monkeypatch):
     """Makes fake switches for the diamond, with some switches' flows or groups replaced."""
     numbers = count()
+    # The fake prints actions as they were written, so no `ovs-ofctl` is needed to respell them.
+    monkeypatch.setattr(by_ofctl, "as_dumped", lambda rules: list(map(_as_written, rules)))
 
     def make(topology=DIAMOND, groups=None, is_relayed=False, **flows):
         folder = write_network(tmp_path / f"site{next(numbers)}", topology, **FLOWS | flows)

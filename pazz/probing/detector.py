@@ -233,7 +233,8 @@ class ProbingDetector(Detector):
             tools.scheduler.run_if_due(_SUSPECTED_FAULTS, suspected_faults)
         if self._has_hints and self._is_fuzzing:
             return  # Each fault that a dump shows is seen before any takes time.
-        self._triage.work(may_describe=tools.now() > self._hints_due_until)
+        if self._triage.waiting or tools.now() > self._hints_due_until:
+            self._triage.work()
         if not self._triage.has_work and self._dumps.read_if_due() and self._fuzzing:
             self._fuzzing.aim_at(self._dumps.differences)
         if self._is_fuzzing and tools.prober.has_packet_outs and not self._triage.has_work:

@@ -73,13 +73,11 @@ class Triage:
         if not self._settle(suspicion):
             self.waiting.append(suspicion)
 
-    def work(self, may_describe: bool = True) -> None:
+    def work(self) -> None:
         """Pins a new suspicion; or else describes a fault; or else rechecks one, if that is due."""
         started, known = self._tools.now(), len(self._located.all)
         if suspicion := self._take_next_unsettled():
             self._locate(suspicion)
-        elif not may_describe:
-            return
         elif self._locator.undescribed:
             self._locator.describe(next(iter(self._locator.undescribed)))
         elif any(self._rechecks.values()):

@@ -42,7 +42,8 @@ class Grounds(NamedTuple):
         if self.findings:
             return
         if self._failure:
-            raise PazzError(f"{self._failure}, so little is known about the network")
+            amount = "little" if self.judged else "nothing"
+            raise PazzError(f"{self._failure}, so {amount} is known about the network")
         if (self.coverage.share if self.coverage else 0) < min_coverage / 100:
             raise PazzError(f"{self._exercised}, and --min-coverage asks for {min_coverage:g}%")
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from generated.firewalls import draw_firewalls
 from generated.judging import judge_and_shrink, shrink
 from generated.networks import draw_case
 
@@ -18,6 +19,15 @@ def test_no_healthy_switch_is_blamed_and_observable_faults_are_pinned():
     judged = [one for one in verdicts if one.is_observable and not one.only_in_loops]
     assert judged
     assert all(one.is_found for one in judged)
+
+
+def test_in_stateful_networks_too_and_sequences_fare_as_on_stock_open_vswitch():
+    ensure_built(patched=False)
+    cases = [*map(draw_firewalls, (2, 7, 9)), *(draw_case(seed, True) for seed in (18, 20, 21))]
+    verdicts = run_sealed(judge_and_shrink, cases, None)
+    assert [(one.seed, one.errors) for one in verdicts if one.errors] == []
+    assert sum(one.tracked_packets for one in verdicts) > 300
+    assert [one.is_found for one in verdicts if one.is_observable] == [True] * 3
 
 
 def test_blaming_another_switch_than_the_case_names_is_a_failure():

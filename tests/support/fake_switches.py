@@ -1,6 +1,7 @@
 """A data plane in memory. It walks each packet by code of its own, and uses nothing of the model.
 
-It knows outputs, tables, set-field, `select` and `all` groups, and a NORMAL that floods.
+It knows outputs, tables, set-field, `select` and `all` groups, a NORMAL that floods,
+and `ct` with zones, marks and one NAT address.
 """
 
 import random
@@ -21,6 +22,7 @@ from pazz.paper.algorithm1 import Shim, tag
 from pazz.switches.packets import frame_for
 
 _MAX_HOPS = 12
+_FLOW_BITS = sum(one.mask for one in (f.NW_PROTO, f.NW_SRC, f.NW_DST, f.TP_SRC, f.TP_DST))
 _STRANGERS_COOKIE = 0xBAD
 
 
@@ -35,6 +37,7 @@ class FakeSwitches:
         self.loss = {}  # By out-port: the share of frames that its cable loses.
         self.largest = {}  # By out-port: the largest frame that its cable carries.
         self.cache = defaultdict(list)  # Stale rules, which only frames from a cable meet.
+        self._connections = {}  # By switch, conversation, zone and flow.
         self._random = random.Random(1)
         self._samples, self._sequence = [], 0
 
@@ -91,7 +94,7 @@ class FakeSwitches:
             self._look_up(port, 0, packet, stale)
 
     def _look_up(self, port, table, packet, stale=()):
-        bits = packet.header | f.IN_PORT.at(port.number)
+        bits = packet.header | packet.tracking | f.IN_PORT.at(port.number)
         for rules in (stale, self.rules[port.switch]):
             fitting = [one for one in rules if one.table == table and bits & one.mask == one.value]
             if fitting:
@@ -112,10 +115,40 @@ class FakeSwitches:
                 packet.set_header(rewrite.apply(packet.header))
             elif action.verb is Verb.NORMAL:
                 self._flood(port, packet)
+            elif action.verb is Verb.CONNTRACK:
+                tracked = self._track(port.switch, action.operand[0], packet)
+                if action.target >= 0:
+                    self._look_up(port, action.target, tracked)
             else:
                 assert action.verb is Verb.GROUP, f"the fake has no {action.verb.name}"
                 for bucket in _buckets_for(self.groups[port.switch][action.target], packet.header):
                     self._act(port, bucket.actions, packet.copy())
+
+    def _track(self, switch, action, packet):
+        """Translates the packet, and gives its tracked copy. Only TCP and UDP are valid."""
+        zone, header = action.zone.apply(0), packet.header
+        conversation = packet.frame[-14:-10] if packet.is_probe else None
+        key, flags = (switch, conversation, zone), f.TCP_FLAGS.of(header)
+        can_open = f.NW_PROTO.of(header) == f.UDP or flags == f.SYN
+        connection, is_reply, due = self._connections.get(
+            (*key, _flow(header)), (None, False, None)
+        )
+        if not connection and can_open and action.commits:
+            due = action.nat.apply(header) if action.nat else header
+            connection = {"marks": action.marking.apply(0), "answered": False}
+            self._connections[*key, _flow(header)] = connection, False, due
+            self._connections[*key, _flow(_turned(due))] = connection, True, _turned(header)
+        state = f.CT_NEW if can_open or (flags & f.ACK and not flags & f.SYN) else f.CT_INVALID
+        if connection:
+            connection["answered"] |= is_reply
+            if connection["answered"]:
+                state = f.CT_ESTABLISHED | (f.CT_REPLY if is_reply else 0)
+            if action.nat:
+                packet.set_header(header & ~_FLOW_BITS | _flow(due))
+        tracked = packet.copy()
+        marks = connection["marks"] if connection else 0
+        tracked.tracking = f.CT_STATE.at(state | f.CT_TRACKED) | zone | marks
+        return tracked
 
     def _flood(self, port, packet):
         for number in self.topology.ports[port.switch]:
@@ -135,15 +168,25 @@ class FakeSwitches:
 class _Packet:
     def __init__(self, frame, shim, hops):
         self.frame, self.shim, self.hops = frame, shim, hops
-        self.header = header_of(frame)
+        self.header, self.tracking = header_of(frame), 0
+        self.is_probe = read_trailer(frame)[0] == Stream.MARKED
 
     def copy(self, hops=None):
         return _Packet(self.frame, self.shim, hops or self.hops)
 
     def set_header(self, header):
-        stream, _ = read_trailer(self.frame)
-        end = self.frame[-10:] if stream == Stream.MARKED else self.frame[-6:]
+        end = self.frame[-14:] if self.is_probe else self.frame[-6:]
         self.header, self.frame = header, frame_for(header) + end
+
+
+def _flow(header):
+    return header & _FLOW_BITS
+
+
+def _turned(header):
+    kept = header & ~_FLOW_BITS | header & f.NW_PROTO.mask
+    pairs = [(f.NW_SRC, f.NW_DST), (f.NW_DST, f.NW_SRC), (f.TP_SRC, f.TP_DST), (f.TP_DST, f.TP_SRC)]
+    return kept | sum(one.at(other.of(header)) for one, other in pairs)
 
 
 def _buckets_for(group, header):

@@ -139,7 +139,10 @@ def test_a_rule_that_no_probe_can_match_is_listed_with_the_reason(tmp_path):
     fuzzer = GuidedFuzzer(plane, [(SOURCE, DESTINATION)], 1, by_packet_out=True)
     list(islice(fuzzer.probes(), 200))
     gaps = {gap.why: gap.examples for gap in fuzzer.coverage(with_gaps=True).gaps}
-    assert gaps[NO_SUCH_PROBE] == ("s1 priority=30,udp,nw_frag=first",)
+    assert gaps[NO_SUCH_PROBE] == (
+        "s1 priority=30,udp,nw_frag=first",
+        "s3 priority=16,ip,nw_dst=198.18.0.0/16",  # Only that one leads there.
+    )
 
 
 def mixes(plane, traffic=()):

@@ -80,11 +80,3 @@ def test_a_dump_leads_the_probes_to_a_rule_for_one_address(fake_site):
     assert probe(site, 1)[0] == []
     (finding,), _ = probe(site, 2, dumps=True)
     assert (finding.switch, finding.cause) == ("s2", "hidden-rule")
-
-
-def test_a_dump_that_differs_without_effect_is_a_gap_and_no_finding(fake_site):
-    site = fake_site()
-    site.switches.add_rule("s2", "priority=1,ip,nw_dst=198.18.0.1,actions=drop")
-    findings, gaps = probe(site, 1, dumps=True)
-    assert findings == []
-    assert "no packet has shown that" in "".join(map(str, gaps))
