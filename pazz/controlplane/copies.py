@@ -21,8 +21,10 @@ class Copies:
         paths: HeaderPaths,
         ends: Collection[Port] = (),
         seen: Iterable[ExpectedReport] | None = None,
+        dead_ends: Collection[Port] = (),
     ) -> None:
-        self.paths, self._ends = paths, ends
+        """A copy that leaves by one of the `dead_ends` is known to be lost, and is not missed."""
+        self.paths, self._ends, self._dead_ends = paths, {*ends, *dead_ends}, dead_ends
         self._taken = self._copies_on(seen) if paths.is_judged and seen is not None else None
 
     @property
@@ -36,6 +38,7 @@ class Copies:
         if (taken := self._taken) is None:
             return not self._whole(self._ends, lambda *_: True)[self.paths.start]
         untagged = {port for port in self._ends if not self._is_exit(port)}
+        untagged.update(self._dead_ends)
         needless = self._whole(untagged, lambda *_: True)
 
         def has_happened(arrival: Arrival, departure: Departure) -> bool:

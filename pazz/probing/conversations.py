@@ -124,7 +124,7 @@ class Conversations(SpecialCheck):
         taken = [way for equal in ways.values() for way in equal]
         if (
             not all(ways.values())
-            or Copies(paths, ends | self._located.dead_ends, taken).is_one_missing
+            or Copies(paths, ends, taken, self._located.dead_ends).is_one_missing
         ):
             return False
         to_controller = [way for way in expected if way.exit in ends - {way.exit for way in taken}]

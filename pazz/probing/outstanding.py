@@ -288,7 +288,7 @@ class OutstandingProbes:
         if self._enters_dead_link(sent.probe):
             return None
         paths = HeaderPaths(self._plane, sent.start, sent.probe.header)
-        return Copies(paths, sent.exits | self._located.dead_ends | self._unheard, sent.ways)
+        return Copies(paths, sent.exits | self._unheard, sent.ways, self._located.dead_ends)
 
     def _send(self, probes: list[_SentProbe], copies: int) -> None:
         numbered = self._prober.send([sent.probe for sent in probes], copies)

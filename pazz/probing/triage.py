@@ -153,7 +153,7 @@ class Triage:
         if not (dead_ends := self._located.dead_ends):
             return False
         paths = HeaderPaths(self._plane, suspicion.start, suspicion.header)
-        return not Copies(paths, suspicion.exits | dead_ends, suspicion.ways).is_one_missing
+        return not Copies(paths, suspicion.exits, suspicion.ways, dead_ends).is_one_missing
 
     def _locate(self, suspicion: Suspicion) -> None:
         voided_before = self._tools.in_step.voided_checks
