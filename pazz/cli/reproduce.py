@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
         metavar="PROFILE",
         nargs="?",
         default="quick",
-        help="smoke, quick (the default), paper, or a YAML file",
+        help="smoke, quick (the default), questions, paper, or a YAML file",
     )
     parser.add_argument(
         "arguments",

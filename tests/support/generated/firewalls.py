@@ -174,14 +174,14 @@ class _Drawer:
         rng = self._rng
         switch = rng.choice([*stateful * 4, self._names[0], self._names[-1]])
         kind = rng.choice(["deleted", "changed", "changed", "changed", "hidden"])
-        changed = [
-            (rule, re.sub(old, new, rule.partition("actions=")[2], count=1))
-            for rule in flows[switch]
+        changes = [
+            changed
             for old, new in _CHANGES
-            if re.search(old, rule.partition("actions=")[2])
+            if (changed := list(_changed_rules(flows[switch], old, new)))
         ]
-        if kind == "changed" and changed:
-            rule, actions = rng.choice(changed)
+        if kind == "changed" and changes:
+            # The kind of change comes first, or the one that fits most rules would be most faults.
+            rule, actions = rng.choice(rng.choice(changes))
             tags = "push_verify,set_verify_port," if rule.startswith("table=0") else ""
             key = rule.partition(",actions=")[0]
             return f"{switch} mod-flows --strict {key},actions={tags}set_verify_rule,{actions}"
@@ -199,6 +199,12 @@ class _Drawer:
             ]
             return f"{switch} add-flow table=1,priority=300,{rng.choice(hidden)}"
         return f"{switch} del-flows --strict {rng.choice(flows[switch]).partition(',actions=')[0]}"
+
+
+def _changed_rules(rules, old, new):
+    for rule in rules:
+        if re.search(old, actions := rule.partition("actions=")[2]):
+            yield rule, re.sub(old, new, actions, count=1)
 
 
 # What goes wrong in a rule's actions: a pattern, and what takes its place.
