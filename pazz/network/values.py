@@ -167,6 +167,12 @@ def _parse_fragment(name: str, text: str, width: int) -> tuple[int, int]:
     return _FRAGMENT_STATES[text.lower()]
 
 
+def _format_fragment(value: int, mask: int, width: int) -> str:
+    """One bit alone has no name of its own, where it implies the other."""
+    names = {state: name for name, state in _FRAGMENT_STATES.items()}
+    return names.get((value, mask), "later" if value else "no")
+
+
 def _flags(*names: str) -> Codec:
     """The codec for a set of flags.
 
@@ -201,7 +207,7 @@ PORT = Codec(lambda _, text, __: (parse_any_port(text, {}), 0xFFFF), format_port
 TOS = Codec(_parse_tos, lambda value, *_: str(value << 2))
 FRAGMENT = Codec(
     _parse_fragment,
-    lambda *state: next((k for k, v in _FRAGMENT_STATES.items() if v == state[:2]), "later"),
+    _format_fragment,
 )
 TCP_FLAGS = _flags("fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns")
 CT_STATE = _flags("new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat")

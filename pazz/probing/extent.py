@@ -116,7 +116,7 @@ def _minor_bits(plane: ControlPlane, failed: SwitchCheck) -> dict[int, int]:
         flips = {first: first | later, later: later}
     elif header & first:
         flips = {first: first, later: later}
-    elif f.DL_TYPE.of(header) == f.IPV4:
+    elif f.DL_TYPE.of(header) == f.IPV4 and not failed.way_in:  # Each cached flow omits fragments.
         flips = {first: first | later}
     # Other flags make another state, and so meet other rules than those at fault.
     if f.TCP_FLAGS in f.fields_of(header) and failed.port.switch not in traits.tracking_switches:

@@ -130,10 +130,27 @@ def test_check_sets_the_exit_status(net, run, tmp_path):
         return tmp_path / "c.pcap"
 
     healthy = expected_samples(pazz.load_network(net), "s1:1", WEB)
-    assert run("check", net, capture(healthy)).startswith("consistent")
+    assert "0 of 2 samples differ" in run("check", net, capture(healthy))
     found = run("check", net, capture([sample(WEB, (3, 1), (1, 1))]), "--json", status=1)
     assert (found["samples"], found["findings"][0]["header"]) == (1, WEB)
     assert "plain sFlow" in run("check", net, capture([sample(WEB)]), status=2)
+
+
+def test_check_is_consistent_only_if_its_samples_show_every_rule(net, run, tmp_path):
+    def capture():
+        samples = expected_samples(pazz.load_network(net), "s1:1", WEB)
+        wrpcap(str(tmp_path / "c.pcap"), IP(src="127.0.0.1") / UDP() / datagram(samples))
+        return tmp_path / "c.pcap"
+
+    result = run("check", net, capture(), "--json")
+    assert (result["verdict"], result["consistent"]) == ("incomplete", True)  # A rule drops SSH.
+    assert "3 of 4 rules" in run("check", net, capture(), "--min-coverage=80", status=2)
+    rules = net / "flows" / "s1.flows"
+    rules.write_text(
+        "".join(line for line in rules.read_text().splitlines(True) if "drop" not in line)
+    )
+    last_line = run("check", net, capture(), "--min-coverage=100").splitlines()[-1]
+    assert last_line == "consistent: every reachable rule was exercised (3)"
 
 
 @pytest.mark.parametrize(

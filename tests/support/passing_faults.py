@@ -40,7 +40,7 @@ class PatientRun(TimedRun):
         while self.testbed.packets_read() < enough:
             time.sleep(0.01)
 
-    def _play(self, session):
+    def _play(self, session, ending):
         playing = self.testbed.start(self._traffic, _PATIENT_SECONDS)
         session.run(lambda: playing.goes_on() and self._changer.is_alive())
 

@@ -8,6 +8,7 @@ from pazz.controlplane.address import Address
 from pazz.controlplane.history import GRACE_SECONDS
 from pazz.monitor.monitor import Monitor
 from pazz.monitor.site import Settings, Site
+from pazz.network.flow_syntax import FlowParser
 from pazz.tester.critical import parse_critical_flow
 from pazz.tester.findings import Finding
 
@@ -54,6 +55,14 @@ def test_a_restart_is_no_finding_and_probing_resumes(watched):
     assert (back["switches_absent"], back["switch_connections"]) == (0, 1)
     assert back["probes"] > absent["probes"] + 100
     assert watched.findings == []
+
+
+def test_a_monitor_ends_with_what_it_has_shown(watched):
+    assert watched.monitor.grounds().verdict == "consistent"
+    watched.site.plane.add_rule(
+        "s4", FlowParser().rule("priority=99,ip,nw_dst=198.18.0.77,actions=1")
+    )
+    assert watched.monitor.grounds().verdict == "incomplete"
 
 
 def test_the_same_silence_from_a_connected_switch_is_a_finding(watched):
