@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pazz.errors import InputError
 from pazz.network.action_sets import final_actions
 from pazz.network.action_syntax import MAX_GROUP, Scope, format_actions, parse_actions, split_terms
+from pazz.network.dumps import FileFormError
 from pazz.network.fields import OPAQUE
 from pazz.network.match_syntax import (
     Doubt,
@@ -26,6 +28,7 @@ from pazz.network.model import (
     Bucket,
     Group,
     Rule,
+    Topology,
     Verb,
 )
 from pazz.network.values import Octal, PortNames, format_port, parse_any_port, parse_number
@@ -38,6 +41,9 @@ _BOOKKEEPING = frozenset((
     "no_byte_counts", "n_offload_packets", "n_offload_bytes",
 ))  # fmt: skip
 _ACTIONS_START = re.compile(r"(?:^|[\s,])actions?=")
+_NAMED_TABLE = re.compile(
+    r'(\btable=|\bgoto_table:|\bresubmit\([^,()]*,)("[^"]+"|[A-Za-z_][\w.-]*)'
+)
 _BUCKET_START = re.compile(r"[\s,]bucket=")
 _GROUP_SETTINGS = ("group_id", "type", "selection_method", "selection_method_param", "fields")
 
@@ -52,9 +58,33 @@ class FlowParser:
 
     port_names: PortNames = field(default_factory=dict)
     doubt: Doubt = refuse
+    table_names: Mapping[str, int] = field(default_factory=dict)
     _parsed: dict[tuple[str, int], Actions] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of_switch(cls, topology: Topology, switch: str, doubt: Doubt = refuse) -> FlowParser:
+        return cls(topology.port_names.get(switch, {}), doubt, topology.table_names.get(switch, {}))
+
     def rule(self, line: str) -> Rule:
+        try:
+            return self._rule_with_numbers(line)
+        except InputError:
+            if (numbered := self._with_table_numbers(line)) == line:
+                raise
+        return self._rule_with_numbers(numbered)
+
+    def _with_table_numbers(self, line: str) -> str:
+        def numbered(found: re.Match[str]) -> str:
+            if (name := found[2].strip('"')) not in self.table_names:
+                raise FileFormError(
+                    f"the table name {name[:60]!r} is not known; dump the flows with --no-names,"
+                    f" or give the switch `tables: {{{name[:60]}: NUMBER}}` in topology.yaml"
+                )
+            return f"{found[1]}{self.table_names[name]}"
+
+        return _NAMED_TABLE.sub(numbered, line)
+
+    def _rule_with_numbers(self, line: str) -> Rule:
         for _ in range(line.count("0")):
             try:
                 return self._rule(line)
@@ -102,7 +132,7 @@ class FlowParser:
         return Rule(table, priority, value, mask, actions, settings.get("cookie", 0))
 
     def group(self, line: str) -> Group:
-        head, *bucket_texts = _BUCKET_START.split(line)
+        head, *bucket_texts = _BUCKET_START.split(self._with_table_numbers(line))
         settings = dict(map(split_setting, split_terms(head.removeprefix("add "))))
         for name in settings:
             # How a bucket is chosen does not matter, since any choice is accepted.

@@ -142,7 +142,7 @@ class _SwitchReader:
         self._unplaced: list[str] = []  # The parser's doubts about the line at hand.
         self._doubts: list[tuple[int, str]] = []
         self._refused: list[InputError] = []
-        self._parser = FlowParser(topology.port_names.get(switch, {}), self._unplaced.append)
+        self._parser = FlowParser.of_switch(topology, switch, self._unplaced.append)
         self._ports = {LOCAL, *topology.ports[switch]}
         self._groups: dict[int, Group] = {}
 

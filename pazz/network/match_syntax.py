@@ -27,7 +27,7 @@ _PROTOCOL_NAMES = {numbers: name for name, numbers in _PROTOCOLS.items()}
 _PROTOCOLS |= {"ipv4": (f.IPV4, None), "ip4": (f.IPV4, None), "ip6": (f.IPV6, None)}
 
 _SETTING = re.compile(r"[^=:(]*")
-_TERM = re.compile(r"(?:[^\s,(]|\([^()]*\)|\()+")
+_TERM = re.compile(r'(?:"[^"]*"|[^\s,(]|\([^()]*\)|\()+')
 _SUBFIELD = re.compile(r"(\w+)(?:\[(?:(\d{1,4})(?:\.\.(\d{1,4}))?)?\])?")
 _VLAN_NAMES = ("dl_vlan", "vlan_vid", "dl_vlan_pcp", "vlan_pcp")
 _PORT_BITS, _VLAN_BITS = f.TP_SRC.mask | f.TP_DST.mask, f.VLAN_TCI.mask
@@ -37,7 +37,7 @@ _NEEDING_PROTOCOL = f.FRAME_BITS & ~f.LINK_LAYER_BITS & ~f.DL_TYPE.mask
 
 
 def terms(text: str) -> list[str]:
-    return _TERM.findall(text) if "(" in text else text.replace(",", " ").split()
+    return _TERM.findall(text) if "(" in text or '"' in text else text.replace(",", " ").split()
 
 
 def refuse(cause: str) -> None:

@@ -132,6 +132,7 @@ class Topology:
     edges: tuple[Port, ...]
     port_names: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     hosts: Mapping[Port, Host] = field(default_factory=dict, repr=False)
+    table_names: Mapping[str, Mapping[str, int]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def peers(self) -> dict[Port, Port]:

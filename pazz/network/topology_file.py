@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from pazz.errors import InputError
-from pazz.network.model import LOCAL, MAX_PORT, Host, Port, Topology
+from pazz.network.model import LOCAL, MAX_PORT, MAX_TABLE, Host, Port, Topology
 from pazz.network.values import MAC, parse_number, parse_port
 from pazz.yaml_file import YamlValue, read_yaml, unknown
 
 T = TypeVar("T")
+_Names = dict[str, Mapping[str, int]]  # Of ports or of tables, by switch.
 
 FORMAT = 1
 MAX_SWITCHES = 10_000
@@ -26,7 +27,7 @@ def read_topology(path: Path) -> Topology:
     top = read_yaml(path).fields(["switches", "edges"], ["links", "hosts", "format"])
     if "format" in top and top["format"].integer() != FORMAT:
         top["format"].fail(f"this PAZZ reads format {FORMAT}; a newer one wrote the file")
-    dpids, port_names = _read_switches(top["switches"])
+    dpids, port_names, table_names = _read_switches(top["switches"])
     used: set[Port] = set()
 
     def read_port(value: YamlValue) -> Port:
@@ -60,7 +61,7 @@ def read_topology(path: Path) -> Topology:
         except InputError as error:
             key.fail(error.cause)
         hosts[port] = _read_host(value, number)
-    return replace(topology, hosts=hosts)
+    return replace(topology, hosts=hosts, table_names=table_names)
 
 
 def _read_host(value: YamlValue, number: int) -> Host:
@@ -85,23 +86,27 @@ def host_mac(number: int) -> int:
     return 0x020000010000 + number
 
 
-def _read_switches(switches: YamlValue) -> tuple[dict[str, int], dict[str, Mapping[str, int]]]:
+def _read_switches(switches: YamlValue) -> tuple[dict[str, int], _Names, _Names]:
     owners: dict[int, str] = {}
-    port_names: dict[str, Mapping[str, int]] = {}
+    port_names: _Names = {}
+    table_names: _Names = {}
     entries = switches.entries()
     if not 1 <= len(entries) <= MAX_SWITCHES:
         switches.fail(f"a network has 1 to {MAX_SWITCHES:,} switches, not {len(entries):,}")
     for key, value in entries:
         if not SWITCH_NAME.fullmatch(name := key.text()):
             key.fail(f"the switch name {name[:70]!r} is not 1 to 64 letters, digits, `_`, `.`, `-`")
-        settings = value.fields(["dpid"], ["ports"])
+        settings = value.fields(["dpid"], ["ports", "tables"])
         if not 0 < (dpid := _dpid(settings["dpid"])) < 1 << 64:
             settings["dpid"].fail("a dpid is between 1 and 2^64 - 1")
         if owners.setdefault(dpid, name) != name:
             settings["dpid"].fail(f"{owners[dpid]} already has dpid {dpid}")
         if "ports" in settings:
             port_names[name] = {k.text(): _port_number(v) for k, v in settings["ports"].entries()}
-    return {name: dpid for dpid, name in owners.items()}, port_names
+        if "tables" in settings:
+            tables = settings["tables"].entries()
+            table_names[name] = {table.text(): _table_number(number) for table, number in tables}
+    return {name: dpid for dpid, name in owners.items()}, port_names, table_names
 
 
 def _dpid(value: YamlValue) -> int:
@@ -115,6 +120,12 @@ def _dpid(value: YamlValue) -> int:
 def _port_number(value: YamlValue) -> int:
     if not 1 <= value.integer() <= MAX_PORT:
         value.fail(f"a port is between 1 and {MAX_PORT}")
+    return value.integer()
+
+
+def _table_number(value: YamlValue) -> int:
+    if not 0 <= value.integer() <= MAX_TABLE:
+        value.fail(f"a table is between 0 and {MAX_TABLE}")
     return value.integer()
 
 
