@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.loops import Loop, Unjudged, running_tables
-from pazz.controlplane.pipeline import Pipeline
+from pazz.controlplane.pipeline import Pipeline, current_winners
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import MAX_PATHS, ExpectedReport, entering, walk
 from pazz.errors import InputError, PazzWarning
 from pazz.network.flow_syntax import format_rule
 from pazz.network.folder import NetworkOrFolder, as_network
 from pazz.network.match_syntax import format_header, parse_header
-from pazz.network.model import Port, Rule
+from pazz.network.model import CONTROLLER, Port, Rule
+
+_PATHS_PRINTED = 8
 
 
 @dataclass(frozen=True)
@@ -51,17 +54,40 @@ class ExpectedPath:
 
 
 @dataclass(frozen=True)
+class Drop:
+    """A switch that sends the packet nowhere."""
+
+    switch: str
+    in_port: int
+    table: int
+    rule: str | None  # None if no rule of the table matches.
+
+    def __str__(self) -> str:
+        cause = self.rule or f"no rule of table {self.table} matches"
+        return f"{self.switch}:{self.in_port}  {cause}"
+
+
+@dataclass(frozen=True)
 class Expectation:
     """The reports that are consistent for one header. There are none if it is dropped."""
 
     paths: tuple[ExpectedPath, ...]
     loops: tuple[Loop, ...]
     unjudged: tuple[Unjudged, ...] = ()  # Past these, the packet may go anywhere.
+    drops: tuple[Drop, ...] = ()
+    packet_ins: tuple[str, ...] = ()  # The switches that send it to the controller.
 
     def __str__(self) -> str:
-        lines = [*map(str, self.paths), *(f"loop: {loop}" for loop in self.loops)]
+        lines = [f"loop: {loop}" for loop in self.loops]
+        lines += map(str, self.paths[:_PATHS_PRINTED])
+        if more := len(self.paths[_PATHS_PRINTED:]):
+            lines.append(f"and {'at least ' if self.loops else ''}{more:,} more paths")
         lines += [f"not judged: {place}" for place in self.unjudged]
-        return "\n".join(lines) or "dropped: the packet leaves by no edge port"
+        lines += [f"goes to the controller from {switch}" for switch in self.packet_ins]
+        if lines:
+            return "\n".join(lines)
+        drops = map(str, self.drops[:_PATHS_PRINTED])
+        return "\n  ".join(("dropped: the packet leaves by no edge port", *drops))
 
 
 @dataclass(frozen=True)
@@ -84,11 +110,16 @@ def expect(network: NetworkOrFolder, source: str, header: str) -> Expectation:
     """The paths and tags of a packet, such as `tcp,nw_dst=198.18.0.9`, that enters at `source`."""
     packet = read_header(header)
     network = as_network(network)
-    plane, start = ControlPlane(network), network.topology.edge(source)
+    return expectation_in(ControlPlane(network), network.topology.edge(source), packet)
+
+
+def expectation_in(plane: ControlPlane, start: Port, packet: int) -> Expectation:
     packets = entering([plane.forwarding.entry(start)], packet)
-    reports = list(islice(walk(packets, Pipeline()), MAX_PATHS + 1))
+    # With its loops counted, the walk gives up on a flood that circles in a mesh.
+    exits = (report for report in walk(packets, Pipeline(), with_loops=True) if report.is_exit)
+    reports = list(islice(exits, MAX_PATHS + 1))
     if len(reports) > MAX_PATHS:
-        warnings.warn(f"only the first {MAX_PATHS:,} paths are given", PazzWarning, stacklevel=2)
+        warnings.warn(f"only the first {MAX_PATHS:,} paths are given", PazzWarning, stacklevel=3)
     paths = tuple(map(_path, dict.fromkeys(reports[:MAX_PATHS])))
     followed = HeaderPaths(plane, start, packet)
     unjudged = dict.fromkeys(
@@ -96,7 +127,9 @@ def expect(network: NetworkOrFolder, source: str, header: str) -> Expectation:
         for (port, _), here in followed.treatments.items()
         for cause in here.unmodelled
     )
-    return Expectation(paths, _loops(followed, packet), tuple(unjudged))
+    packet_ins = sorted(port.switch for port in followed.ends if port.number == CONTROLLER)
+    drops = tuple(dict.fromkeys(_drops(followed)))
+    return Expectation(paths, _loops(followed, packet), tuple(unjudged), drops, tuple(packet_ins))
 
 
 def reach(
@@ -128,6 +161,16 @@ def _path(report: ExpectedReport) -> ExpectedPath:
 
 def _hop(port: Port, rule: Rule, header: str | None = None) -> Hop:
     return Hop(port.switch, port.number, format_rule(rule), header)
+
+
+def _drops(paths: HeaderPaths) -> Iterator[Drop]:
+    """The last lookup at each switch that sends no copy on."""
+    for (port, _), here in paths.treatments.items():
+        if not (here.departures or here.reentries or here.unmodelled):
+            last = here.visits[-1]
+            for rule in current_winners(last.lookup, last.header):
+                text = format_rule(rule) if rule else None
+                yield Drop(port.switch, port.number, last.lookup.table, text)
 
 
 def _loops(paths: HeaderPaths, header: int) -> tuple[Loop, ...]:
