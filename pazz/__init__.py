@@ -9,6 +9,7 @@ from pazz.errors import InputError, PazzError, PazzWarning
 
 if TYPE_CHECKING:
     from pazz.api.captures import assert_consistent, check
+    from pazz.api.differences import diff
     from pazz.api.expectations import expect, reach
     from pazz.api.matrix import reach_matrix
     from pazz.api.results import load_results
@@ -39,6 +40,7 @@ __all__ = [
     "assert_consistent",
     "check",
     "detector",
+    "diff",
     "expect",
     "fault_type",
     "load_network",
@@ -63,6 +65,7 @@ _MODULES = {
     "assert_consistent": "api.captures",
     "check": "api.captures",
     "detector": "extensions.built_in",
+    "diff": "api.differences",
     "expect": "api.expectations",
     "fault_type": "extensions.registry",
     "load_network": "network.folder",

@@ -162,6 +162,15 @@ class HeaderSpace:
         later = self.matching(bit := f.NW_FRAG.at(f.LATER_FRAGMENT), bit)
         return minus(later, self.matching(0, f.TP_SRC.mask | f.TP_DST.mask))
 
+    @cached_property
+    def possible(self) -> HeaderSet:
+        """The well-formed headers, less the odd kinds of fragment that a switch never reads."""
+        later = self.matching(bit := f.NW_FRAG.at(f.LATER_FRAGMENT), bit)
+        is_fragment = self.matching(bit := f.NW_FRAG.at(f.FRAGMENT), bit)
+        odd = self.later_fragments_with_ports | minus(later, is_fragment)
+        odd |= ~self.matching(0, f.NW_FRAG.mask & ~f.NW_FRAG.at(f.FRAGMENT | f.LATER_FRAGMENT))
+        return minus(self.well_formed, odd)
+
     def _bytes_of(self, mask: int) -> list[tuple[int, int]]:
         if (found := self._byte_masks.get(mask)) is None:
             found = [(at, mask >> at & 255) for at in _BYTES_BOTTOM_UP if mask >> at & 255]

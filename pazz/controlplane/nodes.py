@@ -54,7 +54,7 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
             elif isinstance(step, Cases):
                 pending += (
                     (guard + more, case_steps, rewrite)
-                    for more, case_steps in _cases(step, rewrite)
+                    for more, case_steps in guarded_cases(step, rewrite)
                 )
             elif isinstance(step, Tracking):
                 pending.append((guard, step.in_any_state, rewrite))
@@ -62,7 +62,7 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
                 yield guard, step, rewrite.only(FRAME_BITS) if isinstance(step, Output) else rewrite
 
 
-def _cases(step: Cases, rewrite: Rewrite) -> Iterator[tuple[Guard, Steps]]:
+def guarded_cases(step: Cases, rewrite: Rewrite) -> Iterator[tuple[Guard, Steps]]:
     earlier: tuple[Match, ...] = ()
     for steps, cases in groupby(step.cases, itemgetter(1)):
         if matches := tuple(filter(None, (rewrite.before(*match) for match, _ in cases))):

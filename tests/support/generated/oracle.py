@@ -80,6 +80,9 @@ class Oracle:
         self._ovs.ofctl(*rest[:-1], command, switch, *rest[-1:])
         self._traced.clear()
 
+    def dump(self, what, switch):
+        return self._ovs.ofctl(f"dump-{what}", switch, versions="OpenFlow15").splitlines()
+
     def stop(self):
         self._ovs.kill_switch()
 
