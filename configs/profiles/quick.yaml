@@ -92,7 +92,7 @@ experiments:
   as_published: {repetitions: 1, topology: grid4, seconds: 25}
   overhead: {repetitions: 3, pairs: 2, sizes: [64, 256, 512, 1024, 1500]}
   tester: {topology: fat-tree, runs: 10, samples: 10000, headers: 300000, collision_trials: 2000}
-  engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 30, megabytes: 2048}
+  engines: {topology: fat-tree, rules: [500, 5000, 100000], seconds: 10, megabytes: 2048}
   locating:
     repetitions: 1
     seconds: 120

@@ -61,7 +61,7 @@ class Answers:
         exit_port = self._forwarding.topology.by_dpid.get((query.sample.dpid, query.sample.port))
         sample = Sample(query.header, exit_port, query.sample.verify_port, query.sample.verify_rule)
         keys = query.sample, exit_port
-        guesses = [*filter(None, map(self._guesses.get, keys))] or [(0, 0, 0)]
+        guesses = [*filter(None, map(self._guesses.get, keys)), (0, 0, 0)]  # Last, as it has left.
         for bits, value, lowered in dict.fromkeys(guesses):
             guess = (sample.header & ~bits | value) + lowered
             if not (guess ^ sample.header) & ~hidden and _gives(

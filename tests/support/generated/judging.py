@@ -27,7 +27,7 @@ from pazz.testbed.seal import SCRATCH
 from pazz.testbed.wiring import host_sender
 from pazz.trial.trial import Trial, TrialRun
 
-_SECONDS, _SECONDS_AFTER_A_MISS = 0.6, 5
+_SECONDS, _DEFAULT_SECONDS = 0.6, 5  # With the latter, a trial goes on until its work is done.
 
 
 @dataclass
@@ -182,7 +182,7 @@ def _trial(case, network, frames, seconds):
     is_one_pair = all(edge == str(edges[0]) for edge, _ in case.openings)
     pair = (edges[0], edges[-1]) if is_one_pair else (None, None)
     trial = Trial(network, *pair, injections, "probing", **rates, **options)
-    running = TrialRun(trial, lambda _: None)
+    running = TrialRun(replace(trial, is_open_ended=seconds == _DEFAULT_SECONDS), lambda _: None)
     send = host_sender(running.testbed.wiring.hosts[edges[0]])
 
     def send_all():
@@ -222,7 +222,7 @@ def judge_and_shrink(cases, folder, only_observable=False):
             continue
         verdict = judge(case)
         if verdict.is_observable and not (verdict.is_found or verdict.errors):
-            verdict = judge(case, _SECONDS_AFTER_A_MISS)
+            verdict = judge(case, _DEFAULT_SECONDS)
             if not (verdict.is_found or verdict.errors or case.openings):
                 verdict.is_traceless = not isolated(shows_on_the_wire, case)
         verdicts.append(verdict)
