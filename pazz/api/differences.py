@@ -54,11 +54,15 @@ class TrafficDifference:
     before: Expectation
     after: Expectation
 
-    def __str__(self) -> str:
+    @property
+    def in_words(self) -> str:
+        """The headers, as one phrase."""
         traffic = " or ".join(self.matches) + ("" if self.is_whole else " and more")
         if self.exceptions:
             traffic += f", except {' and '.join(self.exceptions)}"
-        state = " when it opens a connection" if self.opens_connection else ""
+        return f"{traffic} when it opens a connection" if self.opens_connection else traffic
+
+    def __str__(self) -> str:
         parts = {
             "because of": "\n".join(map(str, self.rules)) or "the links and ports",
             "example": self.example,
@@ -66,7 +70,7 @@ class TrafficDifference:
             "after": str(self.after),
         }
         lines = (f"  {name:12}{indent(text, ' ' * 14).lstrip()}" for name, text in parts.items())
-        return "\n".join((f"from {', '.join(self.sources)}: {traffic}{state}", *lines))
+        return "\n".join((f"from {', '.join(self.sources)}: {self.in_words}", *lines))
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ def diff_with_progress(old: NetworkOrFolder, new: NetworkOrFolder, progress: Pro
     unjudged = dict.fromkeys(filter(search.may_have_effect, others))
     topology = tuple(_topology_differences(*networks))
     return Diff(
-        tuple(_described(search.space, networks, traffic[:_MAX_DESCRIBED])),
+        tuple(described(search.space, networks, traffic[:_MAX_DESCRIBED])),
         len(traffic[_MAX_DESCRIBED:]),
         tuple(_in_words(difference) for difference in others if difference not in unjudged),
         (*map(_in_words, unjudged), *(topology if search.leaves_model else ())),
@@ -130,7 +134,7 @@ def diff_with_progress(old: NetworkOrFolder, new: NetworkOrFolder, progress: Pro
     )
 
 
-def _described(
+def described(
     space: HeaderSpace, networks: tuple[Network, Network], traffic: Iterable[Traffic]
 ) -> Iterator[TrafficDifference]:
     planes: dict[AssumedState, list[ControlPlane]] = {}

@@ -3,27 +3,18 @@
 from __future__ import annotations
 
 import json
-import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pazz.errors import InputError, PazzError, PazzWarning
-from pazz.network.action_syntax import VERIFY_ACTIONS
 from pazz.network.folder import load_network, require_new_folder, write_folder
 from pazz.network.model import MAX_PORT, Network, Port, Topology
 from pazz.network.topology_file import SWITCH_NAME, format_topology
 from pazz.programs import run
 from pazz.progress import Progress, silent
-from pazz.switches.ovs_build import build_dir
-from pazz.switches.ovs_tools import OvsTools
+from pazz.switches.running import Row, RunningSwitch, members
 from pazz.yaml_file import unknown
-
-Row = dict[str, Any]
-
-_VERSIONS = ",".join(f"OpenFlow1{minor}" for minor in range(6))
-_VERIFY = re.compile(rf"(?<=[=,])(?:{'|'.join(VERIFY_ACTIONS)})(?:,|$)", re.MULTILINE)
 
 
 def import_network(
@@ -31,7 +22,7 @@ def import_network(
 ) -> Network:
     """Write the bridges whose sockets are in `rundir`, all of them by default, to a new folder."""
     require_new_folder(folder)
-    ovs = _RunningSwitch(rundir)
+    ovs = RunningSwitch(rundir)
     topology = _topology(ovs, bridges)
     contents = {"topology.yaml": format_topology(topology)}
     for number, bridge in enumerate(topology.dpids, 1):
@@ -48,42 +39,7 @@ def import_network(
         ) from None
 
 
-class _RunningSwitch:
-    def __init__(self, rundir: Path) -> None:
-        self._tools = OvsTools(build_dir(), rundir)
-        if not (rundir / "db.sock").exists():
-            raise PazzError(f"no Open vSwitch runs in {rundir}: it has no db.sock; try --rundir")
-
-    def rows(self, table: str, columns: str) -> dict[str, Row]:
-        text = self._tools.vsctl("--format=json", f"--columns=_uuid,{columns}", "list", table)
-        names = columns.split(",")
-        return {
-            uuid[1]: dict(zip(names, map(_plain, values), strict=True))
-            for uuid, *values in json.loads(text)["data"]
-        }
-
-    def dump(self, what: str, bridge: str) -> str:
-        target = f"unix:{self._tools.rundir}/{bridge}.mgmt"
-        text = self._tools.ofctl("--no-stats", f"dump-{what}", target, versions=_VERSIONS)
-        lines = (line.strip(" ,") for line in _VERIFY.sub("", text).splitlines())
-        return "".join(f"{line}\n" for line in lines if not line.startswith(("OFPST_", "NXST_")))
-
-
-def _plain(value: Any) -> Any:
-    """An OVSDB value. A set of one is written as its element."""
-    if not isinstance(value, list):
-        return value
-    kind, content = value
-    return (
-        dict(content) if kind == "map" else list(map(_plain, content)) if kind == "set" else content
-    )
-
-
-def _members(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _topology(ovs: _RunningSwitch, chosen: Sequence[str]) -> Topology:
+def _topology(ovs: RunningSwitch, chosen: Sequence[str]) -> Topology:
     bridges = {row["name"]: row for row in ovs.rows("Bridge", "name,datapath_id,ports").values()}
     bundles = ovs.rows("Port", "name,interfaces,tag")
     interfaces = ovs.rows("Interface", "name,ofport,type,options")
@@ -94,13 +50,13 @@ def _topology(ovs: _RunningSwitch, chosen: Sequence[str]) -> Topology:
     peers = _veth_peers()
     for name in chosen or sorted(bridges):
         dpids[name] = _dpid(name, bridges)
-        for bundle in _members(bridges[name]["ports"]):
+        for bundle in members(bridges[name]["ports"]):
             if bundles[bundle]["tag"] != []:
                 cause = f"{name}: {bundles[bundle]['name']} is an access port; under NORMAL it adds"
                 warnings.warn(
                     f"{cause} a VLAN tag that PAZZ does not expect", PazzWarning, stacklevel=2
                 )
-            for row in map(interfaces.__getitem__, _members(bundles[bundle]["interfaces"])):
+            for row in map(interfaces.__getitem__, members(bundles[bundle]["interfaces"])):
                 if row["ofport"] in ([], -1):
                     cause = f"{name}: the port {row['name']} is left out, as it failed to open"
                     warnings.warn(cause, PazzWarning, stacklevel=2)

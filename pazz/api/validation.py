@@ -93,16 +93,14 @@ def validate_with_progress(
         progress(f"checking switch {number:,} of {len(topology.dpids):,}")
         doubts += _doubts(network, switch)
     progress("following every header from every edge port")
-    # One graph for all edge ports, or the time would grow with their number too.
-    loops = plane.loops(*topology.edges) if loops is None else loops
-    reached = {node.port.switch for node in plane.graph(*topology.edges).arriving}
-    unreached = (name for name in topology.dpids if name not in reached and not made)
+    overview = plane.overview()
+    loops = overview.loops if loops is None else loops
+    unreached = (name for name in topology.dpids if name not in overview.switches and not made)
     doubts += [f"{name}: no packet gets here" for name in unreached]
     sizes = len(topology.dpids), len(topology.links), len(topology.edges), network.rule_count
     lists = Counter(rule.actions for rules in network.rules.values() for rule in rules)
     exact = sum(count for actions, count in lists.items() if not inexact_causes(actions))
-    unjudged = plane.unjudged(*topology.edges)
-    return Validation(*sizes, loops, tuple(doubts), exact, inexact, unjudged, made)
+    return Validation(*sizes, loops, tuple(doubts), exact, inexact, overview.unjudged, made)
 
 
 def _by_cause(lines: Iterable[Inexact]) -> tuple[InexactLines, ...]:

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from pazz.evaluation.benchmarks.targets import Figure
 
 # Memory is first, before other parts leave free pages that would hide its growth.
-PARTS = ("memory", "reachability", "hsa", "updates", "tester", "scale", "rewriting", "backbone")
+PARTS = (
+    "memory", "reachability", "hsa", "updates", "tester", "scale", "rewriting", "backbone", "ports",
+)  # fmt: skip
 
 
 def register(commands: Commands) -> None:

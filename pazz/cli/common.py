@@ -55,6 +55,22 @@ def add_destination(parser: argparse.ArgumentParser, required: bool = True) -> N
     )
 
 
+def add_running_switch(parser: argparse.ArgumentParser, verb: str) -> None:
+    parser.add_argument(
+        "--bridge",
+        action="append",
+        default=[],
+        help=f"{verb} this bridge; may be repeated (default: all)",
+    )
+    parser.add_argument(
+        "--rundir",
+        metavar="FOLDER",
+        type=Path,
+        default=os.environ.get("OVS_RUNDIR") or "/var/run/openvswitch",
+        help="where its sockets are (default: $OVS_RUNDIR, else /var/run/openvswitch)",
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 from pathlib import Path
 
 from pazz.cli import common
@@ -16,19 +15,7 @@ def register(commands: Commands) -> None:
         commands, "import", summary, "pazz import lab --bridge s1 --bridge s2", _run
     )
     parser.add_argument("network", metavar="NET", type=Path, help="the folder to make")
-    parser.add_argument(
-        "--bridge",
-        action="append",
-        default=[],
-        help="take this bridge; may be repeated (default: all)",
-    )
-    parser.add_argument(
-        "--rundir",
-        metavar="FOLDER",
-        type=Path,
-        default=os.environ.get("OVS_RUNDIR") or "/var/run/openvswitch",
-        help="where its sockets are (default: $OVS_RUNDIR, else /var/run/openvswitch)",
-    )
+    common.add_running_switch(parser, "take")
     common.add_json(parser)
 
 

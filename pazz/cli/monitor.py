@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import json
 import math
 import signal
 import time
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
+from pazz.cli.events import add_log_and_metrics, emitting, tcp_address
 from pazz.cli.trial import add_probing_options
 from pazz.errors import InputError, PazzError
 
 if TYPE_CHECKING:
-    from pazz.controlplane.address import Address
     from pazz.monitor.site import Settings
     from pazz.relay.discovery import Layout
 
@@ -56,8 +54,7 @@ def register(commands: Commands) -> None:
     add("--sweep", metavar="S", type=number, help="end each sweep after S (default: continuous)")
     add("--seconds", metavar="S", type=number, default=math.inf, help="stop (default: on Ctrl-C)")
     add("--status", metavar="S", type=number, default=10, help="between status lines (default: 10)")
-    add("--log", metavar="FILE", type=Path, help="append findings and status as JSON Lines")
-    add("--metrics", metavar="[HOST:]PORT", help="serve Prometheus metrics at /metrics")
+    add_log_and_metrics(parser)
     add("--thrift", metavar="ADDRESS", help="also serve the control plane, as `pazz serve` does")
     common.add_min_coverage(parser)
     add("--json", action="store_true", help="print JSON Lines rather than text")
@@ -71,16 +68,8 @@ def _run(args: argparse.Namespace) -> int:
     from pazz.relay.discovery import Layout
 
     with contextlib.ExitStack() as stack:
-        log = stack.enter_context(args.log.open("ab", buffering=0)) if args.log else None
-
-        def emit(event: str, text: str, fields: Mapping[str, Any]) -> None:
-            now = datetime.now(UTC).isoformat(timespec="milliseconds")
-            line = json.dumps({"time": now, "event": event, **fields})
-            if log:
-                log.write(f"{line}\n".encode())
-            print(line if args.json else f"{now[11:19]} {text}", flush=True)
-
-        metrics = args.metrics and _address(args.metrics)
+        emit = stack.enter_context(emitting(args.log, args.json))
+        metrics = args.metrics and tcp_address(args.metrics)
         settings = _settings(args)
         monitor = Monitor(settings, connect(settings))
         if metrics:
@@ -151,8 +140,8 @@ def _settings(args: argparse.Namespace) -> Settings:
         interfaces[port] = interface
     return Settings(
         args.network,
-        _address(args.controller),
-        _address(args.sflow),
+        tcp_address(args.controller),
+        tcp_address(args.sflow),
         interfaces,
         args.destination,
         args.probe_rate,
@@ -160,17 +149,9 @@ def _settings(args: argparse.Namespace) -> Settings:
         args.sweep,
         list(map(parse_critical_flow, args.critical)),
         args.sampling,
-        args.upstream and _address(args.upstream),
+        args.upstream and tcp_address(args.upstream),
         args.packet_outs,
     )
-
-
-def _address(text: str) -> Address:
-    from pazz.controlplane.address import Address
-
-    if (address := Address.parse(text)).port is None:
-        raise InputError(f"expected PORT or HOST:PORT, not {text!r}")
-    return address
 
 
 def _status_line(status: Mapping[str, int | None]) -> str:

@@ -6,7 +6,7 @@ rewrite, so no set is ever rewritten, and one that is found downstream can be se
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from pazz.controlplane.steps import (
     Tracking,
     Unmodelled,
 )
+from pazz.errors import PazzError
 from pazz.network.fields import FRAME_BITS, HEADER_BITS, IN_PORT, OPAQUE, Match
 from pazz.network.model import Actions, Port, Rule
 from pazz.network.rewrite import UNCHANGED, Rewrite
@@ -31,6 +32,7 @@ from pazz.network.table import FlowTable
 ENTERING = UNCHANGED.only(HEADER_BITS)
 # The TTL is followed down this far. Then laps look alike, so that a routing loop is a cycle.
 MAX_DECREMENTS = 32
+MAX_NODES = 300_000
 _IN_PORT = IN_PORT.mask
 
 # Each part is some matches, and whether a header must be in one of them or in none.
@@ -185,12 +187,22 @@ class Node:
 
 
 class Nodes:
-    def __init__(self) -> None:
-        self._known: dict[tuple[Lookup, Rewrite], Node] = {}
+    """Makes each node once. With a `likeness`, the first stands for all that are like it."""
+
+    def __init__(self, likeness: Callable[[Lookup, Rewrite], Hashable] | None = None) -> None:
+        self._known: dict[Hashable, Node] = {}
+        self._likeness = likeness
 
     def at(self, lookup: Lookup, rewrite: Rewrite = ENTERING) -> Node:
         if rewrite.decrements > MAX_DECREMENTS:
             rewrite = rewrite._replace(decrements=MAX_DECREMENTS)
-        if (node := self._known.get((lookup, rewrite))) is None:
-            node = self._known[lookup, rewrite] = Node(self, lookup, rewrite)
+        key = self._likeness(lookup, rewrite) if self._likeness else (lookup, rewrite)
+        if (node := self._known.get(key)) is None:
+            if len(self._known) >= MAX_NODES:
+                raise PazzError(
+                    f"packets get to the tables in more than {MAX_NODES:,} combinations of in-port,"
+                    f" registers and rewriting, which is PAZZ's limit; the last was at table"
+                    f" {lookup.table} of {lookup.port.switch}"
+                )
+            node = self._known[key] = Node(self, lookup, rewrite)
         return node

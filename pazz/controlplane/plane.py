@@ -18,6 +18,7 @@ from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.graph import ReachabilityGraph, Survey, leaving_from_each
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
 from pazz.controlplane.history import History, known_at
+from pazz.controlplane.liveness import Liveness
 from pazz.controlplane.loop_tracker import LoopTracker, News
 from pazz.controlplane.loops import Loop, Unjudged, circling_headers, find_loops
 from pazz.controlplane.nodes import Node, Nodes
@@ -62,6 +63,13 @@ class Reach:
     destinations: int
     loops: tuple[Loop, ...] = ()
     unjudged: tuple[Unjudged, ...] = ()
+
+
+@dataclass(frozen=True)
+class Overview:
+    loops: tuple[Loop, ...]
+    unjudged: tuple[Unjudged, ...]
+    switches: frozenset[str]  # Those that some packet gets to.
 
 
 def _locked(
@@ -180,6 +188,20 @@ class ControlPlane:
     @_locked
     def loops(self, *sources: Port) -> tuple[Loop, ...]:
         return find_loops(graph := self.graph(*sources), Survey(graph))
+
+    @_locked
+    def overview(self) -> Overview:
+        """What any packet from any edge port may run into.
+
+        It follows no update and tells no exit, so alike nodes can be one, whatever their source.
+        """
+        nodes = Nodes(Liveness(self.forwarding).likeness)
+        starts = dict.fromkeys(
+            nodes.at(self.forwarding.entry(edge)) for edge in self.topology.edges
+        )
+        survey = Survey(graph := ReachabilityGraph(self._predicates, starts))
+        switches = frozenset(node.port.switch for node in graph.arriving)
+        return Overview(find_loops(graph, survey), self._unjudged(survey), switches)
 
     @_locked
     def take_loop_news(self) -> News:

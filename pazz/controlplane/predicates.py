@@ -17,9 +17,11 @@ Compiler = Callable[[HeaderSpace, Iterable[Rule]], Predicates]
 
 # The rules of one priority: for each mask, the actions of each value.
 _Level = dict[int, dict[int, Actions]]
+_Layer = tuple[Predicates, HeaderSet]  # What some rules match, and what they hide.
 
 _IN_PORT = IN_PORT.mask
 _LEVELS_SEARCHED = 64
+_LEVELS_JOINED_AT_ONCE = 40
 _FEW_ACTIONS = 6  # Trying each is then quicker than searching the table.
 
 
@@ -107,16 +109,29 @@ def compile_rules(space: HeaderSpace, rules: Iterable[Rule]) -> Predicates:
 
 
 def _visible(space: HeaderSpace, levels: Iterable[tuple[int, Predicates, HeaderSet]]) -> Predicates:
+    """The headers that each list of actions gets, once higher priorities have taken theirs."""
+    layers = [(matched, hiding) for _, matched, hiding in levels]
+    # An access list has a priority for each entry. Its sets stay small if neighbours are joined
+    # first, and the few large ones meet only at the end.
+    while len(layers) > _LEVELS_JOINED_AT_ONCE:
+        layers = [_joined(space, layers[at : at + 2]) for at in range(0, len(layers), 2)]
+        space.tidy()
+    predicates, hidden = _joined(space, layers)
+    if (missed := ~hidden).satisfiable():
+        predicates[()] = predicates.get((), space.nothing) | missed
+    return predicates
+
+
+def _joined(space: HeaderSpace, layers: list[_Layer]) -> _Layer:
+    """Several layers, highest first, as one."""
     predicates: Predicates = {}
     hidden = space.nothing
-    for _, matched, hiding in levels:
+    for matched, hiding in layers:
         for actions, headers in matched.items():
             if (visible := minus(headers, hidden)).satisfiable():
                 predicates[actions] = predicates.get(actions, space.nothing) | visible
         hidden |= hiding
-    if (missed := ~hidden).satisfiable():
-        predicates[()] = predicates.get((), space.nothing) | missed
-    return predicates
+    return predicates, hidden
 
 
 class PredicateCache:

@@ -27,6 +27,8 @@ _COUNTERS = {
     "rule_changes": "Rules added, changed or deleted",
     "switch_connections": "Times that a switch connected and was given its rules",
     "findings": "Faults found",
+    "passes": "Passes of an audit",
+    "failed_passes": "Passes of an audit that could not read the switch or the belief",
 }
 _GAUGES = {
     "switches_absent": "Switches that are disconnected, or whose rules are not yet given or known",
@@ -35,6 +37,10 @@ _GAUGES = {
     "rules_exercised": "Those of them seen at work",
     "ipv4_prefix": "Every uncovered IPv4 prefix up to this length has had a probe",
     "ipv6_prefix": "Every uncovered IPv6 prefix up to this length has had a probe",
+    "findings_lasting": "Findings that an audit's last pass still showed",
+    "cached_flows": "Cached flows in an audit's last pass",
+    "cached_flows_judged": "Those of them that were judged",
+    "bridges_compared": "Bridges that an audit's last pass held against a belief",
 }
 
 

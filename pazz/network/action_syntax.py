@@ -324,13 +324,20 @@ def _marking(terms: Iterable[str], scope: Scope) -> Rewrite | None:
     return marking
 
 
+def learnt_place(argument: str) -> tuple[int, int]:
+    """The table and the priority of the rules that a `learn` with this argument adds."""
+    settings = _settings(argument)
+    return (
+        parse_number("table", settings.get("table", "1"), MAX_TABLE),
+        parse_number("priority", settings.get("priority", str(DEFAULT_PRIORITY)), 0xFFFF),
+    )
+
+
 def _learn(argument: str, scope: Scope) -> Action:
     """The rule that it adds has the constants given here; the rest comes from a packet."""
-    place, actions, constants = {"table": 1, "priority": DEFAULT_PRIORITY}, [], []
+    (table, priority), actions, constants = learnt_place(argument), [], []
     for name, text in map(split_setting, split_terms(argument)):
-        if name in place:
-            place[name] = parse_number(name, text, MAX_TABLE if name == "table" else 0xFFFF)
-        elif name == "load":
+        if name == "load":
             is_constant = text[:1].isdigit()
             action = _load(text, scope) if is_constant else _opening(_ends(text)[1])
             actions.append(action._replace(text=f"load:{text}"))
@@ -340,10 +347,10 @@ def _learn(argument: str, scope: Scope) -> Action:
             constants.append(f"{name}={text}")
         elif name == "result_dst":
             return _unmodelled(0)
-    if not place["table"]:  # The packet would leave without its port's tag.
+    if not table:  # The packet would leave without its port's tag.
         actions = [Action(Verb.UNMODELLED, 0, (f.FRAME_BITS,), "a rule learned into table 0")]
     match = parse_match(constants, {}).both(f.OPAQUE.equal(0))
-    rule = Rule(place["table"], place["priority"], *match, tuple(actions), UNTAGGED)
+    rule = Rule(table, priority, *match, tuple(actions), UNTAGGED)
     return Action(Verb.LEARN, 0, (rule,))
 
 

@@ -19,7 +19,7 @@ def with_cookie(dpid: int, rule: Rule, taken: Set[int]) -> Rule:
     if rule.cookie:
         return rule
     table, priority, value, mask, actions, _ = rule
-    seed = zlib.crc32(b"%x,%x,%x,%x" % (table, priority, value, mask))
+    seed = _seed(rule)
     # A rule that replaces this one behind the controller's back most likely has cookie 0.
     replacement = rule_digest(dpid, rule)
     # A CRC-16 maps the low 16 bits one to one, so an odd stride tries every digest once.
@@ -31,6 +31,16 @@ def with_cookie(dpid: int, rule: Rule, taken: Set[int]) -> Rule:
         if digest != replacement and (digest not in taken or len(taken) >= _DIGESTS - 1):
             break
     return candidate
+
+
+def without_made_up_cookie(rule: Rule) -> Rule:
+    """The rule as its author wrote it."""
+    is_made_up = rule.cookie >> 16 == _seed(rule) >> 16 | 1 << 16
+    return rule._replace(cookie=0) if is_made_up else rule
+
+
+def _seed(rule: Rule) -> int:
+    return zlib.crc32(b"%x,%x,%x,%x" % rule.key)
 
 
 def with_cookies(dpid: int, rules: Iterable[Rule]) -> tuple[Rule, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from pazz.network.fields import FRAME_BITS
 from pazz.network.model import Action, Actions, Group, Network, Rule, Verb, flattened
 
 # The model does not hold all that these say, so their text tells them apart.
@@ -25,24 +26,59 @@ class Differing(NamedTuple):
 
 def differing(old: Network, new: Network) -> Iterator[Differing]:
     for switch in dict.fromkeys((*old.topology.dpids, *new.topology.dpids)):
-        old_groups, new_groups = old.groups.get(switch, {}), new.groups.get(switch, {})
-        for number in dict.fromkeys((*old_groups, *new_groups)):
-            pair = old_groups.get(number), new_groups.get(number)
-            if _group_meaning(pair[0]) != _group_meaning(pair[1]):
-                yield Differing(switch, *pair)
-        old_rules, new_rules = (
-            {rule.key: rule for rule in network.rules.get(switch, ())} for network in (old, new)
-        )
-        for key in dict.fromkeys((*old_rules, *new_rules)):
-            before, after = old_rules.get(key), new_rules.get(key)
-            if not (before and after and meaning(before.actions) == meaning(after.actions)):
-                yield Differing(switch, before, after)
+        yield from differing_groups(switch, old.groups.get(switch, {}), new.groups.get(switch, {}))
+        yield from differing_rules(switch, old.rules.get(switch, ()), new.rules.get(switch, ()))
+
+
+def differing_groups(
+    switch: str, old: Mapping[int, Group], new: Mapping[int, Group]
+) -> Iterator[Differing]:
+    for number in dict.fromkeys((*old, *new)):
+        if _group_meaning(old.get(number)) != _group_meaning(new.get(number)):
+            yield Differing(switch, old.get(number), new.get(number))
+
+
+def differing_rules(switch: str, old: Iterable[Rule], new: Iterable[Rule]) -> Iterator[Differing]:
+    unpaired = {rule.key: rule for rule in new}
+    for before in old:
+        after = unpaired.pop(before.key, None)
+        if not after or not (
+            before.actions == after.actions or meaning(before.actions) == meaning(after.actions)
+        ):
+            yield Differing(switch, before, after)
+    yield from (Differing(switch, None, after) for after in unpaired.values())
+
+
+def patched(network: Network, differences: Iterable[Differing]) -> Network:
+    """The network with the new side of each difference in place of the old."""
+    rules = {switch: {rule.key: rule for rule in some} for switch, some in network.rules.items()}
+    groups = {switch: dict(network.groups.get(switch, {})) for switch in network.rules}
+    for switch, old, new in differences:
+        if isinstance(old, Rule):
+            del rules[switch][old.key]
+        elif old:
+            del groups[switch][old.id]
+        if isinstance(new, Rule):
+            rules[switch][new.key] = new
+        elif new:
+            groups[switch][new.id] = new
+    by_switch = {switch: tuple(some.values()) for switch, some in rules.items()}
+    return Network(network.topology, by_switch, groups)
 
 
 @lru_cache(1 << 16)
 def meaning(actions: Actions) -> Actions:
     """The actions without the way in which they were written."""
-    return tuple(map(_action_meaning, actions))
+    meant: list[Action] = []
+    for action in map(_action_meaning, actions):
+        # OpenFlow 1.0 writes a wide field by two actions.
+        if meant and meant[-1].verb is action.verb is Verb.EDIT:
+            (first, first_needs), (second, needs) = meant[-1].operand, action.operand
+            if not (first_needs or needs) and not (first.written | second.written) & FRAME_BITS:
+                meant[-1] = Action(Verb.EDIT, 0, (first.then(second), ()))
+                continue
+        meant.append(action)
+    return tuple(meant)
 
 
 def users_of(group: int, rules: Iterable[Rule], groups: Mapping[int, Group]) -> list[Rule]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -40,7 +39,7 @@ _OPENFLOW_10 = (
     "a dump by OpenFlow 1.0 leaves out write_actions and clear_actions, and this one has several"
     " tables; if the controller uses those, dump with -O OpenFlow13"
 )
-_ERRORS_SHOWN, _MAX_PIECES = 20, 30
+_ERRORS_SHOWN, _MAX_PIECES, _NARROWEST_WINDOW = 20, 30, 60
 _TABLE = re.compile(r"\btable(?:_id)?=(\d+)")
 # `ovs-appctl bridge/dump-flows` also shows the switch's own rules, which no controller can see.
 _INTERNAL_TABLE = "table_id=254,"
@@ -104,11 +103,20 @@ def _first_wrapped_line(path: Path, parse: Callable[[str], object]) -> int | Non
         elif len(pieces) <= _MAX_PIECES:
             pieces.append(line)
     for number, pieces in rules.items():
+        if len(pieces[0]) < _NARROWEST_WINDOW and _is_readable(pieces[0], parse):
+            continue
         for count, between in product(range(2, len(pieces) + 1), ("", " ")):
-            with contextlib.suppress(InputError):
-                parse(between.join(pieces[:count]))
+            if _is_readable(between.join(pieces[:count]), parse):
                 return number
     return None
+
+
+def _is_readable(line: str, parse: Callable[[str], object]) -> bool:
+    try:
+        parse(line)
+    except InputError:
+        return False
+    return True
 
 
 def raise_all(errors: list[InputError]) -> None:

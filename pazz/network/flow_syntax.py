@@ -44,6 +44,7 @@ _ACTIONS_START = re.compile(r"(?:^|[\s,])actions?=")
 _NAMED_TABLE = re.compile(
     r'(\btable=|\bgoto_table:|\bresubmit\([^,()]*,)("[^"]+"|[A-Za-z_][\w.-]*)'
 )
+_TIMEOUT = re.compile(r"\b(?:idle|hard)_timeout[=:](?!0+\b)")
 _BUCKET_START = re.compile(r"[\s,]bucket=")
 _GROUP_SETTINGS = ("group_id", "type", "selection_method", "selection_method_param", "fields")
 
@@ -171,6 +172,11 @@ class FlowParser:
             if kind in ("all", "indirect")
             else bucket._replace(actions=actions)
         )
+
+
+def has_timeout(line: str) -> bool:
+    """Whether the rule on this line can expire."""
+    return "_timeout" in line and bool(_TIMEOUT.search(_ACTIONS_START.split(line)[0]))
 
 
 def format_rule_key(rule: Rule) -> str:

@@ -18,7 +18,7 @@ from pazz.network.cookies import with_cookies
 from pazz.network.dumps import parse_dump, raise_all
 from pazz.network.exactness import inexact_causes
 from pazz.network.fields import CONJ_ID
-from pazz.network.flow_syntax import FlowParser, format_group, format_rule
+from pazz.network.flow_syntax import FlowParser, format_group, format_rule, has_timeout
 from pazz.network.model import (
     LOCAL,
     Actions,
@@ -26,6 +26,7 @@ from pazz.network.model import (
     Inexact,
     Network,
     Rule,
+    RuleKey,
     Topology,
     Verb,
     flattened,
@@ -62,6 +63,7 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
     rules: dict[str, tuple[Rule, ...]] = {}
     groups: dict[str, dict[int, Group]] = {}
     inexact: list[Inexact] = []
+    expiring: dict[str, frozenset[RuleKey]] = {}
     _require_few_enough(flow_files.values(), folder)
     for switch, dpid in topology.dpids.items():
         progress(f"reading switch {len(rules) + 1:,} of {len(topology.dpids):,}")
@@ -74,7 +76,8 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
             _warn(f"missing, so {switch} drops everything", folder / "flows" / f"{switch}.flows")
             rules[switch] = ()
         inexact += reader.inexact
-    return Network(topology, rules, groups, tuple(inexact))
+        expiring[switch] = frozenset(reader.expiring)
+    return Network(topology, rules, groups, tuple(inexact), expiring)
 
 
 def save_network(network: Network, folder: Path) -> None:
@@ -139,6 +142,7 @@ def _warn(cause: str, path: Path, line: int | None = None) -> None:
 class _SwitchReader:
     def __init__(self, switch: str, topology: Topology) -> None:
         self.inexact: list[Inexact] = []
+        self.expiring: set[RuleKey] = set()
         self._unplaced: list[str] = []  # The parser's doubts about the line at hand.
         self._doubts: list[tuple[int, str]] = []
         self._refused: list[InputError] = []
@@ -169,9 +173,9 @@ class _SwitchReader:
         return {group_id: self._groups[group_id] for group_id in order}
 
     def read_rules(self, path: Path) -> list[Rule]:
-        found: dict[tuple[int, int, int, int], tuple[int, Rule]] = {}
+        found: dict[RuleKey, tuple[int, Rule]] = {}
         checked: dict[Actions, dict[str, bool]] = {}
-        for line, rule in self._parsed(path, self._parser.rule):
+        for line, rule in self._parsed(path, self._rule):
             if (causes := checked.get(rule.actions)) is None:
                 causes = checked[rule.actions] = self._check(rule.actions, path, line)
             if causes:
@@ -193,6 +197,12 @@ class _SwitchReader:
             self._doubts.append((second, cause))
         self._report(path)
         return rules
+
+    def _rule(self, line: str) -> Rule:
+        rule = self._parser.rule(line)
+        if has_timeout(line):
+            self.expiring.add(rule.key)
+        return rule
 
     def _parsed(self, path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]:
         for line, value in parse_dump(path, parse):

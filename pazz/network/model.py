@@ -81,6 +81,9 @@ def output(port: int) -> Actions:
     return (Action(Verb.OUTPUT, port),)
 
 
+RuleKey = tuple[int, int, int, int]
+
+
 class Rule(NamedTuple):
     """A flow entry. A switch holds one rule for each table, priority, value and mask."""
 
@@ -96,7 +99,7 @@ class Rule(NamedTuple):
         return Match(self.value, self.mask)
 
     @property
-    def key(self) -> tuple[int, int, int, int]:
+    def key(self) -> RuleKey:
         return self.table, self.priority, self.value, self.mask
 
 
@@ -179,6 +182,10 @@ class Network:
     rules: Mapping[str, tuple[Rule, ...]] = field(repr=False)
     groups: Mapping[str, Mapping[int, Group]] = field(default_factory=dict, repr=False)
     inexact: tuple[Inexact, ...] = field(default=(), repr=False, compare=False)
+    # The rules that were written with a timeout.
+    expiring: Mapping[str, frozenset[RuleKey]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @property
     def rule_count(self) -> int:

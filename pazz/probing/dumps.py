@@ -19,13 +19,12 @@ from pazz.network.action_syntax import UNTAGGED
 from pazz.network.changes import Change, changes
 from pazz.network.fields import HEADER_BITS, OPAQUE, Match
 from pazz.network.flow_syntax import FlowParser, format_rule_key
-from pazz.network.model import Actions, Network, Rule, Verb, flattened
+from pazz.network.model import Actions, Network, Rule, RuleKey, Verb, flattened
 from pazz.network.table import FlowTable
 from pazz.network.tags import with_match_in_cookie
 from pazz.probing.checks import SwitchCheck
 from pazz.switches import by_ofctl
 
-RuleKey = tuple[int, int, int, int]
 Dump = Callable[[str], str]  # A switch's `ovs-ofctl -O OpenFlow15 dump-flows --no-stats`.
 
 _MAX_LINES_KEPT = 1 << 18

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pazz.errors import InputError
 from pazz.network.flow_syntax import FlowParser
-from pazz.network.model import Action, Actions, Group, Rule, Verb, flattened
+from pazz.network.model import Action, Actions, Group, Rule, RuleKey, Verb, flattened
 from pazz.network.selection import Selection, with_actions_of
 from pazz.network.tags import with_match_in_cookie
 from pazz.network.values import parse_any_port
@@ -21,8 +21,6 @@ _CLOCK_SLACK = 0.5
 _REMOVED = re.compile(r"\s*(\S*) ?reason=(idle|hard)(?: table_id=(\d+))?.* duration([\d.]+)s")
 _GROUP_MOD = re.compile(r"\s*(\w+) (?:command_bucket_id:(\w+),)?(group_id=(\w+).*)", re.DOTALL)
 _METER_DELETION = re.compile(r"\s*DEL meter=(\w+)")
-
-Key = tuple[int, int, int, int]
 
 
 class _Entry(NamedTuple):
@@ -43,12 +41,16 @@ class Belief:
         self.groups: dict[int, Group] = {}
         self.doubt: str | None = "its rules have not been counted yet"
         self._on_rule, self._on_groups = on_rule, on_groups
-        self._entries: dict[Key, _Entry] = {}
+        self._entries: dict[RuleKey, _Entry] = {}
         self._is_reconnected = self._is_unreadable = False
         self._new_parser()
 
     def rules(self) -> list[Rule]:
         return [self._modelled(entry.rule) for entry in self._entries.values()]
+
+    def rules_as_sent(self) -> tuple[Rule, ...]:
+        """The rules with the controller's own cookies and actions."""
+        return tuple(entry.rule for entry in self._entries.values())
 
     def reconnect(self) -> None:
         self._is_reconnected, self.doubt = True, "its rules have not been counted yet"
@@ -120,7 +122,7 @@ class Belief:
                 changed = with_actions_of(entry.rule, rule)._replace(cookie=cookie)
                 self._put(entry._replace(rule=changed))
 
-    def _selected(self, change: FlowMod, like: Rule) -> list[Key]:
+    def _selected(self, change: FlowMod, like: Rule) -> list[RuleKey]:
         settings, is_any_table = change.settings, change.table == _ALL_TABLES
         cookie, mask = (int(part, 16) for part in settings.get("cookies", "0/0").split("/"))
         selection = Selection(like, "STRICT" in change.command, is_any_table, cookie, mask)
@@ -128,7 +130,7 @@ class Belief:
             selection = selection._replace(out_port=parse_any_port(settings["out_port"], {}))
         if "DEL" in change.command and "out_group" in settings:
             selection = selection._replace(out_group=int(settings["out_group"]))
-        keys: Iterable[Key] = self._entries
+        keys: Iterable[RuleKey] = self._entries
         if selection.is_strict:
             tables = range(_ALL_TABLES) if is_any_table else [like.table]
             possible = ((table, like.priority, like.value, like.mask) for table in tables)
@@ -164,7 +166,7 @@ class Belief:
         if not old or old.rule != entry.rule or old.timeouts:
             self._on_rule(old.rule if old else None, self._modelled(entry.rule))
 
-    def _remove(self, keys: list[Key]) -> None:
+    def _remove(self, keys: list[RuleKey]) -> None:
         for key in keys:
             self._on_rule(self._entries.pop(key).rule, None)
 

@@ -208,6 +208,10 @@ class Relay:
                 self._warn(f"{self._name(dpid)} {switch.obstacle}; its packets are not judged")
             elif switch.version and dpid not in self._names and not self._discovers:
                 self._warn(f"dpid {dpid:#x} is not in the topology")
+        return self.take_warnings()
+
+    def take_warnings(self) -> list[str]:
+        """What has gone wrong in relaying, whether or not the switches can tag."""
         warnings, self._warnings = self._warnings, []
         return warnings
 

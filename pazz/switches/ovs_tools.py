@@ -31,7 +31,9 @@ class OvsTools:
 
     def find(self, name: str) -> str:
         if not (program := shutil.which(name, path=self._path)):
-            raise PazzError(f"{name} is missing: run `pazz doctor --build`")
+            raise PazzError(
+                f"{name} is missing: install Open vSwitch, or run `pazz doctor --build`"
+            )
         return program
 
     def run(self, name: str, *arguments: str, stdin: str = "") -> str:

@@ -23,7 +23,8 @@ class Finding:
     confirmed: bool = False  # By probes; otherwise the fault and its place are only suspected.
     link: tuple[str, str] | None = None
     affected: str | None = None
-    # hidden-rule, missing-rule, action-flip, match-flip or swapped-priority
+    # hidden-rule, missing-rule, action-flip, match-flip or swapped-priority; from an audit also
+    # hidden-group, missing-group, changed-group, stale-entry or too-wide-entry
     cause: str | None = None
     expected_rule: str | None = None
     actual_rule: str | None = None
@@ -40,6 +41,7 @@ class Finding:
     cleared: float | None = None  # When it was gone, once probes have shown that it is.
     last_worked: float | None = None  # When the expected rule was last seen at work.
     transient: bool = False  # It was gone before probes could confirm it.
+    mend: str | None = None  # The command that would undo the fault, from an audit.
 
     @property
     def title(self) -> str:
@@ -61,6 +63,7 @@ class Finding:
             "expected rule": self.expected_rule,
             "actual rule": self.actual_rule,
             "evidence": self.evidence,
+            "to mend": self.mend,
             "last worked": format_time(self.last_worked),
             "seen": self.first_seen
             and f"since {format_time(self.first_seen)}, last at {format_time(self.last_seen)}",

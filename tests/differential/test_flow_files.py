@@ -132,6 +132,7 @@ def test_a_port_name_that_was_cut_short_loads_if_one_port_fits(load):
         load(flows, topology=topology.replace("s1p3", "patch-s1-to-s2-backup"))
 
 
+@pytest.mark.filterwarnings("ignore:.*a dump by OpenFlow 1.0")
 @pytest.mark.parametrize("form", SAVED)
 def test_a_saved_form_gives_the_clean_table(load, form):
     assert load(SAVED[form]) == load(CLEAN)

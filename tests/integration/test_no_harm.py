@@ -57,7 +57,8 @@ def test_stock_open_vswitch_keeps_its_rules_and_the_monitor_fails(folder):
 
 def test_other_rules_are_saved_and_right_ones_are_left_in_place(folder):
     (status, rules, _), (_, later, seconds) = run_sealed(meet_a_switch, folder, True)
-    assert (status, "priority=7,udp" in rules, "198.18" in rules) == (0, False, True)
+    # No packet has passed, so the monitor could judge nothing.
+    assert (status, "priority=7,udp" in rules, "198.18" in rules) == (2, False, True)
     flows, groups = sorted((folder / "replaced").iterdir())
     assert (THEIRS in flows.read_text(), "group_id=9" in groups.read_text()) == (True, True)
     assert float(later.partition("duration=")[2].partition("s")[0]) > seconds

@@ -58,9 +58,10 @@ def test_the_algorithms_of_the_paper_import_no_extension_of_it():
 
 
 def test_every_file_that_the_page_names_exists():
-    named = set(re.findall(r"`(\w+/\w+\.py)`", ARCHITECTURE)) - {"tests/conftest.py"}
+    named = set(re.findall(r"`(\w+/\w+\.py)`", ARCHITECTURE))
     assert len(named) > 20
-    assert [name for name in named if not (ROOT / "pazz" / name).exists()] == []
+    missing = (name for name in named if not (ROOT / "pazz" / name).exists())
+    assert [name for name in missing if not (ROOT / name).exists()] == []
 
 
 def test_the_page_lists_every_package():

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from random import Random
 from statistics import median, quantiles
 from typing import Any
@@ -12,8 +14,10 @@ from typing import Any
 from pazz.errors import PazzError
 from pazz.evaluation.baselines.capped import Caps, Run, Task, run_capped
 from pazz.evaluation.benchmarks.backbone import time_backbone
+from pazz.evaluation.benchmarks.cloud_host import write_cloud_host
 from pazz.evaluation.benchmarks.control_plane import Build
 from pazz.evaluation.benchmarks.tester import Workload
+from pazz.evaluation.benchmarks.validation import cost_of_validating
 from pazz.evaluation.routes.reading import read_route_table
 from pazz.evaluation.routes.stanford import backbone_files, stanford_files
 from pazz.evaluation.routes.synthetic import synthetic_tables
@@ -28,6 +32,7 @@ _SEED = 1
 _RUNS = 5
 _UPDATES = 600
 _SAMPLES = 20_000
+_GUESTS = 20, 200
 _CAPS = Caps(seconds=120, megabytes=4096)
 
 
@@ -72,6 +77,7 @@ class Bench:
             "scale": self._scale,
             "rewriting": self._rewriting,
             "backbone": self._backbone,
+            "ports": self._ports,
         }
         return parts[part]()
 
@@ -216,6 +222,21 @@ class Bench:
             f" ports; median of {_RUNS}."
         )
         yield Figure("the backbone's matrix", matrix.seconds, "s", method, at_most=2)
+
+    def _ports(self) -> Iterator[Figure]:
+        with tempfile.TemporaryDirectory() as scratch:
+            folders = [Path(scratch, str(guests)) for guests in _GUESTS]
+            for folder, guests in zip(folders, _GUESTS, strict=True):
+                write_cloud_host(folder, guests, _SEED)
+            rounds = [list(map(cost_of_validating, folders)) for _ in range(_RUNS)]
+        for what, part, unit in (("time", "seconds", "s"), ("memory", "megabytes", "MB")):
+            few, many = (median(getattr(run[side], part) for run in rounds) for side in (0, 1))
+            method = (
+                f"`validate` on a bridge like Neutron's, with {_GUESTS[1]} and {_GUESTS[0]} guests:"
+                f" {many:.3g} {unit} against {few:.3g} {unit}, above what the imports take;"
+                f" medians of {_RUNS} new processes, in turns."
+            )
+            yield Figure(f"{what} for ten times the ports", many / few, "x", method, at_most=15)
 
     def _memory(self) -> Iterator[Figure]:
         if self._headers < (least := 6 * REMEMBERED_REPORTS):

@@ -44,8 +44,8 @@ def hsa_memory(results: Results) -> Iterator[Claim]:
         "engine_progress", engine="stanford-hsa", task="paths", rules=rules, paths=paths
     )
     note = (
-        f"Evaluating those paths holds at most {counts[paths]:,.0f} wildcards at once. That the"
-        " paper evaluated others is our inference; it gives no script."
+        f"To evaluate those paths, the most wildcards held at once is {counts[paths]:,.0f}. That"
+        " the paper evaluated others is our inference; it gives no script."
     )
     ours = positive_mean(found["megabytes"])
     text = f"HSA's memory to find {paths} paths"

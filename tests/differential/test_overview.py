@@ -1,0 +1,48 @@
+"""The graph with alike nodes joined tells the same as the one with a node for each."""
+
+import pytest
+from generated.firewalls import draw_firewalls
+from generated.networks import draw_case
+
+import pazz
+from pazz.controlplane import nodes
+from pazz.controlplane.plane import ControlPlane
+from pazz.evaluation.benchmarks.cloud_host import write_cloud_host
+from pazz.network.folder import load_network
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def told(loops, unjudged, switches):
+    looping = {prefix for loop in loops for prefix in loop.destinations}
+    return bool(loops), bool(looping), {(it.switch, it.cause) for it in unjudged}, set(switches)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_generated_networks_have_the_same_loops_and_gaps(tmp_path, seed):
+    case = draw_firewalls(seed) if seed % 8 == 7 else draw_case(seed, is_stateful=seed % 2)
+    case.write(tmp_path / "net")
+    plane = ControlPlane(load_network(tmp_path / "net"))
+    edges, overview = plane.topology.edges, plane.overview()
+    reached = (node.port.switch for node in plane.graph(*edges).arriving)
+    assert told(overview.loops, overview.unjudged, overview.switches) == told(
+        plane.loops(*edges), plane.unjudged(*edges), reached
+    )
+
+
+def test_a_loop_that_one_source_s_register_opens_is_not_joined_away(tmp_path):
+    write_cloud_host(tmp_path / "net", 10, 1)
+    with (tmp_path / "net" / "flows" / "br.flows").open("a") as file:
+        file.write("\ntable=94,priority=40000,arp,actions=load:1->reg0,resubmit(,95)")
+        file.write("\ntable=95,reg5=7,reg0=1,actions=resubmit(,94)")
+    (loop,) = pazz.validate(tmp_path / "net").loops
+    assert "arp_spa=198.18.0.15" in loop.header
+
+
+def test_nodes_grow_with_the_guests_and_too_many_are_refused(tmp_path, monkeypatch):
+    write_cloud_host(tmp_path / "net", 40, 1)
+    monkeypatch.setattr(nodes, "MAX_NODES", 15 * 40)
+    assert not pazz.validate(tmp_path / "net").loops
+    plane = ControlPlane(load_network(tmp_path / "net"))
+    with pytest.raises(pazz.PazzError, match="more than 600 combinations"):
+        plane.graph(*plane.topology.edges)
