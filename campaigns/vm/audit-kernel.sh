@@ -30,8 +30,9 @@ install /dev/stdin "$start/init" <<END
 for module in /modules/*; do insmod \$module; done
 mount -t 9p -o trans=virtio,ro,cache=loose,msize=512000 host /host
 mount -t proc proc /host/proc && mount -t sysfs sysfs /host/sys && mount -t devtmpfs dev /host/dev
+mount -t tmpfs tmpfs /host/tmp && ln -s /proc/self/fd/0 /host/dev/stdin
 exec switch_root /host /usr/bin/env -C "$checkout" HOME="$HOME" PATH=/usr/sbin:/usr/bin \
-    PYTHONPYCACHEPREFIX="${PYTHONPYCACHEPREFIX:-}" .venv/bin/python campaigns/audits.py kernel
+    PYTHONPYCACHEPREFIX="$checkout/.venv/bytecode" .venv/bin/python campaigns/audits.py kernel
 END
 (cd "$start" && find . | cpio --quiet -o -H newc) >"$work/initramfs.cpio"
 

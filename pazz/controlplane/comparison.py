@@ -149,7 +149,7 @@ class _Side:
                 if (some := arriving & headers).satisfiable():
                     meeting[difference] = meeting.get(difference, space.nothing) | some
         looping = circling | space.union(survey.reentering.values())
-        return _Followed(looping, space.union(survey.unmodelled.values()), meeting)
+        return _Followed(looping, survey.unmodelled, meeting)
 
     def divide(self, source: Port, headers: HeaderSet) -> Division:
         if source not in self.forwarding.topology.edges:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Set
+from itertools import chain
 from typing import TypeVar
 
 from pazz.controlplane.header_space import HeaderSet, minus
@@ -47,7 +48,7 @@ class ReachabilityGraph:
     """Follows every header from some entry nodes, or those of a `region` with a match around it.
 
     With `one_switch`, packets stop where they leave that switch, by an edge or a link: the result
-    is the switch predicate.
+    is the switch predicate. What leaves is worked out only `with_exits`, as a flood has many.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class ReachabilityGraph:
         starts: Iterable[Node],
         one_switch: bool = False,
         region: tuple[HeaderSet, Match] | None = None,
+        with_exits: bool = True,
     ) -> None:
         self.space = space = predicates.space
         self.starts = tuple(starts)
@@ -65,7 +67,7 @@ class ReachabilityGraph:
         branching = Branching(predicates, match)
         self._of_region = branching if region else None  # No update follows, so it holds.
         self._arriving, self.leaving = spread(
-            branching, dict.fromkeys(self.starts, headers), one_switch
+            branching, dict.fromkeys(self.starts, headers), one_switch, with_exits
         )
         self._stale = space.nothing  # The headers for which `_arriving` is out of date.
         self.tables = {node.lookup.rules for node in self.arriving}
@@ -125,7 +127,12 @@ class ReachabilityGraph:
         return spread(Branching(self.predicates, match), starts, self._one_switch)
 
 
-def spread(branching: Branching, starts: dict[Node, HeaderSet], one_switch: bool = False) -> Spread:
+def spread(
+    branching: Branching,
+    starts: dict[Node, HeaderSet],
+    one_switch: bool = False,
+    with_exits: bool = True,
+) -> Spread:
     arriving: dict[Node, HeaderSet] = {}
     leaving: dict[Port, HeaderSet] = {}
     waiting, queue = dict(starts), deque(starts)
@@ -139,7 +146,8 @@ def spread(branching: Branching, starts: dict[Node, HeaderSet], one_switch: bool
         else:
             continue  # Nothing new gets here, which is also how loops end.
         for branch, sent in branching.at(node, new):
-            for port in branch.outputs if one_switch else branch.exits:
+            ports = branch.outputs if one_switch else branch.exits
+            for port in ports if with_exits else ():
                 leaving[port] = leaving[port] | sent if port in leaving else sent
             for following in branch.nodes:
                 if following in waiting:
@@ -154,10 +162,10 @@ class Survey:
     """A graph's edges, and the headers that it cannot follow to an end."""
 
     def __init__(self, graph: ReachabilityGraph) -> None:
-        nothing = graph.space.nothing
+        self._space, nothing = graph.space, graph.space.nothing
         self.edges: dict[Node, dict[Node, HeaderSet]] = {node: {} for node in graph.arriving}
         self.reentering: dict[Node, HeaderSet] = {}  # Sent back to a table that is still running.
-        self.unmodelled: dict[tuple[str, str], HeaderSet] = {}  # By switch and cause.
+        self.unmodelled_parts: dict[tuple[str, str], list[HeaderSet]] = {}  # By switch and cause.
         for node, branch, headers in graph.all_branches():
             edges = self.edges[node]
             for following in branch.nodes:
@@ -165,7 +173,11 @@ class Survey:
             if branch.reentered:
                 self.reentering[node] = self.reentering.get(node, nothing) | headers
             for place in ((node.port.switch, cause) for cause in branch.unmodelled):
-                self.unmodelled[place] = self.unmodelled.get(place, nothing) | headers
+                self.unmodelled_parts.setdefault(place, []).append(headers)
+
+    @property
+    def unmodelled(self) -> HeaderSet:
+        return self._space.union(chain(*self.unmodelled_parts.values()))
 
 
 def _splice(

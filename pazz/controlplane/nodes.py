@@ -55,8 +55,10 @@ def ends_of(steps: Steps, rewrite: Rewrite) -> Iterator[tuple[Guard, End, Rewrit
                 pending.append((guard, step.steps, rewrite.then(step.rewrite)))
             elif isinstance(step, Cases):
                 pending += (
-                    (guard + more, case_steps, rewrite)
+                    ((*guard, *(part for part in more if part not in guard)), case_steps, rewrite)
                     for more, case_steps in guarded_cases(step, rewrite)
+                    # A rule's edits mostly ask the same, so most mixes of their cases cannot be.
+                    if not any((matches, not is_inside) in guard for matches, is_inside in more)
                 )
             elif isinstance(step, Tracking):
                 pending.append((guard, step.in_any_state, rewrite))

@@ -8,7 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Concatenate, ParamSpec, TypeVar
 
 from pazz.clock import Clock
@@ -44,7 +44,7 @@ from pazz.network.flow_syntax import format_rule_key
 from pazz.network.folder import check_groups
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Group, Network, Port, Rule, Verb
-from pazz.network.table import FlowTable
+from pazz.network.table import FlowTable, collector_paused
 from pazz.network.tags import rule_digest
 
 MAX_LOOPS_SHOWN = 20
@@ -199,7 +199,8 @@ class ControlPlane:
         starts = dict.fromkeys(
             nodes.at(self.forwarding.entry(edge)) for edge in self.topology.edges
         )
-        survey = Survey(graph := ReachabilityGraph(self._predicates, starts))
+        with collector_paused():
+            survey = Survey(graph := ReachabilityGraph(self._predicates, starts, with_exits=False))
         switches = frozenset(node.port.switch for node in graph.arriving)
         return Overview(find_loops(graph, survey), self._unjudged(survey), switches)
 
@@ -219,11 +220,13 @@ class ControlPlane:
         return self._unjudged(Survey(self.graph(*sources)))
 
     def _unjudged(self, survey: Survey) -> tuple[Unjudged, ...]:
-        return tuple(
-            Unjudged(format_header(self.space.example(possible)), *place)
-            for place, headers in survey.unmodelled.items()
-            if (possible := headers & self.space.well_formed).satisfiable()
-        )
+        """One example for each place, from the first set there. Their union can be very large."""
+        found = []
+        for place, parts in survey.unmodelled_parts.items():
+            possible = (headers & self.space.well_formed for headers in parts)
+            for headers in islice((some for some in possible if some.satisfiable()), 1):
+                found.append(Unjudged(format_header(self.space.example(headers)), *place))
+        return tuple(found)
 
     @_locked
     def unjudgeable(self, *sources: Port) -> HeaderSet:
@@ -231,7 +234,7 @@ class ControlPlane:
         if (known := self._unjudgeable.get(sources)) is None:
             survey = Survey(graph := self.graph(*sources))
             sets = [*circling_headers(graph, survey.edges).values(), *survey.reentering.values()]
-            sets += survey.unmodelled.values()
+            sets.append(survey.unmodelled)
             if self.forwarding.traits.edits_network_layer:
                 sets += (self.space.matching(*match) for match in UNEDITABLE)
             known = self._unjudgeable[sources] = self.space.union(sets)

@@ -21,7 +21,7 @@ _Layer = tuple[Predicates, HeaderSet]  # What some rules match, and what they hi
 
 _IN_PORT = IN_PORT.mask
 _LEVELS_SEARCHED = 64
-_LEVELS_JOINED_AT_ONCE = 40
+_MANY_LEVELS = 200
 _FEW_ACTIONS = 6  # Trying each is then quicker than searching the table.
 
 
@@ -105,33 +105,56 @@ def compile_rules(space: HeaderSpace, rules: Iterable[Rule]) -> Predicates:
 
     Rules of equal priority do not hide each other, so their predicates may overlap.
     """
-    return _visible(space, _matched(space, _without_redundant(_levels(rules))))
+    levels = _without_redundant(_levels(rules))
+    if len(levels) > _MANY_LEVELS:
+        return _by_halves(space, _matched(space, levels))
+    return _visible(space, _matched(space, levels))
 
 
 def _visible(space: HeaderSpace, levels: Iterable[tuple[int, Predicates, HeaderSet]]) -> Predicates:
-    """The headers that each list of actions gets, once higher priorities have taken theirs."""
-    layers = [(matched, hiding) for _, matched, hiding in levels]
-    # An access list has a priority for each entry. Its sets stay small if neighbours are joined
-    # first, and the few large ones meet only at the end.
-    while len(layers) > _LEVELS_JOINED_AT_ONCE:
-        layers = [_joined(space, layers[at : at + 2]) for at in range(0, len(layers), 2)]
-        space.tidy()
-    predicates, hidden = _joined(space, layers)
+    predicates: Predicates = {}
+    hidden = space.nothing
+    for _, matched, hiding in levels:
+        for actions, headers in matched.items():
+            if (visible := minus(headers, hidden)).satisfiable():
+                predicates[actions] = predicates.get(actions, space.nothing) | visible
+        hidden |= hiding
     if (missed := ~hidden).satisfiable():
         predicates[()] = predicates.get((), space.nothing) | missed
     return predicates
 
 
-def _joined(space: HeaderSpace, layers: list[_Layer]) -> _Layer:
-    """Several layers, highest first, as one."""
-    predicates: Predicates = {}
-    hidden = space.nothing
-    for matched, hiding in layers:
-        for actions, headers in matched.items():
-            if (visible := minus(headers, hidden)).satisfiable():
-                predicates[actions] = predicates.get(actions, space.nothing) | visible
-        hidden |= hiding
-    return predicates, hidden
+def _by_halves(
+    space: HeaderSpace, levels: Iterable[tuple[int, Predicates, HeaderSet]]
+) -> Predicates:
+    """`_visible` for an access list, which has a priority for each entry.
+
+    Neighbours are joined first, so that large sets meet only at the end. What is dropped is the
+    rest, apart from ties, and is not carried along.
+    """
+    layers = []
+    for _, matched, hiding in levels:
+        dropped = matched.pop((), space.nothing)
+        if (tied := dropped & space.union(matched.values())).satisfiable():
+            matched[()] = tied
+        layers.append((matched, hiding))
+    while len(layers) > 1:
+        pairs = zip(layers[::2], layers[1::2], strict=False)
+        odd_one = layers[-1:] if len(layers) % 2 else []
+        layers = [*(_joined(space, upper, lower) for upper, lower in pairs), *odd_one]
+        space.tidy()
+    ((predicates, _),) = layers
+    predicates[()] = predicates.get((), space.nothing) | ~space.union(predicates.values())
+    return {actions: headers for actions, headers in predicates.items() if headers.satisfiable()}
+
+
+def _joined(space: HeaderSpace, upper: _Layer, lower: _Layer) -> _Layer:
+    (above, hiding), (below, hiding_below) = upper, lower
+    predicates = above | {
+        actions: hiding.ite(above.get(actions, space.nothing), headers)
+        for actions, headers in below.items()
+    }
+    return predicates, hiding | hiding_below
 
 
 class PredicateCache:

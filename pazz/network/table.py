@@ -14,10 +14,10 @@ _priority = attrgetter("priority")
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Pauses Python's garbage collector.
 
-    Indexing makes no cycles, but enough objects to have Python search every rule for some.
+    Indexing and following make little garbage, but so many objects that it would keep searching.
     """
     was_enabled = gc.isenabled()
     gc.disable()
@@ -77,7 +77,7 @@ class _Subtable:
 class FlowTable:
     def __init__(self, rules: Iterable[Rule] = ()) -> None:
         self._by_mask: dict[int, _Subtable] = {}
-        with _collector_paused():
+        with collector_paused():
             for rule in rules:
                 (self._by_mask.get(rule.mask) or self._new_subtable(rule.mask)).add(rule)
         self._reorder()

@@ -21,6 +21,7 @@ from pazz.network.match_syntax import parse_header
 from pazz.network.model import Host
 from pazz.network.values import format_mac
 from pazz.switches.packets import frame_for
+from pazz.switches.running import ALL_VERSIONS
 from pazz.testbed.hosts import Hosts
 from pazz.testbed.seal import SCRATCH
 
@@ -88,7 +89,7 @@ def _is_changed_by_audits(switch, hosts):
     """Stops the traffic, and compares the tables, addresses and connections around five audits."""
 
     def state():
-        flows = switch.ovs.ofctl("--no-stats", "dump-flows", "br0", versions="OpenFlow15")
+        flows = switch.ovs.ofctl("--no-stats", "dump-flows", "br0", versions=ALL_VERSIONS)
         addresses = re.findall(r"\S+:\S+", switch.ovs.appctl("fdb/show", "br0"))
         connections = re.findall(r"orig=\S+?\)", switch.ovs.appctl("dpctl/dump-conntrack"))
         return {*flows.splitlines(), *addresses, *connections}
@@ -109,7 +110,7 @@ def under_faucet(seconds):
     switch.ovs.vsctl("remove", "Open_vSwitch", ".", "other_config", "max-idle")
     (SCRATCH / "faucet.yaml").write_text(_FAUCET_CONFIG)
     environment = os.environ | {"FAUCET": FAUCET, "FAUCET_CONFIG": str(SCRATCH / "faucet.yaml")}
-    subprocess.Popen([EXAMPLE / "start"], env=environment, stderr=subprocess.DEVNULL)
+    subprocess.Popen([EXAMPLE / "start"], env=environment, stderr=(SCRATCH / "faucet.log").open("w"))
     switch.ovs.vsctl("set", "Bridge", "br0", "protocols=OpenFlow13")
     switch.ovs.vsctl("set-controller", "br0", "tcp:127.0.0.1:6654")
     switch.ovs.vsctl("set", "Controller", "br0", "connection_mode=out-of-band", "max_backoff=1000")
@@ -118,6 +119,8 @@ def under_faucet(seconds):
     new_mac = lambda host: host.mac | next(numbers) // 40 << 8  # noqa: E731
     switch.keep_sending(_connections(layout, new_mac, 0), 20)
     _, events = audit("--every", 2, "--seconds", seconds, "--upstream", 6653, "--controller", 6654)
+    if not hosts.pongs:
+        print((SCRATCH / "faucet.log").read_text()[-2000:])
     compared = sum(event.get("bridges_compared", 0) for event in events[:-1])
     print(f"the rules were held against Faucet's messages in {compared} passes")
     return _summary("Faucet", events, hosts) | _is_changed_by_audits(switch, hosts)
