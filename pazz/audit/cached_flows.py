@@ -129,6 +129,9 @@ def parse_key(text: str) -> Key:
     for name, settings in attributes:
         if name in _ATTRIBUTES:
             match = match.both(_parse_attribute(name, settings))
+        elif name.removeprefix("key").isdigit():  # The kernel knows it, and this release does not.
+            if settings.partition("/")[2].strip("0 ") or "/" not in settings:
+                raise InputError("it has a field that the switch's release has no name for")
         elif name == "dp_hash":
             before.append(f"dp_hash({_nonzero_hash(settings):#x})")
         else:

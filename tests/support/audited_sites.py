@@ -110,7 +110,9 @@ def under_faucet(seconds):
     switch.ovs.vsctl("remove", "Open_vSwitch", ".", "other_config", "max-idle")
     (SCRATCH / "faucet.yaml").write_text(_FAUCET_CONFIG)
     environment = os.environ | {"FAUCET": FAUCET, "FAUCET_CONFIG": str(SCRATCH / "faucet.yaml")}
-    subprocess.Popen([EXAMPLE / "start"], env=environment, stderr=(SCRATCH / "faucet.log").open("w"))
+    subprocess.Popen(
+        [EXAMPLE / "start"], env=environment, stderr=(SCRATCH / "faucet.log").open("w")
+    )
     switch.ovs.vsctl("set", "Bridge", "br0", "protocols=OpenFlow13")
     switch.ovs.vsctl("set-controller", "br0", "tcp:127.0.0.1:6654")
     switch.ovs.vsctl("set", "Controller", "br0", "connection_mode=out-of-band", "max_backoff=1000")

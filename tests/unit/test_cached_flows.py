@@ -52,6 +52,13 @@ def test_one_vlan_tag_is_written_around_the_rest_and_two_are_refused():
         parse_key(tagged.format("eth_type(0x8100),vlan(vid=20),encap(eth_type(0x88b5))"))
 
 
+def test_a_field_that_only_the_kernel_knows_is_left_out_if_it_is_open():
+    key = "in_port(2),eth(),eth_type(0x86dd),ipv6(frag=no)"
+    assert typical(f"{key},key32(00 00/00 00)") == typical(key)
+    with pytest.raises(InputError, match="no name"):
+        parse_key(f"{key},key32(00 00/ff 01)")
+
+
 def test_only_numbers_that_the_switch_hands_out_are_left_out_of_actions():
     assert essence("ct(zone=1),recirc(0x1)") == essence("ct(zone=1),recirc(0x2f)")
     assert essence("ct(zone=1),recirc(0x1)") != essence("ct(zone=2),recirc(0x1)")
