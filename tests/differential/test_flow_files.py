@@ -3,6 +3,7 @@
 import codecs
 import re
 import subprocess
+from contextlib import nullcontext
 
 import pytest
 from manual import ROOT
@@ -132,10 +133,11 @@ def test_a_port_name_that_was_cut_short_loads_if_one_port_fits(load):
         load(flows, topology=topology.replace("s1p3", "patch-s1-to-s2-backup"))
 
 
-@pytest.mark.filterwarnings("ignore:.*a dump by OpenFlow 1.0")
 @pytest.mark.parametrize("form", SAVED)
 def test_a_saved_form_gives_the_clean_table(load, form):
-    assert load(SAVED[form]) == load(CLEAN)
+    is_openflow_10 = form == "dump-nxst.flows"
+    with pytest.warns(PazzWarning, match="OpenFlow 1.0") if is_openflow_10 else nullcontext():
+        assert load(SAVED[form]) == load(CLEAN)
 
 
 @pytest.mark.parametrize("version", ["OpenFlow10", "OpenFlow13", "OpenFlow15"])

@@ -23,7 +23,7 @@ def test_no_healthy_switch_is_blamed_and_observable_faults_are_pinned():
 
 def test_in_stateful_networks_too_and_sequences_fare_as_on_stock_open_vswitch():
     ensure_built(patched=False)
-    cases = [*map(draw_firewalls, (2, 7, 9)), *(draw_case(seed, True) for seed in (18, 20, 21))]
+    cases = [*map(draw_firewalls, (2, 7, 9, 11)), *(draw_case(seed, True) for seed in (18, 20, 21))]
     verdicts = run_sealed(judge_and_shrink, cases, None)
     assert [(one.seed, one.errors) for one in verdicts if one.errors] == []
     assert sum(one.tracked_packets for one in verdicts) > 300
