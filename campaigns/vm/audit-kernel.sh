@@ -21,7 +21,7 @@ rm -rf "$start"
 mkdir -p "$start"/{bin,host,modules}
 cp /bin/busybox "$start/bin"
 modprobe -d "$work/kernel" -S "$version" -a --show-depends \
-    crc32c_generic virtio_pci 9pnet_virtio 9p openvswitch veth tun |
+    crc32c_generic virtio_pci 9pnet_virtio 9p openvswitch vport-geneve veth tun |
     awk '$1 == "insmod" && !seen[$2]++ { print $2 }' | nl -nrz |
     while read -r place module; do cp "$module" "$start/modules/$place.ko"; done
 install /dev/stdin "$start/init" <<END

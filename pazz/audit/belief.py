@@ -41,7 +41,8 @@ class FolderBelief:
     def now(self, bridges: Mapping[str, Bridge]) -> Believed:
         if (stamp := folder_stamp(self._folder)) != self._stamp:
             self._network, self._stamp = load_network(self._folder), stamp
-        by_dpid = {bridge.dpid: name for name, bridge in bridges.items()}
+        unnamed = bridges.keys() - self._network.topology.dpids.keys()
+        by_dpid = {bridges[name].dpid: name for name in unnamed}
         named, doubts = {}, []
         for switch, dpid in self._network.topology.dpids.items():
             if bridge := switch if switch in bridges else by_dpid.get(dpid):

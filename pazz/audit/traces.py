@@ -39,8 +39,10 @@ class Trace(NamedTuple):
     def actions(self) -> str | None:
         """The datapath's actions up to the first recirculation. None if there is no answer."""
         found = _ACTIONS.search(self.text)
-        is_cut_off = "No recirculation context" in self.text[: found.end() + 99 if found else 0]
-        return None if not found or is_cut_off else found[1]
+        if not found or "No recirculation context" in self.text.partition("\nrecirc(")[0]:
+            return None
+        # A trace does not run `learn`, so it lacks the result that a real packet gets from that.
+        return None if "result_dst=" in self.text[: found.start()] else found[1]
 
     @property
     def bridge(self) -> str | None:

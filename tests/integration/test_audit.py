@@ -143,6 +143,19 @@ def test_an_audit_that_judged_little_does_not_say_consistent():
     assert "ARP" in tunnelling[1]["gaps"][0]
 
 
+def audit_result_of_learning():
+    switch = StockSwitch()
+    learn = "learn(table=2,limit=5,result_dst=reg0[0],NXM_OF_ETH_SRC[])"
+    switch.install(f"actions={learn},resubmit(,1)\ntable=1,reg0=1,actions=output:2")
+    switch.send((1, "udp,nw_dst=198.18.3.9"))
+    return audit()
+
+
+def test_a_flow_that_no_trace_can_follow_is_not_blamed():
+    status, report = run_sealed(audit_result_of_learning)
+    assert (status, report["findings"], report["cached_flows"]) == (2, [], 1)
+
+
 def watch_behind_relay():
     """The controller is `ovs-testcontroller`, which installs the rules of a file."""
     switch, log = StockSwitch(), SCRATCH / "log.jsonl"
