@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from pazz.network.model import Actions, Group, Network, Port, Rule, Verb, flatte
 from pazz.network.table import FlowTable
 from pazz.progress import Progress, silent
 
+_MAX_DEPTH = 50_000
 _STATE_BITS = CT_BITS | PKT_MARK.mask | CONJ_ID.mask | OPAQUE.mask
 
 
@@ -44,6 +46,15 @@ class DifferenceSearch:
         self.leaves_model = not all(all(inexact_causes(actions).values()) for actions in lists)
 
     def run(self, progress: Progress = silent) -> list[Traffic]:
+        """Paths are followed by recursion, and one may go round a ring until its TTL runs out."""
+        usual_depth = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(usual_depth, _MAX_DEPTH))
+        try:
+            return self._search(progress)
+        finally:
+            sys.setrecursionlimit(usual_depth)
+
+    def _search(self, progress: Progress) -> list[Traffic]:
         edges = dict.fromkeys(edge for network in self._networks for edge in network.topology.edges)
         shown = dict.fromkeys(edges, self.space.nothing)
         found: dict[tuple[HeaderSet, AssumedState, tuple[Differing, ...]], list[Port]] = {}

@@ -175,6 +175,13 @@ class Translator:
             return (Reentry(stack[-1][0]),)
         if not (group := self._forwarding.groups[self._port.switch].get(action.target)):
             return (Unmodelled("a group that has gone"),)
+        steps = self._buckets(group, stack, context)
+        # A select group may have the datapath take the hash, which only mere outputs never notice.
+        verbs = {action.verb for bucket in group.buckets for action in bucket.actions}
+        may_recirculate = group.kind == "select" and verbs - {Verb.OUTPUT}
+        return _before_recirculation(steps, context) if may_recirculate else steps
+
+    def _buckets(self, group: Group, stack: Callers, context: Context) -> Steps:
         self._group_depth += 1
         switch, ports = self._port.switch, self._forwarding.ports
         usable = ports.usable_buckets(switch, group)
@@ -295,9 +302,10 @@ class Translator:
             self._tracked_copy(action, (Action(Verb.OPEN, 0, (0,)),), stack, known),
             self._edited(_UNTRACK, stack, context),
         )
+        steps = _before_recirculation((step,), context)
         if conntrack.nat:
-            return (step,)
-        return (Cases(((_FRAGMENT, (Unmodelled(TRACKED_FRAGMENT),)), (_ANY, (step,)))),)
+            return steps
+        return (Cases(((_FRAGMENT, (Unmodelled(TRACKED_FRAGMENT),)), (_ANY, steps))),)
 
     def _in_assumed_state(self, action: Action, stack: Callers, context: Context) -> Steps:
         conntrack: Conntrack = action.operand[0]
@@ -344,6 +352,15 @@ class Translator:
         if any(match.mask & context.open_bits for match, _ in cases):
             return (OneOf(tuple(outcomes)),)
         return (Cases(tuple(cases)),)
+
+
+def _before_recirculation(steps: Steps, context: Context) -> Steps:
+    """The steps, for the packets that a switch reads alike when it parses their frame anew."""
+    if not context.has_odd_vlan:
+        return steps
+    lost = (Unmodelled("a recirculation with a second VLAN tag, or with part of one"),)
+    no_tag, part_of_tag = f.VLAN_TCI.equal(0), Match(0, _PRESENT)
+    return (Cases(((_TWO_TAGS, lost), (no_tag, steps), (part_of_tag, lost), (_ANY, steps))),)
 
 
 def _only(actions: Actions, stack: Callers) -> Callers:

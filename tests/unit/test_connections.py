@@ -2,8 +2,9 @@
 
 import pytest
 from fake_site import places, run_to_end
-from small_networks import DESTINATION, SOURCE
+from small_networks import DESTINATION, SOURCE, write_network
 
+import pazz
 from pazz.controlplane.connection_packets import as_invalid, error_about, following, reply_to
 from pazz.controlplane.connections import track
 from pazz.fuzzer.coverage import NEEDS_STATE
@@ -161,3 +162,17 @@ def test_nat_is_read_in_each_of_its_forms(nat, header, translated):
 @pytest.mark.parametrize("header", ["sctp", "icmp,icmp_type=13", "tcp,nw_frag=later"])
 def test_the_model_does_not_guess_at_other_packets(header):
     assert track((), conntrack("commit"), parse_header(header)) is None
+
+
+@pytest.mark.parametrize("recirculating", ["ct(table=1)", "group:1"])
+def test_a_packet_that_is_parsed_anew_behind_a_second_vlan_tag_is_not_judged(
+    tmp_path, recirculating
+):
+    topology = 'switches: {s: {dpid: 1}}\nedges: ["s:1", "s:2"]'
+    flows = f"ip,actions=push_vlan:0x8100,{recirculating}\ntable=1,tcp,actions=pop_vlan,output:2"
+    folder = write_network(tmp_path / "net", topology, s=flows)
+    (folder / "groups").mkdir()
+    (folder / "groups" / "s.groups").write_text("group_id=1,type=select,bucket=resubmit(,1)")
+    plain, tagged = (pazz.expect(folder, "s:1", header) for header in ("tcp", "tcp,dl_vlan=10"))
+    assert (len(plain.paths), plain.unjudged) == (1, ())
+    assert (tagged.paths, len(tagged.unjudged)) == ((), 1)

@@ -32,6 +32,20 @@ def affected(result):
     return [(*some.sources, *some.matches, *some.exceptions) for some in result.traffic]
 
 
+def test_a_packet_that_circles_until_its_ttl_runs_out_is_followed_to_the_end(tmp_path):
+    topology = 'switches: {a: {dpid: 1}, b: {dpid: 2}}\nlinks: [["a:2", "b:2"]]\nedges: ["a:1"]'
+    entry = "priority=9,ip,in_port=1,actions=mod_nw_ttl:{},output:2\n"
+    back, leave = (
+        "priority=5,ip,actions=dec_ttl,in_port\n",
+        "priority=7,ip,nw_ttl=2,actions=output:1",
+    )
+    old, new = (
+        write_network(tmp_path / str(ttl), topology, a=entry.format(ttl) + back + leave, b=back)
+        for ttl in (255, 254)
+    )
+    assert affected(pazz.diff(old, new)) == [("a:1", "ip")]
+
+
 def test_another_way_to_the_same_exit_differs(tmp_path):
     detour = FLOWS | {"s1": FLOWS["s1"] + "\npriority=30,ip,nw_dst=198.18.0.0/25,actions=output:3"}
     result = pazz.diff(write_network(tmp_path / "a"), write_network(tmp_path / "b", **detour))
