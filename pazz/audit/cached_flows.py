@@ -132,6 +132,8 @@ def parse_key(text: str) -> Key:
         elif name.removeprefix("key").isdigit():  # The kernel knows it, and this release does not.
             if settings.partition("/")[2].strip("0 ") or "/" not in settings:
                 raise InputError("it has a field that the switch's release has no name for")
+        elif name == "tunnel" and "ttl=" not in settings:  # No key may leave this one open.
+            before.append(f"tunnel(ttl={f.NW_TTL.usual},{settings})")
         elif name == "dp_hash":
             before.append(f"dp_hash({_nonzero_hash(settings):#x})")
         else:

@@ -35,10 +35,10 @@ def test_an_open_protocol_is_tried_as_udp_and_never_as_0():
 
 
 def test_a_tunnel_and_a_connection_are_kept_and_a_hash_is_never_0():
-    tunnel = "tunnel(tun_id=0x1,geneve({class=0x102,type=0x80,len=4,0x1/0x7f}),flags(-df+key))"
-    key = f"recirc_id(0x5),dp_hash(0/0xf),{tunnel},in_port(2),ct_state(+new-est+trk),eth()"
+    tunnel = "tun_id=0x1,geneve({class=0x102,type=0x80,len=4,0x1/0x7f}),flags(-df+key)"
+    key = f"recirc_id(0x5),dp_hash(0/0xf),tunnel({tunnel}),in_port(2),ct_state(+new-est+trk),eth()"
     assert typical(f"{key},eth_type(0x88b5)") == (
-        f"recirc_id(0x5),dp_hash(0x80000000),{tunnel},in_port(2),"
+        f"recirc_id(0x5),dp_hash(0x80000000),tunnel(ttl=64,{tunnel}),in_port(2),"
         f"ct_state(0x21),ct_zone(0x0),ct_mark(0x0),ct_label(0x0),{NO_MACS},eth_type(0x88b5)"
     )
 
