@@ -59,18 +59,16 @@ def faults(folder, count, busy=0):
     finally:
         for process in spinning:
             process.kill()
-    seen = {
-        finding["switch"]: finding["first_seen"] - result["started"]
-        for finding in result["findings"]
-        if finding["confirmed"]
-    }
-    blamed = {finding["switch"] for finding in result["findings"]} - lines.keys()
+    findings = result["findings"]
+    named = [it for it in findings if f" {it['faulty_rule']}" in lines.get(it["switch"], "")]
+    latest = max(finding["first_seen"] for finding in named) - result["started"]
     print(
-        f"Pinned {len(seen.keys() & lines.keys())} of {count}, the last first seen after"
-        f" {max(seen.values()):.1f} s of traffic; {len(blamed)} healthy switches blamed."
-        f" The command took {time.monotonic() - started:.0f} s. {result['coverage']}"
+        f"Named the rule for {len(named)} of {count} faults, and confirmed"
+        f" {sum(finding['confirmed'] for finding in named)}; the last was first seen after"
+        f" {latest:.1f} s of traffic. {len(findings) - len(named)} other findings."
+        f" The command took {time.monotonic() - started:.0f} s."
     )
-    return seen.keys() != lines.keys() or bool(blamed)
+    return not len(named) == len(findings) == len(lines)
 
 
 def resident_megabytes(pid):

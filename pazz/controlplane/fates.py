@@ -19,8 +19,8 @@ from pazz.controlplane.steps import (
     Steps,
     Tracking,
 )
-from pazz.network.fields import FRAME_BITS, HEADER_BITS, NW_TTL, Match
-from pazz.network.model import Actions, Port
+from pazz.network.fields import CONJ_ID, FRAME_BITS, HEADER_BITS, NW_TTL, Match
+from pazz.network.model import Actions, Port, Rule
 from pazz.network.rewrite import Rewrite
 
 
@@ -73,12 +73,39 @@ class Fates:
     def _at(self, node: Node, headers: HeaderSet) -> Division:
         if (node, headers) not in self._divisions:
             division: Division = {}
-            split = self._predicates.split(node.view, headers, True, Match())
-            for rivals, matched in _disjoint(self._predicates.space, split):
+            for rivals, matched in _disjoint(self._predicates.space, self._split(node, headers)):
                 alternatives = [node.lookup.steps(actions) for actions in rivals]
                 self._add(division, self._either(alternatives, node.rewrite, matched).items())
             self._divisions[node, headers] = division
         return self._divisions[node, headers]
+
+    def _split(self, node: Node, headers: HeaderSet) -> list[tuple[Actions, HeaderSet]]:
+        """A switch may overlook a rule, but only for the headers that a conjunction holds for."""
+        view, split = node.view, self._predicates.split
+        if not view.open_bits & CONJ_ID.mask:
+            return split(view, headers, True, Match())
+        holding = headers & self._conjunction_may_hold(node)
+        without = view._replace(open_bits=view.open_bits & ~CONJ_ID.mask)
+        return [
+            *split(view, holding, True, Match()),
+            *split(without, minus(headers, holding), True, Match()),
+        ]
+
+    def _conjunction_may_hold(self, node: Node) -> HeaderSet:
+        space, view, holding = self._predicates.space, node.view, self._predicates.space.nothing
+        known = view.known(0, 0)
+        conjunctions = self._forwarding.conjunctions.get(node.port.switch, {})
+        for (table, _), by_priority in conjunctions.items():
+            for clauses in by_priority.values() if table == node.lookup.table else ():
+                headers = space.everything
+                for matches in clauses:
+                    rules = (
+                        Rule(table, 0, *match, ()) for match in filter(known.overlaps, matches)
+                    )
+                    entering = filter(None, map(view.entering, rules))
+                    headers &= space.union(space.matching(*rule.match) for rule in entering)
+                holding |= headers
+        return holding
 
     def _all(self, steps: Steps, rewrite: Rewrite, headers: HeaderSet) -> Division:
         division = {DROPPED: headers}

@@ -46,6 +46,16 @@ def test_a_packet_that_circles_until_its_ttl_runs_out_is_followed_to_the_end(tmp
     assert affected(pazz.diff(old, new)) == [("a:1", "ip")]
 
 
+def test_a_rule_with_a_clause_s_match_is_in_doubt_only_where_the_conjunction_holds(dumps):
+    rest = """
+priority=9,ip,actions=conjunction(1,1/2)
+priority=9,tcp,tp_dst=22,actions=conjunction(1,2/2)
+priority=2,conj_id=1,ip,actions=drop
+priority=5,ip,actions=drop
+priority=1,udp,actions=output:"""
+    assert not pazz.diff(*dumps(f"{rest}1", f"{rest}2")).traffic
+
+
 def test_another_way_to_the_same_exit_differs(tmp_path):
     detour = FLOWS | {"s1": FLOWS["s1"] + "\npriority=30,ip,nw_dst=198.18.0.0/25,actions=output:3"}
     result = pazz.diff(write_network(tmp_path / "a"), write_network(tmp_path / "b", **detour))
