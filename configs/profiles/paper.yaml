@@ -17,7 +17,7 @@ experiments:
   sensitivity: {repetitions: 3}
   scaling: {repetitions: 10}
   as_published: {seconds: 300}
-  overhead: {repetitions: 20}
+  overhead: {repetitions: 20, pairs: 8}
   engines: {rules: [500, 5000, 30000, 100000], seconds: 45, runs: 10}
   locating: {repetitions: 10}
   ablation: {repetitions: 10}
