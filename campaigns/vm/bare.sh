@@ -56,7 +56,7 @@ fi
 clone_head "$tree/opt/pazz"
 cp -rT "$stanford" "$tree/srv/stanford"
 if [[ ${PAZZ_OVS_CLONE:-} && ! -d $tree/srv/ovs.git ]]; then
-    git clone -q --bare --depth=1 --branch=v3.1.0 "file://$PAZZ_OVS_CLONE" "$tree/srv/ovs.git"
+    git clone -q --bare --depth=1 --branch=v3.5.0 "file://$PAZZ_OVS_CLONE" "$tree/srv/ovs.git"
     git config --file "$tree/etc/gitconfig" url./srv/ovs.git.insteadOf https://github.com/openvswitch/ovs.git
 fi
 chroot "$tree" chown -R reviewer: /opt/pazz /srv

@@ -25,11 +25,11 @@ from pathlib import Path
 
 from pazz.errors import PazzError
 from pazz.locations import cache_dir, shipped
-from pazz.switches.ovs_source import VERSION, unpack_source
+from pazz.switches.ovs_source import VERSION, source_digest, unpack_source
 
 # No -Werror: a newer compiler's new warning must not stop a user's set-up.
 CONFIGURE_FLAGS = (
-    "--disable-ssl",
+    "--enable-ssl",
     "--disable-libcapng",
     "--disable-shared",
     "--disable-dependency-tracking",
@@ -65,6 +65,7 @@ _DEBIAN_PACKAGE_OF_TOOL = {
     "pkg-config": "pkg-config",
     "patch": "patch",
     "tar": "tar",
+    "xz": "xz-utils",
 }
 # These would change the build without changing its name.
 _IGNORED_ENVIRONMENT = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LIBS", "MAKEFLAGS", "CONFIG_SITE")
@@ -72,8 +73,9 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def build_dir(patched: bool = True) -> Path:
-    """Where the build for these patches, flags and platform is, or would be."""
-    digest = hashlib.sha256(json.dumps([VERSION, CONFIGURE_FLAGS, _platform()]).encode())
+    """Where the build for this source, and these patches, flags and platform is, or would be."""
+    settings = [VERSION, source_digest(), CONFIGURE_FLAGS, _platform()]
+    digest = hashlib.sha256(json.dumps(settings).encode())
     for patch in _patches(patched):
         digest.update(hashlib.sha256(patch.read_bytes()).digest())
     kind = "fork" if patched else "unpatched"
@@ -157,7 +159,7 @@ def run_autotests(keywords: str = "verify") -> subprocess.CompletedProcess[str]:
 
 
 def backports() -> list[Path]:
-    """What today's compilers need. The unpatched build gets these too."""
+    """The security fixes that came after the release. The unpatched build gets these too."""
     return sorted((shipped("ovs-fork") / "backports").glob("*.patch"))
 
 
@@ -277,6 +279,7 @@ def _collect(tree: Path, result: Path, patched: bool) -> None:
         shutil.copy(tree / name, target)
     facts = {
         "version": VERSION,
+        "source": source_digest(),
         "patches": [patch.name for patch in _patches(patched)],
         "configure": CONFIGURE_FLAGS,
         "platform": _platform(),

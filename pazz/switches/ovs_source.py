@@ -8,7 +8,6 @@ import os
 import re
 import shutil
 import subprocess
-import tarfile
 import tempfile
 import urllib.request
 from pathlib import Path, PurePosixPath
@@ -16,19 +15,35 @@ from pathlib import Path, PurePosixPath
 from pazz.errors import PazzError
 from pazz.locations import cache_dir
 
-VERSION = "3.1.0"
-DEBIAN_TARBALL = Path("/usr/src/openvswitch/openvswitch.tar.gz")
+VERSION = "3.5.0"
 RELEASE_URL = f"https://www.openvswitch.org/releases/openvswitch-{VERSION}.tar.gz"
 REPOSITORY = "https://github.com/openvswitch/ovs.git"
-RELEASE_COMMIT = "3c2bea086ef8912d57331173af266f21d36740a0"
+RELEASE_COMMIT = "400db974617abe5330a726c2c1e15f9a9efd849a"
+RELEASE_CODE_DIGEST = "5e169370b83e8676a0b1c2909e658e6f1201c30d62d2e311b39f8945ddcaa192"
+# Debian 13's copy of the release. It stays on the mirrors through every update of the package.
+DEBIAN_ARCHIVE = f"pool/main/o/openvswitch/openvswitch_{VERSION}.orig.tar.xz"
+DEBIAN_SHA256 = "48dc907a3b11cf1a47ac1b8dc35c10acf7757ab9b67427246ce077788cce6ef0"
 
+_APT_HELPER = "/usr/lib/apt/apt-helper"
 _FETCH_TIMEOUT_SECONDS = 900
 _DOWNLOAD_TIMEOUT_SECONDS = 60
 _BUILD_PRODUCTS = shutil.ignore_patterns(".git", ".libs", "*.o", "*.lo", "*.la", "config.status")
-_OTHER_SOURCES = (
-    f"install Debian 12's openvswitch-source, or set PAZZ_OVS_SOURCE to a folder that holds "
-    f"Open vSwitch {VERSION}"
-)
+_OTHER_SOURCES = f"set PAZZ_OVS_SOURCE to a folder that holds Open vSwitch {VERSION}"
+
+
+def source_digest() -> str:
+    """Names the code that `unpack_source` gives. All but a user's own folder give the release's."""
+    folder = os.environ.get("PAZZ_OVS_SOURCE")
+    return code_digest(Path(folder)) if folder else RELEASE_CODE_DIGEST
+
+
+def code_digest(tree: Path) -> str:
+    """A digest of a tree's C files. It leaves out `version.h`, which only an archive has."""
+    digest = hashlib.sha256()
+    for path in sorted(tree.rglob("*.[ch]")):
+        if path.name != "version.h":
+            digest.update(f"{path.relative_to(tree)} {_sha256(path)}\n".encode())
+    return digest.hexdigest()
 
 
 def unpack_source(destination: Path) -> str:
@@ -36,14 +51,41 @@ def unpack_source(destination: Path) -> str:
     if folder := os.environ.get("PAZZ_OVS_SOURCE"):
         _copy_folder(Path(folder), destination)
         return folder
-    if _tarball_version(DEBIAN_TARBALL) == VERSION:
-        _extract(DEBIAN_TARBALL, destination)
-        return str(DEBIAN_TARBALL)
     if sha256 := os.environ.get("PAZZ_OVS_SHA256"):
-        _extract(download(RELEASE_URL, sha256), destination)
-        return RELEASE_URL
-    _extract(_fetch_release(), destination)
-    return f"{REPOSITORY} at {RELEASE_COMMIT}"
+        archive, origin = download(RELEASE_URL, sha256), RELEASE_URL
+    elif from_debian := _fetch_from_debian():
+        archive, origin = from_debian, f"Debian's {from_debian.name}"
+    else:
+        archive, origin = _fetch_release(), f"{REPOSITORY} at {RELEASE_COMMIT}"
+    _extract(archive, destination)
+    if code_digest(destination) != RELEASE_CODE_DIGEST:
+        raise PazzError(f"{origin} is not the code of release {VERSION}; {_OTHER_SOURCES}")
+    return origin
+
+
+def debian_mirrors() -> list[str]:
+    """The mirrors from which this machine gets Debian's packages, if it does."""
+    if not shutil.which("apt-get"):
+        return []
+    command = ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]
+    listed = subprocess.run(command, capture_output=True, text=True).stdout.split()
+    return list(dict.fromkeys(listed))
+
+
+def _fetch_from_debian() -> Path | None:
+    """The cached archive from a Debian mirror. apt fetches it, as it knows the proxies."""
+    target = cache_dir() / "downloads" / PurePosixPath(DEBIAN_ARCHIVE).name
+    if target.is_file() and _sha256(target) == DEBIAN_SHA256:
+        return target
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for mirror in debian_mirrors():
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            partial = Path(scratch, target.name)
+            arguments = mirror + DEBIAN_ARCHIVE, str(partial), f"SHA256:{DEBIAN_SHA256}"
+            done = subprocess.run([_APT_HELPER, "download-file", *arguments], capture_output=True)
+            if done.returncode == 0:
+                return partial.replace(target)
+    return None
 
 
 def _fetch_release() -> Path:
@@ -113,20 +155,6 @@ def _declared_version(configure_ac: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def _tarball_version(tarball: Path) -> str | None:
-    if not tarball.is_file():
-        return None
-    try:
-        with tarfile.open(tarball) as archive:
-            for member in archive:
-                is_configure = PurePosixPath(member.name).parts[1:] == ("configure.ac",)
-                if is_configure and (file := archive.extractfile(member)):
-                    return _declared_version(file.read())
-    except (OSError, EOFError, tarfile.TarError) as error:
-        raise PazzError(f"could not read {tarball} ({error}); {_OTHER_SOURCES}") from error
-    return None
-
-
 def _copy_folder(folder: Path, destination: Path) -> None:
     configure_ac = folder / "configure.ac"
     version = _declared_version(configure_ac.read_bytes()) if configure_ac.is_file() else None
@@ -139,9 +167,12 @@ def _copy_folder(folder: Path, destination: Path) -> None:
 def _extract(tarball: Path, destination: Path) -> None:
     destination.mkdir(parents=True)
     result = subprocess.run(
-        ["tar", "-xzf", tarball, "-C", destination, "--strip-components=1", "--no-same-owner"],
+        ["tar", "-xf", tarball, "-C", destination, "--strip-components=1", "--no-same-owner"],
         capture_output=True,
         text=True,
     )
     if result.returncode:
         raise PazzError(f"could not unpack {tarball}: {result.stderr.strip()}")
+    # Debian's archive leaves this folder out, and the Makefile includes a file of it.
+    (destination / "debian").mkdir(exist_ok=True)
+    (destination / "debian" / "automake.mk").touch()

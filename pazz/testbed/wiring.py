@@ -232,6 +232,7 @@ class Wiring:
                 " connection_mode=out-of-band max_backoff=1000 inactivity_probe=0"
                 f" -- add-br {bridge} -- set Bridge {bridge} controller=@{bridge}"
                 " datapath_type=netdev fail_mode=secure other_config:forward-bpdu=true"
+                " other_config:verify-deliver-probes=true"  # Taps at the test hosts see them.
                 f" other_config:datapath-id={self.topology.dpids[switch]:016x}"
             ).split()
         for port, interface in self.interfaces.items():
@@ -246,6 +247,7 @@ class Wiring:
 
     def self_tagging(self) -> Iterator[str]:
         settings = "other_config:verify-auto=true protocols=OpenFlow10,OpenFlow13"
+        settings += " other_config:verify-deliver-probes=false"  # These hosts learn addresses.
         for bridge in self.bridges.values():
             yield from f"-- set Bridge {bridge} {settings}".split()
 

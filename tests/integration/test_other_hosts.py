@@ -125,7 +125,7 @@ def test_ubuntu_22_04_gets_a_newer_python_and_no_package_that_it_lacks(tmp_path)
     said = set_up_as_on(tmp_path, ubuntu("jammy"))
     assert "python3.11-venv" in said
     assert "install --no-install-recommends --no-remove ansible-core" in said
-    assert not any(word in said for word in ("libxdp-dev", "openvswitch-source", "AppArmor"))
+    assert not any(word in said for word in ("libxdp-dev", "AppArmor"))
 
 
 def test_ubuntu_22_04_keeps_the_ansible_that_it_has(tmp_path):

@@ -29,7 +29,7 @@ def tarball(version):
     return packed.getvalue()
 
 
-RELEASE = tarball("3.1.0")
+RELEASE = tarball("3.5.0")
 RELEASE_SHA256 = hashlib.sha256(RELEASE).hexdigest()
 
 
@@ -39,7 +39,8 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("PAZZ_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.delenv("PAZZ_OVS_SOURCE", raising=False)
     monkeypatch.delenv("PAZZ_OVS_SHA256", raising=False)
-    monkeypatch.setattr(ovs_source, "DEBIAN_TARBALL", tmp_path / "debian.tar.gz")
+    monkeypatch.setattr(ovs_source, "debian_mirrors", list)
+    monkeypatch.setattr(ovs_source, "RELEASE_CODE_DIGEST", hashlib.sha256().hexdigest())
     monkeypatch.setattr(ovs_source, "REPOSITORY", str(tmp_path / "upstream"))
     return tmp_path / "cache"
 
@@ -48,9 +49,9 @@ def cache(tmp_path, monkeypatch):
 def upstream(cache, tmp_path):
     """A repository with the release's tag. Gives the tag's commit."""
     (folder := tmp_path / "upstream").mkdir()
-    (folder / "configure.ac").write_text(configure_ac("3.1.0"))
+    (folder / "configure.ac").write_text(configure_ac("3.5.0"))
     git = ["git", "-C", str(folder), "-c", "user.name=test", "-c", "user.email=test@localhost"]
-    for command in ("init", "add .", "commit -m release", "tag v3.1.0", "rev-parse HEAD"):
+    for command in ("init", "add .", "commit -m release", "tag v3.5.0", "rev-parse HEAD"):
         output = run(*git, *command.split())
     return output.strip()
 
@@ -64,6 +65,7 @@ def requests(cache, monkeypatch):
         def do_GET(self):
             paths.append(self.path)
             self.send_response(200 if self.path == "/release.tar.gz" else 404)
+            self.send_header("Content-Length", str(len(RELEASE)))
             self.end_headers()
             self.wfile.write(RELEASE)
 
@@ -81,7 +83,7 @@ def source(cache, tmp_path, monkeypatch):
     """A source folder that holds nothing but its version."""
     folder = tmp_path / "ovs"
     folder.mkdir()
-    (folder / "configure.ac").write_text(configure_ac("3.1.0"))
+    (folder / "configure.ac").write_text(configure_ac("3.5.0"))
     monkeypatch.setenv("PAZZ_OVS_SOURCE", str(folder))
     return folder
 
@@ -177,22 +179,41 @@ def test_cached_build_that_cannot_run_is_reported(compiled):
 
 
 def test_source_folder_comes_first_and_must_be_the_right_version(source, tmp_path):
-    ovs_source.DEBIAN_TARBALL.write_bytes(RELEASE)
     assert ovs_source.unpack_source(tmp_path / "first") == str(source)
     (source / "configure.ac").write_text(configure_ac("3.2.1"))
     with pytest.raises(PazzError, match=r"holds Open vSwitch 3\.2\.1"):
         ovs_source.unpack_source(tmp_path / "second")
 
 
-@pytest.mark.parametrize(("debian", "downloads"), [("3.1.0", 0), ("3.5.0", 1)])
-def test_debian_source_is_used_if_it_is_the_right_version(
-    requests, tmp_path, monkeypatch, debian, downloads
+def test_build_name_follows_the_code_in_the_source_folder(source, monkeypatch):
+    pristine = ovs_build.build_dir()
+    (source / "flow.c").write_text("/* A fix. */")
+    assert ovs_build.build_dir() != pristine
+    monkeypatch.delenv("PAZZ_OVS_SOURCE")
+    assert ovs_build.build_dir() == pristine
+
+
+@pytest.mark.skipif(not shutil.which("apt-get"), reason="apt fetches from Debian")
+@pytest.mark.parametrize("is_intact", [True, False])
+def test_a_debian_mirror_comes_before_git_if_it_has_the_release(
+    requests, upstream, tmp_path, monkeypatch, is_intact
+):
+    mirror = ovs_source.RELEASE_URL.removesuffix("release.tar.gz")
+    monkeypatch.setattr(ovs_source, "debian_mirrors", lambda: [f"{mirror}gone/", mirror])
+    monkeypatch.setattr(ovs_source, "DEBIAN_ARCHIVE", "release.tar.gz")
+    monkeypatch.setattr(ovs_source, "DEBIAN_SHA256", RELEASE_SHA256 if is_intact else "0" * 64)
+    monkeypatch.setattr(ovs_source, "RELEASE_COMMIT", upstream)
+    assert ("Debian" in ovs_source.unpack_source(tmp_path / "tree")) == is_intact
+    assert (tmp_path / "tree" / "configure.ac").read_text() == configure_ac("3.5.0")
+
+
+def test_an_archive_with_other_code_is_not_built_under_the_name_of_the_release(
+    requests, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("PAZZ_OVS_SHA256", RELEASE_SHA256)
-    ovs_source.DEBIAN_TARBALL.write_bytes(tarball(debian))
-    ovs_source.unpack_source(tmp_path / "tree")
-    assert (tmp_path / "tree" / "configure.ac").read_text() == configure_ac("3.1.0")
-    assert len(requests) == downloads
+    monkeypatch.setattr(ovs_source, "RELEASE_CODE_DIGEST", "0" * 64)
+    with pytest.raises(PazzError, match=r"is not the code of release 3\.5\.0"):
+        ovs_source.unpack_source(tmp_path / "tree")
 
 
 def test_the_release_is_fetched_once_by_its_commit(upstream, tmp_path, monkeypatch):
@@ -200,11 +221,11 @@ def test_the_release_is_fetched_once_by_its_commit(upstream, tmp_path, monkeypat
     assert upstream in ovs_source.unpack_source(tmp_path / "first")
     shutil.rmtree(tmp_path / "upstream")
     ovs_source.unpack_source(tmp_path / "second")
-    assert (tmp_path / "second/configure.ac").read_text() == configure_ac("3.1.0")
+    assert (tmp_path / "second/configure.ac").read_text() == configure_ac("3.5.0")
 
 
 def test_a_tag_that_has_moved_is_not_built(upstream, tmp_path, cache):
-    with pytest.raises(PazzError, match=f"is commit {upstream}, not 3c2bea08"):
+    with pytest.raises(PazzError, match=f"is commit {upstream}, not 400db974"):
         ovs_source.unpack_source(tmp_path / "tree")
     assert not list((cache / "downloads").iterdir())
 
