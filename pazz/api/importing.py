@@ -74,7 +74,13 @@ def _topology(ovs: RunningSwitch, chosen: Sequence[str]) -> Topology:
     for name, port in ports.items():
         names.setdefault(port.switch, {})[name] = port.number
     links = tuple((near, far) for near, far in linked.items() if near < far)
-    return Topology(dpids, links, tuple(p for p in ports.values() if p not in linked), names)
+    edges = tuple(port for port in ports.values() if port not in linked)
+    flags = {
+        Port(bridge, number): some
+        for bridge in dpids
+        for number, some in ovs.port_flags(bridge).items()
+    }
+    return Topology(dpids, links, edges, names, port_flags=flags)
 
 
 def _dpid(name: str, bridges: dict[str, Row]) -> int:

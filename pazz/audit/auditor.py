@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import count
 
 from pazz.audit import cache_check, rule_check
 from pazz.audit.belief import Belief, Believed
@@ -50,6 +51,7 @@ class Auditor:
         self.cleared: list[Finding] = []  # and those that it no longer showed.
         self._clock = clock or Clock()
         self._store, self._spelling = FaultStore(self._clock), Spelling(switch.tools)
+        self._numbers = count(1)
         self._open: dict[Hashable, _AuditFault] = {}
         self._bridges: dict[str, Bridge] = {}
         self._tables: dict[str, HeldTables] = {}
@@ -126,8 +128,8 @@ class Auditor:
         untraceable = untraceable_datapaths(self._bridges)
         for datapath in dict.fromkeys(self._bridges[name].datapath for name in bridges):
             if datapath in untraceable:
-                flows += (count := len(self.switch.cache(datapath)))
-                unjudged += {_TUNNELS: count}
+                flows += (cached := len(self.switch.cache(datapath)))
+                unjudged += {_TUNNELS: cached}
                 continue
             result = (check := CacheCheck(self.switch, datapath, self._tables, bridges)).run()
             suspects[check] = result.wrong
@@ -186,7 +188,7 @@ class Auditor:
             self.cleared.append(self._store.with_times(fault.finding, fault))
         for identity, make in makers.items():
             if identity not in self._open and len(self._open) < _MAX_FINDINGS:
-                self._open[identity] = _AuditFault(make())
+                self._open[identity] = _AuditFault(make(), number=next(self._numbers))
                 self._open[identity].lifetime.note_failure(started)
         for fault in self._open.values():
             fault.lifetime.note_failure(self._clock.now())

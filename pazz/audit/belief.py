@@ -73,12 +73,16 @@ class RelayBelief:
             switch = self._relay.switches.get(bridge.dpid)
             if not (switch and switch.answers):
                 doubts.append(f"{name} does not speak OpenFlow 1.0 or 1.3 through the relay")
+            elif switch.condition.setup and switch.condition.setup.other_controllers:
+                doubts.append(f"{name} {switch.condition.obstacle}")
             elif switch.belief.doubt:
                 doubts.append(f"the belief about {name} is not known, as {switch.belief.doubt}")
             else:
                 switches[name] = switch
         topology = Topology({name: bridges[name].dpid for name in switches}, (), ())
-        edges = (Port(name, port) for name, switch in switches.items() for port in switch.ports)
+        edges = (
+            Port(name, port) for name, switch in switches.items() for port in switch.condition.ports
+        )
         network = Network(
             replace(topology, edges=tuple(edges)),
             {name: switch.belief.rules_as_sent() for name, switch in switches.items()},

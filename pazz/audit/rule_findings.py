@@ -20,7 +20,7 @@ from pazz.errors import PazzError
 from pazz.network.cookies import without_made_up_cookie
 from pazz.network.differences import Differing, patched
 from pazz.network.fields import FRAME_BITS, with_usual
-from pazz.network.flow_syntax import format_group, format_rule, format_rule_key
+from pazz.network.flow_syntax import as_in_dump, format_group, format_rule, format_rule_key
 from pazz.network.match_syntax import format_header, format_match, parse_header
 from pazz.network.model import Group, Rule
 from pazz.probing.dump_watch import DIFFERING_RULE
@@ -127,6 +127,7 @@ class RuleFindings:
                 self._tables[bridge.name].line_of(its.key) if isinstance(its, Rule) else None
             ),
             faulty_rule=format_rule_key(item),
+            rule_to_mend=as_in_dump(format_rule(without_made_up_cookie(item))),
         )
 
     def _remedy(self, bridge: Bridge, difference: Differing) -> str:

@@ -9,6 +9,8 @@ from pazz.audit.auditor import Auditor
 from pazz.audit.report import AuditReport
 from pazz.audit.switch import AuditedSwitch
 from pazz.errors import PazzError
+from pazz.monitor.alerts import by_switch_and_kind
+from pazz.monitor.metrics import Labelled
 from pazz.tester.findings import Finding
 
 
@@ -17,6 +19,7 @@ class Watch:
 
     def __init__(self, auditor: Auditor, reconnect: Callable[[], AuditedSwitch]) -> None:
         self.status: dict[str, int | None] = {}
+        self.labelled: Labelled = {}
         self._auditor, self._reconnect = auditor, reconnect
         self._last: AuditReport | None = None
         self._findings: list[Finding] = []  # All so far, as each was first told.
@@ -68,6 +71,7 @@ class Watch:
 
     def _update_status(self) -> None:
         assert self._last
+        self.labelled = {"findings_open": by_switch_and_kind(self._last.findings)}
         self.status = {
             "findings": len(self._findings),
             "findings_lasting": len(self._last.findings) + self._last.undescribed,

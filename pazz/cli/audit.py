@@ -14,7 +14,14 @@ from typing import TYPE_CHECKING
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
-from pazz.cli.events import add_log_and_metrics, emitting, tcp_address
+from pazz.cli.events import (
+    OPENFLOW_PORT,
+    add_log_and_metrics,
+    emitting,
+    fields_of,
+    tcp_address,
+    upstream_address,
+)
 from pazz.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,8 +58,8 @@ def _run(args: argparse.Namespace) -> int:
     switch, relay = AuditedSwitch(args.rundir), None
     belief: Belief | None = FolderBelief(args.network) if args.network else None
     if args.upstream:
-        listen = tcp_address(args.controller or "6653")
-        belief = RelayBelief(relay := Relay(listen, tcp_address(args.upstream)))
+        listen = tcp_address(args.controller or "6653", OPENFLOW_PORT)
+        belief = RelayBelief(relay := Relay(listen, upstream_address(args.upstream)))
         say(f"Relaying the switches that connect to {listen}.")
     auditor = Auditor(switch, belief, args.bridge)
     if args.every:
@@ -82,7 +89,7 @@ def _watch(auditor: Auditor, relay: Relay | None, args: argparse.Namespace) -> A
 
     watch = Watch(auditor, partial(AuditedSwitch, args.rundir))
     if args.metrics:
-        serve_metrics(tcp_address(args.metrics), lambda: watch.status)
+        serve_metrics(tcp_address(args.metrics), lambda: watch.status, lambda: watch.labelled)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     end = time.monotonic() + (args.seconds or math.inf)
     with emitting(args.log, args.json) as emit:
@@ -92,9 +99,9 @@ def _watch(auditor: Auditor, relay: Relay | None, args: argparse.Namespace) -> A
                     if isinstance(news, str):
                         emit("warning", f"warning: {news}", {"message": news})
                     elif news.cleared:
-                        emit("cleared", news.title, asdict(news))
+                        emit("cleared", news.title, fields_of(news))
                     else:
-                        emit("finding", str(news), asdict(news))
+                        emit("finding", str(news), fields_of(news))
                 emit("status", watch.status_line(), watch.status)
                 auditor.wait(max(min(started + args.every, end) - time.monotonic(), 0))
         report = watch.report()

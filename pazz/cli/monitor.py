@@ -14,13 +14,25 @@ from typing import TYPE_CHECKING, Any
 
 from pazz.cli import common
 from pazz.cli.common import CONSISTENT, FINDINGS, Commands, add_command, say
-from pazz.cli.events import add_log_and_metrics, emitting, tcp_address
+from pazz.cli.events import (
+    OPENFLOW_PORT,
+    SFLOW_PORT,
+    Emit,
+    add_log_and_metrics,
+    emitting,
+    fields_of,
+    tcp_address,
+    upstream_address,
+)
 from pazz.cli.trial import add_probing_options
 from pazz.errors import InputError, PazzError
 
 if TYPE_CHECKING:
+    from pazz.monitor.monitor import Monitor, News
     from pazz.monitor.site import Settings
     from pazz.relay.discovery import Layout
+
+_ABSENT_NAMED = 8
 
 
 def register(commands: Commands) -> None:
@@ -36,8 +48,7 @@ def register(commands: Commands) -> None:
         "--packet-outs",
         metavar="PPS",
         type=number,
-        help="with --upstream: probe and locate by packet-outs, at most this many a second;"
-        " for test networks only, as it can poison real hosts' ARP caches",
+        help="with --upstream: probe and locate by packet-outs, at most this many a second",
     )
     add("--sflow", metavar="[HOST:]PORT", default="6343", help="the collector (default: 6343)")
     add(
@@ -65,7 +76,6 @@ def _run(args: argparse.Namespace) -> int:
     from pazz.monitor.metrics import serve_metrics
     from pazz.monitor.monitor import Monitor
     from pazz.monitor.site import connect
-    from pazz.relay.discovery import Layout
 
     with contextlib.ExitStack() as stack:
         emit = stack.enter_context(emitting(args.log, args.json))
@@ -73,7 +83,7 @@ def _run(args: argparse.Namespace) -> int:
         settings = _settings(args)
         monitor = Monitor(settings, connect(settings))
         if metrics:
-            serve_metrics(metrics, lambda: monitor.status)
+            serve_metrics(metrics, lambda: monitor.status, lambda: monitor.labelled)
         if args.thrift and monitor.discovery:
             raise InputError("--thrift needs a topology.yaml")
         if args.thrift:
@@ -81,26 +91,20 @@ def _run(args: argparse.Namespace) -> int:
         say(f"Waiting for switches on {settings.controller} and for sFlow on {settings.sflow}.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         started = shown = time.monotonic()
-        told: set[object] = set()
         with contextlib.suppress(KeyboardInterrupt):
             while time.monotonic() < started + args.seconds:
                 for news in monitor.run_briefly():
-                    if isinstance(news, str):
-                        emit("warning", f"warning: {news}", {"message": news})
-                    elif isinstance(news, Layout):
-                        emit("topology", *_described(news))
-                    elif (key := (news.header, news.exit, news.link)) in told and news.cleared:
-                        emit("cleared", news.title, asdict(news))
-                    else:
-                        told.add(key)
-                        emit("finding", str(news), asdict(news))
+                    _tell(news, emit)
                 if time.monotonic() > shown + args.status:
                     shown = time.monotonic()
-                    emit("status", _status_line(monitor.status), monitor.status)
+                    emit("status", *_status(monitor))
+        for news in monitor.last_alerts():
+            _tell(news, emit)
         grounds = monitor.grounds()
-        text = f"{_status_line(monitor.status)}\n{grounds.last_line}"
+        line, fields = _status(monitor)
         coverage = grounds.coverage and asdict(grounds.coverage)
-        emit("status", text, {**monitor.status, "verdict": grounds.verdict, "coverage": coverage})
+        last = {**fields, "verdict": grounds.verdict, "coverage": coverage}
+        emit("status", f"{line}\n{grounds.last_line}", last)
     if grounds.findings:
         return FINDINGS
     if without := monitor.channel.without_fork():
@@ -111,14 +115,31 @@ def _run(args: argparse.Namespace) -> int:
     return CONSISTENT
 
 
+def _tell(news: News, emit: Emit) -> None:
+    from pazz.monitor.alerts import Cleared, Withdrawn
+    from pazz.monitor.switch_watch import PortChange
+    from pazz.relay.discovery import Layout
+
+    if isinstance(news, str):
+        emit("warning", f"warning: {news}", {"message": news})
+    elif isinstance(news, Layout):
+        emit("topology", *_described(news))
+    elif isinstance(news, PortChange):
+        emit("port", str(news), {**news._asdict(), "port": str(news.port)})
+    elif isinstance(news, Cleared):
+        emit("cleared", news.finding.title, fields_of(news.finding))
+    elif isinstance(news, Withdrawn):
+        text = f"{news.finding.title} is no longer followed, as {news.why}"
+        emit("withdrawn", text, {**fields_of(news.finding), "message": news.why})
+    else:
+        emit("finding", str(news), fields_of(news))
+
+
 def _described(layout: Layout) -> tuple[str, Mapping[str, Any]]:
     topology, strange = layout.topology, sorted(map(str, layout.strange))
     links = [list(map(str, link)) for link in topology.links]
     exits = [str(edge) for edge in topology.edges if edge not in layout.unwatched]
     text = f"found {len(topology.dpids)} switches, {len(links)} links and {len(exits)} exit ports"
-    if strange:
-        text += f"; what comes in by {', '.join(strange)} is not judged, as no sample or frame came"
-        text += " from there (an edge needs verify-exit, sFlow and verify-probe-rate)"
     return text, {"switches": topology.dpids, "links": links, "edges": exits, "unknown": strange}
 
 
@@ -140,8 +161,8 @@ def _settings(args: argparse.Namespace) -> Settings:
         interfaces[port] = interface
     return Settings(
         args.network,
-        tcp_address(args.controller),
-        tcp_address(args.sflow),
+        tcp_address(args.controller, OPENFLOW_PORT),
+        tcp_address(args.sflow, SFLOW_PORT),
         interfaces,
         args.destination,
         args.probe_rate,
@@ -149,19 +170,23 @@ def _settings(args: argparse.Namespace) -> Settings:
         args.sweep,
         list(map(parse_critical_flow, args.critical)),
         args.sampling,
-        args.upstream and tcp_address(args.upstream),
+        args.upstream and upstream_address(args.upstream),
         args.packet_outs,
     )
 
 
-def _status_line(status: Mapping[str, int | None]) -> str:
+def _status(monitor: Monitor) -> tuple[str, Mapping[str, Any]]:
     from pazz.fuzzer.coverage import Coverage
 
+    status, absent = monitor.status, monitor.absent_switches
     always = ("findings", "samples", "probes")
-    if_any = ("switches_absent", "unjudged", "untagged", "lost_datagrams", "malformed_datagrams")
+    if_any = ("findings_open", "unjudged", "untagged", "lost_datagrams", "malformed_datagrams")
     keys = [*always, *(key for key in if_any if status.get(key))]
     line = ", ".join(f"{key.replace('_', ' ')} {status.get(key) or 0:,}" for key in keys)
-    if "rules" not in status:
-        return line
-    rules = status["rules"] or 0, status["rules_exercised"] or 0
-    return f"{line}; {Coverage(*rules, status['ipv4_prefix'], status['ipv6_prefix'])}"
+    if absent:
+        more = ", ..." if absent[_ABSENT_NAMED:] else ""
+        line += f", switches absent {len(absent):,} ({', '.join(absent[:_ABSENT_NAMED])}{more})"
+    if "rules" in status:
+        rules = status["rules"] or 0, status["rules_exercised"] or 0
+        line += f"; {Coverage(*rules, status['ipv4_prefix'], status['ipv6_prefix'])}"
+    return line, {**status, "absent": absent}

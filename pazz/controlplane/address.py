@@ -1,13 +1,25 @@
-"""Where a service listens: `PORT` on loopback, `HOST:PORT`, or the path of a Unix socket."""
+"""Where a service listens: `PORT` on loopback, `HOST:PORT`, or the path of a Unix socket.
+
+The forms of `ovs-vsctl`, such as `tcp:HOST:PORT` and `ptcp:PORT:HOST`, are read too.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import re
 import socket
 from typing import NamedTuple
 
 from pazz.errors import InputError
 
 LOOPBACK = "127.0.0.1"
+_EVERY_HOST = "0.0.0.0", "::"
+_HOST = r"\[.*\]|[^:]*"
+_OVS_FORMS = (
+    re.compile(r"(?:tcp|udp):(?P<host>)(?P<port>\d+)"),
+    re.compile(rf"(?:tcp|udp):(?P<host>{_HOST})(?::(?P<port>\w*))?"),
+    re.compile(rf"ptcp:(?P<port>\w*)(?::(?P<host>{_HOST}))?"),
+)
 
 
 class Address(NamedTuple):
@@ -15,10 +27,17 @@ class Address(NamedTuple):
     port: int | None  # None if `host` is a path.
 
     @classmethod
-    def parse(cls, text: str) -> Address:
+    def parse(cls, text: str, usual_port: int | None = None) -> Address:
+        """`usual_port` stands for one that a form of `ovs-vsctl` leaves out."""
+        text = text.strip().strip('"')
         if "/" in text:
-            return cls(text, None)
+            return cls(re.sub("^p?unix:", "", text), None)
+        if text.startswith(("ssl:", "pssl:")):
+            raise InputError(f"{text!r} needs TLS, and PAZZ speaks plain TCP")
         host, _, port = text.rpartition(":")
+        if found := next(filter(None, (form.fullmatch(text) for form in _OVS_FORMS)), None):
+            usual_host = _EVERY_HOST[0] if text.startswith("ptcp:") else LOOPBACK
+            host, port = found["host"] or usual_host, found["port"] or str(usual_port)
         if not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) <= 0xFFFF):
             raise InputError(
                 f"{text!r} is no address: write PORT, HOST:PORT or a path such as ./pazz.sock"
@@ -39,6 +58,24 @@ class Address(NamedTuple):
     @property
     def target(self) -> str | tuple[str, int]:
         return self.host if self.port is None else (self.host, self.port)
+
+    def resolved(self) -> Address:
+        """The same with the number of its host."""
+        try:
+            found = socket.getaddrinfo(self.host, self.port, self.family, socket.SOCK_STREAM)
+        except (OSError, UnicodeError):
+            raise InputError(f"{self} cannot work: no host is named {self.host!r}") from None
+        return self._replace(host=str(found[0][4][0]))
+
+    def leads_to(self, listener: Address) -> bool:
+        """Whether a connection to this address would get to a server that listens there."""
+        if self.port != listener.port:
+            return False
+        if listener.host in _EVERY_HOST:
+            with contextlib.suppress(OSError), socket.socket(self.family) as trial:
+                trial.bind((self.host, 0))  # Only an address of this machine can be bound.
+                return True
+        return listener.host == (LOOPBACK if self.host in _EVERY_HOST else self.host)
 
     def connect(self, timeout: float) -> socket.socket:
         connection = socket.socket(self.family)

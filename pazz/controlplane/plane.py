@@ -43,7 +43,7 @@ from pazz.network.fields import (
 from pazz.network.flow_syntax import format_rule_key
 from pazz.network.folder import check_groups
 from pazz.network.match_syntax import format_header
-from pazz.network.model import Group, Network, Port, Rule, Verb
+from pazz.network.model import Group, Network, Port, PortFlags, Rule, Verb
 from pazz.network.table import FlowTable, collector_paused
 from pazz.network.tags import rule_digest
 
@@ -149,7 +149,7 @@ class ControlPlane:
         copy = ControlPlane(replace(network, rules={**network.rules, **(rules or {})}), self.space)
         copy.forwarding.is_testbed = self.forwarding.is_testbed
         copy.forwarding.assumed_state = state
-        copy.set_port_states(self.forwarding.ports.reported)
+        copy.set_port_states(self.forwarding.ports.reported, flags=self.forwarding.ports.flags)
         return copy
 
     @_locked
@@ -322,18 +322,23 @@ class ControlPlane:
 
     @_locked
     def set_port_states(
-        self, states: Mapping[Port, bool] | None, doubtful: frozenset[Port] = frozenset()
+        self,
+        states: Mapping[Port, bool] | None,
+        doubtful: frozenset[Port] = frozenset(),
+        flags: PortFlags | None = None,
     ) -> bool:
         """Sets which ports are up, and says whether that changes any packet's way.
 
         `states` is None if nothing tells. What is sent over a `doubtful` port may arrive or not.
+        Without `flags`, the ports keep theirs.
         """
         ports = self.forwarding.ports
-        matters = doubtful != ports.doubtful or any(
+        flags = ports.flags if flags is None else flags
+        matters = (doubtful, flags) != (ports.doubtful, ports.flags) or any(
             states is None or states.get(port, ports.is_up(port)) != ports.is_up(port)
             for port in ports.watched
         )
-        ports.is_known, ports.doubtful = states is not None, doubtful
+        ports.is_known, ports.doubtful, ports.flags = states is not None, doubtful, flags
         ports.reported |= states or {}
         if matters:
             self.disturb()

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pazz.network.model import LOCAL, Actions, Bucket, Group, Port, Topology
+from pazz.network.model import LOCAL, Actions, Bucket, Group, Port, PortFlag, PortFlags, Topology
 from pazz.network.values import RESERVED_PORTS
 
 _MAX_WATCH_DEPTH = 32
 
 
 class PortStates:
-    """Tracks which ports are up.
+    """Tracks which ports are up, and their flags.
 
     Each port of the topology is up until a switch says otherwise.
     """
@@ -21,6 +21,19 @@ class PortStates:
         self.reported: dict[Port, bool] = {}
         self._topology, self._groups = topology, groups
         self.doubtful: frozenset[Port] = frozenset()
+        self.flags: PortFlags = topology.port_flags
+
+    def has(self, port: Port | None, flag: PortFlag) -> bool:
+        return port is not None and flag in self.flags.get(port, ())
+
+    def receives(self, port: Port) -> bool:
+        """Whether the switch looks at what comes in by this port."""
+        return not (self.has(port, PortFlag.NO_RECEIVE) or self.has(port, PortFlag.BLOCKED))
+
+    def is_sure(self, port: Port) -> bool:
+        """Whether every packet that is sent over this port, either way, should get through."""
+        is_closed = not self.receives(port) or self.has(port, PortFlag.NO_FORWARD)
+        return not (is_closed or port in self.doubtful)
 
     @property
     def watched(self) -> set[Port]:

@@ -30,7 +30,7 @@ from pazz.network.conntrack import Conntrack
 from pazz.network.exactness import NAT, cause_of
 from pazz.network.field_names import IP
 from pazz.network.fields import Match
-from pazz.network.model import CONTROLLER, Action, Actions, Group, Port, Topology, Verb
+from pazz.network.model import CONTROLLER, Action, Actions, Group, Port, PortFlag, Topology, Verb
 from pazz.network.rewrite import Rewrite
 from pazz.network.values import RESERVED_PORTS
 
@@ -47,6 +47,7 @@ _TRACK = _UNTRACK.then(Rewrite.setting(*f.CT_STATE.equal(f.CT_TRACKED)))
 _CONNECTION = f.CT_BITS & ~f.CT_ZONE.mask & ~f.CT_STATE.at(f.CT_TRACKED)
 _EXPIRING = tuple(ip.both(f.NW_TTL.equal(ttl)) for ip in IP for ttl in (0, 1))
 _TWO_TAGS = Match(f.INNER_VLAN.at(f.VLAN_PRESENT), f.INNER_VLAN.at(f.VLAN_PRESENT))
+_TO_BRIDGES = f.DL_DST.equal(0x0180C2000000).both(f.DL_TYPE.equal(0x05FF))
 _FRAGMENT = Match(f.NW_FRAG.at(f.FRAGMENT), f.NW_FRAG.at(f.FRAGMENT))
 
 
@@ -125,23 +126,27 @@ class Translator:
         if action.verb is Verb.IN_PORT:
             return self._send([context.in_port], context)
         wanted = self._ports if action.verb is Verb.FLOOD else [action.target]
-        return self._send([number for number in wanted if number != context.in_port], context)
+        if action.verb is Verb.FLOOD and action.text == "FLOOD":
+            wanted = [number for number in wanted if not self._has(number, PortFlag.NO_FLOOD)]
+        others = [number for number in wanted if number != context.in_port]
+        return self._send(others, context, heeds_spanning_tree=action.text != "ALL")
+
+    def _has(self, number: int, flag: PortFlag) -> bool:
+        return self._forwarding.ports.has(Port(self._port.switch, number), flag)
 
     def _controller(self, action: Action, stack: Callers, context: Context) -> Steps:
         return () if action.text else (PacketIn(Port(self._port.switch, CONTROLLER)),)
 
-    def _send(self, numbers: Iterable[int], context: Context) -> Steps:
-        forwarding, sent = self._forwarding, list[Output | OneOf | Unmodelled]()
-        for port in (
-            Port(self._port.switch, number) for number in numbers if number in self._ports
-        ):
-            peer = forwarding.topology.peers.get(port)
-            if peer and context.has_tunnel and peer.switch in forwarding.traits.tunnel_readers:
-                sent.append(Unmodelled("a link that is a tunnel"))
-            else:
-                output = Output(port, forwarding.entry(peer) if peer else None)
-                is_sure = forwarding.ports.doubtful.isdisjoint((port, peer))
-                sent.append(output if is_sure else OneOf(((output,), ())))
+    def _send(
+        self, numbers: Iterable[int], context: Context, heeds_spanning_tree: bool = True
+    ) -> Steps:
+        sent = [
+            step
+            for number in numbers
+            if number in self._ports and not self._has(number, PortFlag.NO_FORWARD)
+            if not (heeds_spanning_tree and self._has(number, PortFlag.BLOCKED))
+            for step in self._leave_by(Port(self._port.switch, number), context)
+        ]
         if not (sent and context.has_odd_vlan):
             return tuple(sent)
         # What the next switch reads behind two tags depends on its settings.
@@ -149,6 +154,19 @@ class Translator:
         is_last = all(isinstance(step, Output) and not step.onward for step in sent)
         two_tags = _TWO_TAGS, (Unmodelled("a second VLAN tag", tuple(sent) if is_last else ()),)
         return (Cases((two_tags, untagged, (_ANY, tuple(sent)))),)
+
+    def _leave_by(self, port: Port, context: Context) -> Steps:
+        forwarding, ports = self._forwarding, self._forwarding.ports
+        peer = forwarding.topology.peers.get(port)
+        if peer and context.has_tunnel and peer.switch in forwarding.traits.tunnel_readers:
+            return (Unmodelled("a link that is a tunnel"),)
+        output = Output(port, forwarding.entry(peer) if peer else None)
+        perhaps = (OneOf(((output,), ())),)
+        if ports.has(peer, PortFlag.BLOCKED):
+            return ()
+        if ports.has(peer, PortFlag.NO_RECEIVE):  # Spanning-tree frames have a flag of their own.
+            return (Cases(((_TO_BRIDGES, perhaps), (_ANY, ()))),)
+        return (output,) if ports.doubtful.isdisjoint((port, peer)) else perhaps
 
     def _normal(self, _: Action, stack: Callers, context: Context) -> Steps:
         """A learning switch, all of whose ports are trunks, may send to any of them."""

@@ -30,7 +30,7 @@ class Probe(NamedTuple):
 def over_link(plane: ControlPlane, probe: Probe) -> Probe:
     """The probe sent from the far end of its port's link, if it has one that is up."""
     peer, ports = plane.topology.peers.get(probe.port), plane.forwarding.ports
-    if peer and all(ports.is_up(end) and end not in ports.doubtful for end in (probe.port, peer)):
+    if peer and all(ports.is_up(end) and ports.is_sure(end) for end in (probe.port, peer)):
         return probe._replace(port=peer, outward=True)
     return probe
 

@@ -11,7 +11,6 @@ from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
 from pazz.monitor.rule_watch import RuleWatch
 from pazz.monitor.saving import save_replaced
-from pazz.network.folder import load_network
 from pazz.network.model import Network, Topology
 from pazz.network.topology_file import read_topology
 from pazz.probing.prober import FrameSender
@@ -68,10 +67,13 @@ def connect(settings: Settings) -> Site:
         discovery = Discovery(relay) if discovers else None
         return Site(ControlPlane(Network(topology, {})), relay, collector, senders, None, discovery)
     assert folder
-    rule_watch, plane = RuleWatch(folder), ControlPlane(load_network(folder))
+    rule_watch = RuleWatch(folder)
+    plane = ControlPlane(rule_watch.network)
     # A wrong port must be refused before any switch is touched.
     for name in filter(None, (*settings.interfaces, settings.destination)):
         plane.topology.edge(name)
     save = partial(save_replaced, folder)
-    controller = Controller.listen(plane, address.host, address.port or 0, save)
+    controller = Controller.listen(
+        plane, address.host, address.port or 0, save, rule_watch.network.own_settings
+    )
     return Site(plane, controller, collector, senders, rule_watch)

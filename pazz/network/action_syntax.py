@@ -11,7 +11,7 @@ from pazz.network import fields as f
 from pazz.network.conntrack import MARK_BITS, Conntrack, Nat, parse_nat
 from pazz.network.field_names import BY_NAME, NamedField, field_named
 from pazz.network.match_syntax import parse_match, parse_subfield, split_setting
-from pazz.network.model import DEFAULT_PRIORITY, MAX_TABLE, Action, Actions, Rule, Verb
+from pazz.network.model import DEFAULT_PRIORITY, MAX_TABLE, Action, Actions, Goto, Rule, Verb
 from pazz.network.rewrite import UNCHANGED, Rewrite
 from pazz.network.values import (
     RESERVED_PORTS,
@@ -87,7 +87,8 @@ def parse_actions(action_terms: Iterable[str], scope: Scope) -> Actions:
                 raise InputError("goto_table can only be the last action of a rule")
             if actions[index].target <= scope.table:
                 raise InputError(f"goto_table must go to a table after {scope.table}")
-            # It is printed as a resubmit, except where none may stand.
+            actions[index] = Goto(*actions[index])
+            # It is installed as a resubmit, except where none may stand.
             if any(action.text.startswith(("write_", "clear_")) for action in actions):
                 actions[index] = actions[index]._replace(text=f"goto_table:{actions[index].target}")
     return tuple(actions)
@@ -98,6 +99,13 @@ def format_actions(actions: Actions) -> str:
         ",".join(_format(action) for action in actions if action.verb is not Verb.OPAQUE_MATCH)
         or "drop"
     )
+
+
+def format_as_written(actions: Actions) -> str:
+    """The actions of a rule, with a last `goto_table` not turned into a resubmit."""
+    if actions and isinstance(last := actions[-1], Goto):
+        actions = (*actions[:-1], last._replace(text=f"goto_table:{last.target}"))
+    return format_actions(actions)
 
 
 def to_port(number: int) -> Action:

@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 
 from pazz.errors import InputError
 from pazz.network.action_sets import final_actions
-from pazz.network.action_syntax import MAX_GROUP, Scope, format_actions, parse_actions, split_terms
+from pazz.network.action_syntax import (
+    MAX_GROUP,
+    Scope,
+    format_actions,
+    format_as_written,
+    parse_actions,
+    split_terms,
+)
 from pazz.network.dumps import FileFormError
 from pazz.network.fields import OPAQUE
 from pazz.network.match_syntax import (
@@ -26,8 +33,10 @@ from pazz.network.model import (
     Action,
     Actions,
     Bucket,
+    BucketChoice,
     Group,
     Rule,
+    RuleUpkeep,
     Topology,
     Verb,
 )
@@ -46,9 +55,12 @@ _NAMED_TABLE = re.compile(
 )
 _TIMEOUT = re.compile(r"\b(?:idle|hard)_timeout[=:](?!0+\b)")
 _BUCKET_START = re.compile(r"[\s,]bucket=")
-_GROUP_SETTINGS = ("group_id", "type", "selection_method", "selection_method_param", "fields")
-
-
+_CHOICE_SETTINGS = ("selection_method", "selection_method_param", "fields")
+_GROUP_SETTINGS = ("group_id", "type", *_CHOICE_SETTINGS)
+_RULE_FLAGS = (
+    "send_flow_rem", "check_overlap", "reset_counts", "no_packet_counts", "no_byte_counts",
+)  # fmt: skip
+_UPKEEP = re.compile("|".join((*_RULE_FLAGS, "importance")))
 _GROUP_TYPES = ("select", "all", "indirect", "ff")
 _OPAQUE = OPAQUE.mask
 
@@ -179,6 +191,24 @@ def has_timeout(line: str) -> bool:
     return "_timeout" in line and bool(_TIMEOUT.search(_ACTIONS_START.split(line)[0]))
 
 
+def upkeep_of(line: str) -> RuleUpkeep | None:
+    """The flags and the importance of the rule on this line, if it has any."""
+    if not _UPKEEP.search(line):
+        return None
+    settings = dict(map(split_setting, terms(_ACTIONS_START.split(line)[0].removeprefix("add "))))
+    flags = sum(1 << place for place, name in enumerate(_RULE_FLAGS) if name in settings)
+    return RuleUpkeep(flags, parse_number("importance", settings.get("importance", "0"), 0xFFFF))
+
+
+def bucket_choice_of(line: str) -> BucketChoice:
+    """How the group on this line picks its bucket."""
+    head, *buckets = _BUCKET_START.split(line)
+    method = (term for term in split_terms(head) if split_setting(term)[0] in _CHOICE_SETTINGS)
+    ids = (dict(map(split_setting, split_terms(text))).get("bucket_id") for text in buckets)
+    numbers = (None if text is None else parse_number("bucket_id", text, MAX_GROUP) for text in ids)
+    return BucketChoice(",".join(method), tuple(numbers))
+
+
 def format_rule_key(rule: Rule) -> str:
     """What `ovs-ofctl --strict` needs to pick the rule out."""
     table = f"table={rule.table}" if rule.table else ""
@@ -189,7 +219,15 @@ def format_rule_key(rule: Rule) -> str:
 
 def format_rule(rule: Rule) -> str:
     cookie = f"cookie={rule.cookie:#x}," if rule.cookie > 0 else ""
-    return f"{cookie}{format_rule_key(rule)},actions={format_actions(rule.actions)}"
+    return f"{cookie}{format_rule_key(rule)},actions={format_as_written(rule.actions)}"
+
+
+def as_in_dump(line: str) -> str:
+    """A line of `format_rule`, spaced as `ovs-ofctl dump-flows --no-stats` prints it."""
+    head, _, actions = line.partition(",actions=")
+    head = re.sub(rf"\bpriority={DEFAULT_PRIORITY}\b,?", "", head)
+    head = re.sub(r"\b((?:cookie|table)=\w+),", r"\1, ", head)
+    return f"{head.rstrip()} actions={actions}".lstrip()
 
 
 def format_group(group: Group) -> str:

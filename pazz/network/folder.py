@@ -18,15 +18,25 @@ from pazz.network.cookies import with_cookies
 from pazz.network.dumps import parse_dump, raise_all
 from pazz.network.exactness import inexact_causes
 from pazz.network.fields import CONJ_ID
-from pazz.network.flow_syntax import FlowParser, format_group, format_rule, has_timeout
+from pazz.network.flow_syntax import (
+    FlowParser,
+    bucket_choice_of,
+    format_group,
+    format_rule,
+    has_timeout,
+    upkeep_of,
+)
 from pazz.network.model import (
     LOCAL,
     Actions,
+    BucketChoice,
     Group,
     Inexact,
     Network,
+    OwnSettings,
     Rule,
     RuleKey,
+    RuleUpkeep,
     Topology,
     Verb,
     flattened,
@@ -64,6 +74,7 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
     groups: dict[str, dict[int, Group]] = {}
     inexact: list[Inexact] = []
     expiring: dict[str, frozenset[RuleKey]] = {}
+    own_settings: dict[str, OwnSettings] = {}
     _require_few_enough(flow_files.values(), folder)
     for switch, dpid in topology.dpids.items():
         progress(f"reading switch {len(rules) + 1:,} of {len(topology.dpids):,}")
@@ -77,7 +88,8 @@ def load_network(folder: str | PathLike[str], progress: Progress = silent) -> Ne
             rules[switch] = ()
         inexact += reader.inexact
         expiring[switch] = frozenset(reader.expiring)
-    return Network(topology, rules, groups, tuple(inexact), expiring)
+        own_settings[switch] = OwnSettings(reader.upkeep, reader.bucket_choices)
+    return Network(topology, rules, groups, tuple(inexact), expiring, own_settings)
 
 
 def save_network(network: Network, folder: Path) -> None:
@@ -143,6 +155,8 @@ class _SwitchReader:
     def __init__(self, switch: str, topology: Topology) -> None:
         self.inexact: list[Inexact] = []
         self.expiring: set[RuleKey] = set()
+        self.upkeep: dict[RuleKey, RuleUpkeep] = {}
+        self.bucket_choices: dict[int, BucketChoice] = {}
         self._unplaced: list[str] = []  # The parser's doubts about the line at hand.
         self._doubts: list[tuple[int, str]] = []
         self._refused: list[InputError] = []
@@ -152,7 +166,7 @@ class _SwitchReader:
 
     def read_groups(self, path: Path) -> dict[int, Group]:
         lines: dict[int, int] = {}
-        for line, group in self._parsed(path, self._parser.group):
+        for line, group in self._parsed(path, self._group):
             if lines.setdefault(group.id, line) != line:
                 raise InputError(f"line {lines[group.id]} already defines this group", path, line)
             self._groups[group.id] = group
@@ -202,7 +216,14 @@ class _SwitchReader:
         rule = self._parser.rule(line)
         if has_timeout(line):
             self.expiring.add(rule.key)
+        if upkeep := upkeep_of(line):
+            self.upkeep[rule.key] = upkeep
         return rule
+
+    def _group(self, line: str) -> Group:
+        group = self._parser.group(line)
+        self.bucket_choices[group.id] = bucket_choice_of(line)
+        return group
 
     def _parsed(self, path: Path, parse: Callable[[str], T]) -> Iterator[tuple[int, T]]:
         for line, value in parse_dump(path, parse):

@@ -51,11 +51,15 @@ def trailer(stream: Stream, index: int) -> bytes:
 SIGNATURE = b"pazz"
 SIGNED_PROBE = SIGNATURE + Stream.MARKED.to_bytes(2)
 DISCOVERY_MARK = b"\x20\x81" + SIGNATURE
+_NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
 
 
-def discovery_frame(payload: bytes) -> bytes:
-    """An exit port reports it, and a switch that tags by itself hands it to its controller."""
-    frame = bytes.fromhex("020000000002020000000001") + DISCOVERY_MARK + payload
+def discovery_frame(port_address: bytes, payload: bytes) -> bytes:
+    """An exit port reports it, and a switch that tags by itself hands it to its controller.
+
+    Like LLDP it has the port's own address, and no other switch passes it on.
+    """
+    frame = _NEAREST_BRIDGE + port_address + DISCOVERY_MARK + payload
     return frame.ljust(54, b"\0") + trailer(Stream.MARKED, 0)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Interface
 from typing import Any, NamedTuple
@@ -26,6 +26,18 @@ class Port(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.switch}:{_PORT_NAMES.get(self.number, self.number)}"
+
+
+class PortFlag(StrEnum):
+    """A setting that keeps a port from carrying some packets, by its name in `ovs-ofctl`."""
+
+    NO_FLOOD = "no-flood"
+    NO_FORWARD = "no-forward"
+    NO_RECEIVE = "no-receive"
+    BLOCKED = "blocked"  # By a spanning tree. Only a running switch can have this.
+
+
+PortFlags = Mapping[Port, frozenset[PortFlag]]
 
 
 def wire_number(port: int) -> int:
@@ -65,6 +77,12 @@ class Action(NamedTuple):
     target: int = 0
     operand: tuple[Any, ...] = ()  # Of TABLE, the in-port to look up with, if another.
     text: str = ""  # As written, unless the verb and the target say it all.
+
+
+class Goto(Action):
+    """A `goto_table`. It equals the `resubmit` to the same table, and only prints otherwise."""
+
+    __slots__ = ()
 
 
 Actions = tuple[Action, ...]
@@ -119,6 +137,27 @@ class Group(NamedTuple):
     hashes_addresses: bool = True  # Another controller may have it choose by other fields.
 
 
+class RuleUpkeep(NamedTuple):
+    """The settings of a rule that do not bear on forwarding, as OpenFlow numbers them."""
+
+    flags: int = 0
+    importance: int = 0
+
+
+class BucketChoice(NamedTuple):
+    """How a group picks its bucket. The model accepts any pick, but a real switch must keep it."""
+
+    method: str = ""  # `selection_method` and its settings, as written.
+    bucket_ids: tuple[int | None, ...] = ()
+
+
+class OwnSettings(NamedTuple):
+    """What a switch's files say beyond what the model needs."""
+
+    rules: Mapping[RuleKey, RuleUpkeep] = {}
+    groups: Mapping[int, BucketChoice] = {}
+
+
 class Host(NamedTuple):
     """A test host at an edge, for a controller to learn."""
 
@@ -136,6 +175,7 @@ class Topology:
     port_names: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     hosts: Mapping[Port, Host] = field(default_factory=dict, repr=False)
     table_names: Mapping[str, Mapping[str, int]] = field(default_factory=dict, repr=False)
+    port_flags: PortFlags = field(default_factory=dict, repr=False)
 
     @cached_property
     def peers(self) -> dict[Port, Port]:
@@ -154,6 +194,15 @@ class Topology:
         """Each port by the dpid and number that a report gives."""
         ports = (*self.peers, *self.edges, *(Port(switch, CONTROLLER) for switch in self.dpids))
         return {(self.dpids[port.switch], wire_number(port.number)): port for port in ports}
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """The name of each port that has one, by `switch:number`."""
+        return {
+            str(Port(switch, number)): name
+            for switch, numbers in self.port_names.items()
+            for name, number in numbers.items()
+        }
 
     def edge(self, port: Port | str) -> Port:
         """The edge port that a user wrote as `switch:port`."""
@@ -186,6 +235,7 @@ class Network:
     expiring: Mapping[str, frozenset[RuleKey]] = field(
         default_factory=dict, repr=False, compare=False
     )
+    own_settings: Mapping[str, OwnSettings] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def rule_count(self) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pazz.errors import InputError
-from pazz.network.model import LOCAL, MAX_PORT, MAX_TABLE, Host, Port, Topology
+from pazz.network.model import LOCAL, MAX_PORT, MAX_TABLE, Host, Port, PortFlag, Topology
 from pazz.network.values import MAC, parse_number, parse_port
 from pazz.yaml_file import YamlValue, read_yaml, unknown
 
@@ -20,27 +20,30 @@ _Names = dict[str, Mapping[str, int]]  # Of ports or of tables, by switch.
 
 FORMAT = 1
 MAX_SWITCHES = 10_000
+SETTABLE_FLAGS = tuple(flag.value for flag in PortFlag if flag is not PortFlag.BLOCKED)
 SWITCH_NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
 
 
 def read_topology(path: Path) -> Topology:
-    top = read_yaml(path).fields(["switches", "edges"], ["links", "hosts", "format"])
+    top = read_yaml(path).fields(["switches", "edges"], ["links", "hosts", "flags", "format"])
     if "format" in top and top["format"].integer() != FORMAT:
         top["format"].fail(f"this PAZZ reads format {FORMAT}; a newer one wrote the file")
     dpids, port_names, table_names = _read_switches(top["switches"])
     used: set[Port] = set()
 
-    def read_port(value: YamlValue) -> Port:
+    def find_port(value: YamlValue) -> Port:
         switch, colon, number = map(str.strip, value.text().partition(":"))
         if not colon:
             value.fail(f"expected SWITCH:PORT, not {value.text()[:60]!r}")
         if switch not in dpids:
             value.fail(unknown("switch", switch, dpids))
         try:
-            port = Port(switch, parse_port(number, port_names.get(switch, {})))
+            return Port(switch, parse_port(number, port_names.get(switch, {})))
         except InputError as error:
             value.fail(error.cause)
-        if port in used:
+
+    def read_port(value: YamlValue) -> Port:
+        if (port := find_port(value)) in used:
             value.fail(f"{port} is already an edge or the end of a link")
         used.add(port)
         return port
@@ -61,7 +64,18 @@ def read_topology(path: Path) -> Topology:
         except InputError as error:
             key.fail(error.cause)
         hosts[port] = _read_host(value, number)
-    return replace(topology, hosts=hosts, table_names=table_names)
+    flags = {}
+    for key, value in top["flags"].entries() if "flags" in top else ():
+        if (port := find_port(key)) not in used:
+            key.fail(f"{port} is neither an edge nor the end of a link")
+        flags[port] = frozenset(map(_port_flag, value.items()))
+    return replace(topology, hosts=hosts, table_names=table_names, port_flags=flags)
+
+
+def _port_flag(value: YamlValue) -> PortFlag:
+    if value.text() not in SETTABLE_FLAGS:
+        value.fail(unknown("port flag", value.text(), SETTABLE_FLAGS))
+    return PortFlag(value.text())
 
 
 def _read_host(value: YamlValue, number: int) -> Host:
@@ -138,4 +152,7 @@ def format_topology(topology: Topology) -> str:
     lines.append("links:" if topology.links else "links: []")
     lines += [f'  - ["{near}", "{far}"]' for near, far in topology.links]
     lines.append(f"edges: {json.dumps(list(map(str, topology.edges)))}")
+    if topology.port_flags:
+        flags = {str(port): sorted(some) for port, some in topology.port_flags.items()}
+        lines.append(f"flags: {json.dumps(flags)}")
     return "\n".join(lines) + "\n"

@@ -21,7 +21,7 @@ from pazz.network.fields import VLAN_TCI
 from pazz.network.model import Port
 from pazz.probing.probe_reports import ProbeReports
 from pazz.probing.prober import Prober
-from pazz.session.observer import is_packet_in
+from pazz.session.observer import is_packet_in, is_unaccounted
 
 # Both sides of a check lose packets alike. So chance gives one side this many of a report, and the
 # other none, less than once in a million times, whatever the loss.
@@ -246,7 +246,7 @@ def run_checks(
     silent = [probe for probe in seen if not seen[probe]]
     seen.add(prober.observe(silent, min(rounds[0], _COPIES_FOR_SILENCE)))
     least = CONVINCING if rounds[0] >= CONVINCING else 1
-    doubtful = [check for check in checks if not check.holds(seen)]
+    doubtful = [check for check in checks if not check.holds(seen) and _is_fair(check, seen)]
     unsettled = doubtful
     for count in rounds:
         seen.add(prober.observe(probes_of(unsettled), count, CONFIRMING_PATIENCE))
@@ -254,6 +254,11 @@ def run_checks(
             check for check in unsettled if check.holds(seen, least) and not check.holds(seen)
         ]
     return [check for check in doubtful if not check.holds(seen, least)], seen
+
+
+def _is_fair(check: Comparison, seen: ProbeReports) -> bool:
+    """Whether the controller's rules alone have handled the check's probes."""
+    return not any(is_unaccounted(report) for probe in probes_of([check]) for report in seen[probe])
 
 
 def still_fails(

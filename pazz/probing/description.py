@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pazz.network.flow_syntax import format_rule, format_rule_key
+from pazz.network.flow_syntax import as_in_dump, format_rule, format_rule_key
 from pazz.network.match_syntax import format_header
 from pazz.network.model import Port, Rule, Verb, flattened
 from pazz.probing.behaviour import Behaviour
@@ -31,13 +31,17 @@ def with_cause(
     if faulty_rule:
         faulty = format_rule_key(faulty_rule.faulty)
         finding = replace(
-            finding, cause=faulty_rule.cause, faulty_rule=faulty, actual_rule=faulty_rule.actual
+            finding,
+            cause=faulty_rule.cause,
+            faulty_rule=faulty,
+            actual_rule=faulty_rule.actual,
+            rule_to_mend=faulty_rule.to_mend,
         )
     elif behaviour and behaviour.rule in check.treatment.rules:
         if _leads_to_a_table(behaviour.rule):
             return finding  # A rule there that does not tag would leave the same tag.
-        faulty = format_rule_key(behaviour.rule)
-        finding = replace(finding, cause="action-flip", faulty_rule=faulty)
+        faulty, whole = format_rule_key(behaviour.rule), as_in_dump(format_rule(behaviour.rule))
+        finding = replace(finding, cause="action-flip", faulty_rule=faulty, rule_to_mend=whole)
     elif behaviour and behaviour.rule:
         finding = replace(finding, actual_rule=format_rule(behaviour.rule))
     is_action_fault = finding.cause == "action-flip" and finding.kind == "type-p-match"

@@ -15,6 +15,7 @@ from pazz.probing.dump_watch import DIFFERING_RULE, DumpWatch
 from pazz.probing.fuzzing import Fuzzing
 from pazz.probing.locator import Locator
 from pazz.probing.losses import Losses
+from pazz.probing.meter_watch import MeterWatch
 from pazz.probing.outstanding import OutstandingProbes, Passed, ProbeEvent, WayTaken, result_of
 from pazz.probing.plan import ProbePlan
 from pazz.probing.reporting import all_findings
@@ -54,6 +55,7 @@ class ProbingDetector(Detector):
         self,
         tools: Tools,
         tester: Tester,
+        meters: MeterWatch,
         critical: Sequence[CriticalFlow],
         sampling: int,
         sent_header: SentHeader | None,
@@ -71,7 +73,7 @@ class ProbingDetector(Detector):
         self._traffic = TrafficWatch(tools, tester.sources)
         leaving_as = partial(tools.plane.leaving_as, tester.sources)
         self._watchdog = Watchdog(tools.store, critical, sampling, leaving_as)
-        self._dumps = DumpWatch(tools)
+        self._dumps, self._meters = DumpWatch(tools), meters
         self._seen_rules: SampledRules | None = None
         self._hints_due_until = 0.0
         self._pacer = Pacer(tools.plane.clock)
@@ -97,7 +99,13 @@ class ProbingDetector(Detector):
 
     def findings(self) -> list[Finding]:
         met_at = self._fuzzing.plan.main.rule_coverage.met_at if self._fuzzing else {}
-        return all_findings(self.tools, self._suspects, self._watchdog, self._dumps, met_at)
+        found = all_findings(self.tools, self._suspects, self._watchdog, self._dumps, met_at)
+        return [*found, *self._meters.findings()]
+
+    @property
+    def undescribed(self) -> set[int]:
+        """The numbers of the findings whose extent and path are still to be found."""
+        return {fault.number for fault in self._locator.undescribed}
 
     def coverage(self, with_gaps: bool = False) -> Coverage | None:
         return self._fuzzing.coverage(with_gaps) if self._fuzzing else None
@@ -224,6 +232,7 @@ class ProbingDetector(Detector):
         if self._outstanding.next_due < tools.now():
             tools.in_step.ask(self._outstanding.next_due)
         self._hand_on_suspicions()
+        self._meters.look()
         if lossy_link := self._losses.examine():
             self._triage.announce(lossy_link)
         if self._is_fuzzing:
@@ -266,7 +275,7 @@ class ProbingDetector(Detector):
     def retest(self, deadline: float) -> None:
         if not self.tools.prober.has_packet_outs:
             return
-        for fault in sorted(self.tools.located.all, key=lambda fault: fault.tested_at):
+        for fault in sorted(self.tools.located.standing, key=lambda fault: fault.tested_at):
             if (now := self.tools.now()) < deadline:
                 fault.test_again(now)
 

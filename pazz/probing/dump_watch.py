@@ -108,11 +108,14 @@ class DumpWatch:
         self._read_at = started
 
     def _has(self, switch: str, rule: FaultyRule) -> bool:
-        return switch in self.differences and rule.faulty.key in self.differences[switch].rules
+        found = self.differences.get(switch)
+        return found is not None and found.rules.get(rule.faulty.key) == rule
 
     def _note(self, switch: str, rule: FaultyRule, now: float, was_there: bool) -> None:
         store, identity = self._tools.store, (switch, rule.faulty.key)
         known = store.find(_DifferingRule, identity)
+        if known and known.rule != rule:
+            store.close(_DifferingRule, identity)
         if known and not known.lifetime.is_over:
             known.lifetime.note_failure(now)
         elif was_there and self._has_held_still(switch, rule):
@@ -136,6 +139,8 @@ def _is_part_of(record: _DifferingRule, fault: LocatedFault) -> bool:
     """Whether the fault is on the rule's switch, and is that rule or takes packets of its match."""
     if fault.finding.switch != record.switch or fault.finding.link:
         return False
+    if fault.lifetime.is_closed(record.lifetime.first):
+        return False
     if fault.finding.faulty_rule == record.key:
         return True
     is_in_time = fault.lifetime.is_over == record.lifetime.is_over
@@ -157,6 +162,7 @@ def _finding(record: _DifferingRule) -> Finding:
         expected_rule=format_rule(rule.faulty) if is_ours else None,
         actual_rule=rule.actual,
         faulty_rule=record.key,
+        rule_to_mend=rule.to_mend,
         evidence="the switch's dump keeps differing from the controller's rules in this one,"
         " and no packet has shown an effect",
     )

@@ -18,7 +18,7 @@ from pazz.errors import InputError
 from pazz.network.action_syntax import UNTAGGED
 from pazz.network.changes import Change, changes
 from pazz.network.fields import HEADER_BITS, OPAQUE, Match
-from pazz.network.flow_syntax import FlowParser, format_rule_key
+from pazz.network.flow_syntax import FlowParser, as_in_dump, format_rule, format_rule_key
 from pazz.network.model import Actions, Network, Rule, RuleKey, Verb, flattened
 from pazz.network.table import FlowTable
 from pazz.network.tags import with_match_in_cookie
@@ -38,6 +38,13 @@ class FaultyRule(NamedTuple):
     actual: str | None  # What the switch matches, as it dumps it.
     affected: tuple[Match, ...]  # As the headers come in at the switch.
     changed: tuple[Change, ...] = ()  # If the switch does as its dump says.
+
+    @property
+    def to_mend(self) -> str:
+        """The rule to delete or to restore, in full."""
+        if self.cause == "hidden-rule" and self.actual:
+            return as_in_dump(self.actual)
+        return as_in_dump(format_rule(self.faulty))
 
 
 class Differences(NamedTuple):

@@ -12,6 +12,7 @@ A packet that raced a change must blame nobody. There are three ways for the two
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -46,12 +47,8 @@ class InStep:
         channel: Channel,
         prober: Prober,
         may_restart: bool,
-        unknown_ports: Collection[Port] = (),
     ) -> None:
-        """Unless the switches `may_restart`, they are trusted from the start.
-
-        A packet that came in by one of the `unknown_ports` may have any tags.
-        """
+        """Unless the switches `may_restart`, they are trusted from the start."""
         self.voided_checks = 0  # How often the rules changed under a check's probes.
         self._plane, self._clock = plane, plane.clock
         self._channel, self._prober = channel, prober
@@ -61,7 +58,7 @@ class InStep:
             # With packet-outs, each check waits for the news of an expiry by itself.
             awaits_expiries = channel.is_relayed and not prober.has_packet_outs
             hold_seconds = EXPIRY_SECONDS if awaits_expiries else 0
-            self._trust = SwitchTrust(plane, channel, hold_seconds, unknown_ports)
+            self._trust = SwitchTrust(plane, channel, hold_seconds)
         self._waiting: deque[Batch] = deque()
         self._answered_until = self._asked_at = 0.0
 
@@ -104,15 +101,28 @@ class InStep:
         """Whether no rule on these paths has changed since the mark, or so long before it."""
         self.catch_up(paths.switches, await_expiries)
         visits = (visit for here in paths.treatments.values() for visit in here.visits)
-        if self._plane.has_changed(visits, mark.time - seconds_before):
+        has_changed = self._plane.has_changed(visits, mark.time - seconds_before)
+        start, _ = paths.start
+        sender = self._plane.topology.peers.get(start, start).switch  # Of a probe over a link.
+        if has_changed or not self.were_there({*paths.switches, sender}, mark):
             self.voided_checks += 1
             return False
         return True
 
+    def were_there(self, switches: Collection[str], mark: Mark) -> bool:
+        """Whether these switches have been connected, and have had their rules, since the mark.
+
+        One that is away takes no packet-out, and its links would look dead.
+        """
+        if not self._trust:
+            return True
+        installed = self._channel.installed_at()
+        return all(installed.get(switch, math.inf) <= mark.time for switch in switches)
+
     def all_held_still(self, switches: Collection[str], mark: Mark) -> bool:
         """Whether no rule anywhere has changed since the mark, as far as these switches tell."""
         self.catch_up(switches, await_expiries=False)
-        return self._plane.version() == mark.version
+        return self._plane.version() == mark.version and self.were_there(switches, mark)
 
     def catch_up(self, switches: Collection[str], await_expiries: bool) -> None:
         """Has the model hear of all that another controller has told these switches."""

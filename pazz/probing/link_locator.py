@@ -28,13 +28,17 @@ class LinkLocator:
 
     def __init__(self, tools: Tools) -> None:
         self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
+        self._in_step = tools.in_step
         self._real_far_ends: dict[LinkCheck, Port] = {}  # Of the cables moved in the model.
 
     def blame(self, check: LinkCheck, paths: HeaderPaths) -> LocatedFault | None:
         """None if the check passes now, or if a miswired link has meanwhile been put right."""
         # Its two ends are not probed at the same instant, so a fault may have come or gone between.
+        mark = self._in_step.mark()
         failing, seen = run_checks(self._prober, [check])
-        if not failing or self._has_a_cable_moved_back():
+        if not (failing and self._in_step.held_still(paths, mark, await_expiries=False)):
+            return None
+        if self._has_a_cable_moved_back():
             return None
         has_arrived = bool(seen[check.before])
         if not (has_arrived or check.size):

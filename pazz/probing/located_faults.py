@@ -89,8 +89,11 @@ class LocatedFaults:
     def find(self, identity: Hashable) -> LocatedFault | None:
         return self._store.find(LocatedFault, identity)
 
+    def close(self, identity: Hashable) -> None:
+        self._store.close(LocatedFault, identity)
+
     def add(self, fault: LocatedFault, identity: Hashable | None = None) -> LocatedFault:
-        """Stores a new fault. If one of this identity is known, that has shown again."""
+        """Stores a new fault. If one of this identity is not yet closed, that has shown again."""
         stored = self._store.add(fault, identity)
         return stored if stored is fault else self.shown_again(stored)
 

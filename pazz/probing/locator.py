@@ -33,6 +33,7 @@ from pazz.probing.tools import Tools
 from pazz.session.observer import is_packet_in
 from pazz.switches.packets import as_read
 from pazz.tester.findings import Finding
+from pazz.tester.true_path import true_path
 
 # A healthy cache follows any change to the rules within half of this.
 _REVALIDATION_SECONDS = 1
@@ -46,6 +47,7 @@ class _Undescribed(NamedTuple):
     report: ActualReport | None  # The first that the switch should not have caused.
     faulty_rule: FaultyRule | None
     checked: set[Arrival]
+    way_there: list[Port]
     due: int  # The header as it should leave the switch,
     likely: int  # and as it seems to.
     effect: Effect
@@ -99,7 +101,8 @@ class Locator:
 
     def describe(self, located: LocatedFault) -> None:
         """Finds what the switch does, and to which headers. Then follows the packet on."""
-        check, report, faulty_rule, checked, due, likely, effect = self.undescribed.pop(located)
+        undescribed = self.undescribed.pop(located)
+        check, report, faulty_rule, checked, way_there, due, likely, effect = undescribed
         behaviour = report and actual_behaviour(self._plane, self._prober, check, report, likely)
         if located.lacks_extent and not check.conversation:  # Any other header is no part of it.
             # Where a rule is passed over, the packets fare as each lower one has it.
@@ -128,7 +131,7 @@ class Locator:
         if peer := self._plane.topology.peers.get(behaviour.port):
             on = HeaderPaths(self._plane, peer, behaviour.header, conversation=check.conversation)
             way += on.way_on()
-        path, shown = finding.actual_path + names(way), evidence(check, what_was_done(behaviour))
+        path, shown = names(way_there + way), evidence(check, what_was_done(behaviour))
         finding = replace(finding, actual_path=path, evidence=shown)
         located.finding = with_cause(finding, check, behaviour, faulty_rule)
         if not peer or check.conversation:
@@ -185,7 +188,9 @@ class Locator:
     def _checks(self, paths: HeaderPaths, checked: set[Arrival], size: int) -> list[Check]:
         checks: dict[Check, None] = {}
         (start, first), conversation = paths.start, paths.conversation
-        doubtful = self._plane.forwarding.ports.doubtful
+        ports = self._plane.forwarding.ports
+        if not ports.receives(start):
+            return []
         on_links = size + SHIM_BYTES if size else 0
         if (way_in := over_link(self._plane, Probe(start, first))).outward:
             checks[LinkCheck(way_in.port, first, start, on_links, conversation)] = None
@@ -193,11 +198,11 @@ class Locator:
             checks[LinkCheck(start, first, start, 0, conversation)] = None
         for (port, header), treatment in paths.treatments.items():
             # A loop is checked on its first lap.
-            if (arrival := (port, header & ~f.NW_TTL.mask)) not in checked:
+            if (arrival := (port, header & ~f.NW_TTL.mask)) not in checked and ports.receives(port):
                 checked.add(arrival)
                 checks[SwitchCheck(port, header, treatment, size)] = None
                 for out in treatment.departures:
-                    if out.onward and doubtful.isdisjoint((out.port, out.onward.port)):
+                    if out.onward and ports.is_sure(out.port) and ports.is_sure(out.onward.port):
                         link = out.port, out.header, out.onward.port
                         checks[LinkCheck(*link, on_links, conversation)] = None
         return list(checks)
@@ -273,7 +278,10 @@ class Locator:
         if check.conversation and not (identity or self._known(check)):
             identity = switch, check.treatment.rules  # No extent will tell its other packets.
         loops = seen.loops(check.before) and not any(map(seen.loops, check.behind))
-        if known := self._located.find(identity) if identity else self._known(check):
+        known = self._located.find(identity) if identity else self._known(check)
+        if known and faulty_rule and not _is_as_before(known.finding, faulty_rule):
+            self._located.close(identity)
+        elif known:
             known.finding = replace(known.finding, loops=known.finding.loops or loops)
             return self._located.shown_again(known)
         due, likely = likely_header(check, report, seen) if report else (header, header)
@@ -281,6 +289,10 @@ class Locator:
         way_there = paths.way_to((check.port, header))
         way_on = paths.way_on((check.port, header))[1:]
         kind = _kind(check, seen, report, paths)
+        actual_path = way_there + way_on if kind == "extra-copies" else way_there
+        if report and kind != "blackhole":
+            onward = true_path(self._plane, [check.port], report)
+            actual_path = way_there[:-1] + onward if onward else []
         finding = Finding(
             kind,
             switch,
@@ -292,7 +304,7 @@ class Locator:
             changed=changed,
             loops=loops,
             expected_path=names(way_there + way_on),
-            actual_path=names(way_there + way_on if kind == "extra-copies" else way_there),
+            actual_path=names(actual_path),
         )
         affected = faulty_rule.affected if faulty_rule else [Match(header, f.HEADER_BITS)]
         located = LocatedFault(
@@ -305,7 +317,7 @@ class Locator:
             needs_size=bool(check.size),
         )
         self.undescribed[located] = _Undescribed(
-            check, report, faulty_rule, checked, due, likely, Effect.of(check, seen)
+            check, report, faulty_rule, checked, way_there, due, likely, Effect.of(check, seen)
         )
         return self._located.add(located, identity)
 
@@ -315,6 +327,8 @@ class Locator:
         of_switch = [one for one in self._located.all if one.finding.switch == check.port.switch]
         for fault in of_switch:
             if fault.finding.link or (fault.needs_size and not check.size):
+                continue
+            if fault.lifetime.is_closed(self._tools.now()):
                 continue
             if fault in self.undescribed and fault.lacks_extent and not fault.covers(header):
                 self.describe(fault)
@@ -328,6 +342,12 @@ class Locator:
     def _exit_name(self, dpid: int, number: int) -> str:
         switches = {its_dpid: name for name, its_dpid in self._plane.topology.dpids.items()}
         return str(Port(switches.get(dpid, str(dpid)), number & 0xFFFF))
+
+
+def _is_as_before(finding: Finding, rule: FaultyRule) -> bool:
+    """Whether a rule that is known to be at fault is still wrong in the same way."""
+    is_in_dump = rule.cause in ("hidden-rule", "action-flip")
+    return finding.cause == rule.cause and (not is_in_dump or finding.actual_rule == rule.actual)
 
 
 def _kind(

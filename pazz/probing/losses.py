@@ -48,6 +48,7 @@ class Losses:
 
     def __init__(self, tools: Tools) -> None:
         self._plane, self._prober, self._located = tools.plane, tools.prober, tools.located
+        self._in_step = tools.in_step
         self._losses: deque[_Loss] = deque(maxlen=4 * _ENOUGH_LOSSES)
         self._crossings: Counter[Port] = Counter()
         self._arrived: deque[int] = deque(maxlen=_REMEMBERED_ARRIVALS)  # By the order of sending.
@@ -112,9 +113,12 @@ class Losses:
         crossed = self._crossings[check.peer]
         evidence = f"MAX-COVERAGE: on the path of {lost} of {len(self._losses)} lost probes"
         if self._prober.has_packet_outs:
+            mark = self._in_step.mark()
             for _ in range(2):  # A fault further on may come or go between the two ends' probes.
                 if not _differ(*(counts := self._arrivals(check))):
                     return None
+            if not self._in_step.were_there((check.port.switch, check.peer.switch), mark):
+                return None
             over, behind = counts
             evidence += f"; of {_COPIES} more, {over} arrive over the link, {behind} from behind it"
         elif lost < _LEAST_LOSS_SUSPECTED * crossed:

@@ -22,7 +22,7 @@ from pazz.network.model import CONTROLLER, Port
 from pazz.probing.located_faults import LocatedFaults
 from pazz.probing.prober import Prober
 from pazz.probing.suspicion import Suspicion
-from pazz.session.observer import Answer, is_packet_in
+from pazz.session.observer import Answer, is_packet_in, is_unaccounted
 from pazz.tester.judge import Consistent, Inconsistent, Judge
 from pazz.tester.tester import Mismatch
 
@@ -151,6 +151,8 @@ class OutstandingProbes:
         topology = self._plane.topology
         for answer in answers:
             sent = self._by_number.get(answer.number)
+            if sent and is_unaccounted(answer.report):
+                sent.is_settled = True
             exit_port = topology.by_dpid.get(answer.report.exit_id)
             if not sent or not exit_port or sent.is_settled:
                 continue
@@ -264,11 +266,12 @@ class OutstandingProbes:
 
     def _may_send(self, probe: Probe) -> bool:
         """The fuzzer's sets cannot tell which probes leave the model in their own state."""
-        if self._enters_dead_link(probe):
+        start = probe.start(self._plane.topology)
+        if self._enters_dead_link(probe) or not self._plane.forwarding.ports.receives(start):
             return False
         if not self._plane.forwarding.foresees_connections:
             return True
-        return bool(judged_paths(self._plane, probe.start(self._plane.topology), probe.header))
+        return bool(judged_paths(self._plane, start, probe.header))
 
     def _enters_dead_link(self, probe: Probe) -> bool:
         return probe.outward and probe.port in self._located.dead_ends

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from pazz.probing.located_faults import LocatedFault
 from pazz.probing.suspects import Suspects
 from pazz.probing.tools import Tools
 from pazz.tester.critical import Watchdog
+from pazz.tester.faults import RECURRENCE_SECONDS
 from pazz.tester.findings import Finding
 
 _CACHED_SECONDS = 0.5  # A rule that has gone can still be seen at work for this long.
@@ -34,17 +36,27 @@ def all_findings(
         for fault in tools.located.all
     ]
     located = [finding for finding in found if finding.kind != "lossy-link"]
-    faulty_links = [set(finding.link) for finding in located if finding.link]
     lossy = [
         finding
         for finding in found
-        if finding.kind == "lossy-link" and set(finding.link or ()) not in faulty_links
+        if finding.kind == "lossy-link"
+        if not any(_is_on_link_of(finding, other) for other in located)
     ]
     suspected = suspects.mismatches(exact_only=tools.prober.has_packet_outs)
     if tools.prober.has_packet_outs:
         suspected = _not_explained_by(located, suspected, tools)
     suspected += (*suspects.silences(), *dumps.findings())
-    return [*located, *lossy, *suspected, *_alarms(watchdog, tools)]
+    every = (*located, *lossy, *suspected, *_alarms(watchdog, tools))
+    return [finding.with_port_names(tools.plane.topology.names) for finding in every]
+
+
+def _is_on_link_of(finding: Finding, other: Finding) -> bool:
+    return set(finding.link or ()) == set(other.link or ()) and not _had_ended(other, finding)
+
+
+def _had_ended(finding: Finding, later: Finding) -> bool:
+    """Whether a finding was closed when another began, and so cannot account for it."""
+    return (finding.cleared or math.inf) + RECURRENCE_SECONDS < (later.first_seen or 0)
 
 
 def _with_other_rules(finding: Finding, others: list[str]) -> Finding:
@@ -72,11 +84,11 @@ def _not_explained_by(
     """The suspected findings that probes did not repeat, and that no located fault explains."""
     # A sample of unknown origin may have come from a fault that changes headers or loops.
     rules_rewrite = tools.plane.forwarding.traits.hidden
-    if any(finding.changed or finding.loops or rules_rewrite for finding in located):
-        return []
+    wide = [finding for finding in located if finding.changed or finding.loops or rules_rewrite]
     return [
         replace(finding, evidence=finding.evidence + _NOT_REPEATED, transient=bool(finding.cleared))
         for finding in suspected
+        if all(_had_ended(other, finding) for other in wide)
         if not any(_may_explain(fault, finding, tools) for fault in tools.located.all)
     ]
 
@@ -88,6 +100,8 @@ def _may_explain(fault: LocatedFault, suspected: Finding, tools: Tools) -> bool:
     """
     if fault.finding.switch != suspected.switch or fault.finding.kind == "lossy-link":
         return False
+    if _had_ended(tools.store.with_times(fault.finding, fault), suspected):
+        return False
     if fault.finding.link or not fault.lifetime.is_over:
         return True
     return treatment(tools.plane, fault.port, parse_header(suspected.header)).rules == fault.rules
@@ -98,6 +112,10 @@ def _alarms(watchdog: Watchdog, tools: Tools) -> list[Finding]:
     holes = [fault for fault in tools.located.all if fault.finding.kind == "blackhole"]
     return [
         finding
-        for flow, finding in watchdog.findings().items()
-        if not any(hole.covers(flow.match.value) or hole.finding.link for hole in holes)
+        for flow, finding in watchdog.findings()
+        if not any(
+            hole.covers(flow.match.value) or hole.finding.link
+            for hole in holes
+            if not _had_ended(tools.store.with_times(hole.finding, hole), finding)
+        )
     ]

@@ -12,6 +12,7 @@ from pazz.probing.detector import ProbingDetector
 from pazz.probing.dumps import Dump, DumpReader
 from pazz.probing.in_step import InStep
 from pazz.probing.located_faults import LocatedFaults
+from pazz.probing.meter_watch import MeterWatch
 from pazz.probing.prober import FrameSender, Prober
 from pazz.probing.tools import Tools
 from pazz.probing.triage import Diagnosis
@@ -19,7 +20,7 @@ from pazz.session.observer import DatagramSource, Observer
 from pazz.session.passive import SentHeader
 from pazz.session.scheduler import Scheduler
 from pazz.session.session import Session
-from pazz.switches.channel import Channel
+from pazz.switches.channel import ChangedMeter, Channel
 from pazz.switches.links import Links
 from pazz.tester.critical import CriticalFlow
 from pazz.tester.faults import FaultStore
@@ -40,9 +41,9 @@ class Access:
     senders: Mapping[Port, FrameSender]
     packet_outs: bool  # Without them, faults stay suspected.
     dump: Dump | None = None
+    changed_meters: Callable[[], Collection[ChangedMeter]] = tuple
     links: Links = field(default_factory=Links)
     may_restart: bool = False  # Whether switches may go, come, or hold rules from before.
-    unknown_ports: Collection[Port] = ()  # They may lead to switches that are not in the model.
 
 
 def probing_session(
@@ -57,8 +58,8 @@ def probing_session(
 ) -> ProbingSession:
     """A session that judges traffic from `sources`. It fuzzes once its detector has a plan.
 
-    `on_diagnosis` hears what each suspicion is put down to. `on_packet_out` gets the samples of a
-    relayed controller's own packets, which are otherwise only counted.
+    `on_diagnosis` hears what each suspicion is put down to. `on_packet_out` gets the samples
+    that a running switch has marked, such as a controller's own packets. They are not judged.
     """
     channel, clock = access.channel, plane.clock
     tester = Tester(plane, plane.topology, sources, _JUDGING_SECONDS)
@@ -66,7 +67,7 @@ def probing_session(
         access.datagrams,
         tester,
         channel.take_packet_ins if access.packet_outs else None,
-        on_packet_out if channel.is_relayed else None,
+        on_packet_out if channel.is_relayed or access.may_restart else None,
         lambda: plane.forwarding.reported_bits,
     )
     for_probes = channel if access.packet_outs else None
@@ -76,11 +77,12 @@ def probing_session(
         plane,
         Judge(plane, plane.topology),
         prober,
-        InStep(plane, channel, prober, access.may_restart, access.unknown_ports),
+        InStep(plane, channel, prober, access.may_restart),
         Scheduler(clock, lambda: prober.sent),
         store,
         LocatedFaults(plane, store),
         DumpReader(access.dump, channel.is_relayed, clock) if access.dump else None,
     )
-    detector = ProbingDetector(tools, tester, critical, sampling, sent_header, on_diagnosis)
+    meters = MeterWatch(store, clock, access.changed_meters)
+    detector = ProbingDetector(tools, tester, meters, critical, sampling, sent_header, on_diagnosis)
     return Session(clock, observer, tester, detector, tools.in_step)

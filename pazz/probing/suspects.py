@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cachetools import LRUCache
+
 from pazz.controlplane.header_paths import HeaderPaths
 from pazz.controlplane.pipeline import Hop
 from pazz.fuzzer.probe import Probe, judged_paths
@@ -48,8 +50,8 @@ class Suspects:
         self._plane, self._store, self._in_step = tools.plane, tools.store, tools.in_step
         self._tester = tester
         self._grouping = Grouping(tools.plane, tester, tools.store)
-        self._examples: dict[int, _Example] = {}  # By header.
-        self._expected_paths: dict[str, tuple[str, ...]] = {}
+        self._examples: LRUCache[int, _Example] = LRUCache(MAX_RECORDS)  # By header.
+        self._expected_paths: LRUCache[str, tuple[str, ...]] = LRUCache(MAX_RECORDS)
 
     @property
     def has_any(self) -> bool:
@@ -64,7 +66,7 @@ class Suspects:
         else:
             numbered = mismatch._replace(number=mismatch.number or self._tester.judged)
             lifetime = self._grouping.add(numbered)
-        if not lifetime.has_begun and len(self._examples) < MAX_RECORDS:
+        if not lifetime.has_begun:
             probe = Probe(suspicion.start, suspicion.header, size=suspicion.size)
             self._examples[probe.header] = _Example(probe, lifetime)
             way = HeaderPaths(self._plane, probe.port, probe.header).way_on()
@@ -106,7 +108,8 @@ class Suspects:
         rules = {(port.switch, rule) for (port, _), here in treatments for rule in here.rules}
         links = {port for port, _ in paths.treatments} - {start}
         for silence in self._store.of_kind(_Silence):
-            if silence.rules & rules or silence.links & links:
+            is_closed = silence.lifetime.is_closed(suspicion.began)
+            if not is_closed and (silence.rules & rules or silence.links & links):
                 silence.rules &= rules
                 silence.links &= links
                 silence.switches &= paths.switches

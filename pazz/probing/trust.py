@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from pazz.controlplane.header_paths import HeaderPaths
@@ -43,12 +43,11 @@ class SwitchTrust:
         plane: ControlPlane,
         channel: Channel,
         hold_seconds: float,
-        unknown_ports: Collection[Port],
     ) -> None:
         self.withheld = 0  # Samples of other traffic that are held, or were excused.
         self.excused = 0
         self._plane, self._channel = plane, channel
-        self._hold_seconds, self._unknown_ports = hold_seconds, unknown_ports
+        self._hold_seconds = hold_seconds
         self._switches = {switch: _Switch() for switch in plane.topology.dpids}
         self._held: deque[Suspicion] = deque()
 
@@ -70,8 +69,7 @@ class SwitchTrust:
         self._note_connections(now)
         while self._held and self._held[0].since + self._hold_seconds <= answered_until:
             suspicion = self._held.popleft()
-            untrusted = self._untrusted_on_way(suspicion)
-            if untrusted or self._came_by_unknown_port(suspicion):
+            if untrusted := self._untrusted_on_way(suspicion):
                 self._excuse(suspicion, untrusted, now)
                 continue
             if _is_sample(suspicion):
@@ -127,9 +125,6 @@ class SwitchTrust:
                 if name in expected or self._has_tags_of(suspicion, self._neighbours_ports(name))
             ]
         return [self._switches[name] for name in names]
-
-    def _came_by_unknown_port(self, suspicion: Suspicion) -> bool:
-        return self._has_tags_of(suspicion, self._unknown_ports)
 
     def _has_tags_of(self, suspicion: Suspicion, ports: Iterable[Port]) -> bool:
         """Whether the packet's Bloom filter holds one of these ports."""

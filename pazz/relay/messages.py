@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from pazz.switches.framing import NICIRA, PUSH_VERIFY, message, tunnel_actions
+from pazz.switches.condition import PortState, port_state
+from pazz.switches.framing import NICIRA, message, tunnel_actions
 
 V10, V13 = 1, 4
 ERROR, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = 1, 4, 5, 6
@@ -15,25 +15,20 @@ GROUP_MOD, GET_ASYNC_REPLY, SET_ASYNC, METER_MOD = 15, 27, 28, 29  # Of 1.3 alon
 PORT_MOD = {V10: 15, V13: 16}
 STATS_REQUEST, STATS_REPLY = {V10: 16, V13: 18}, {V10: 17, V13: 19}
 BARRIER_REQUEST, BARRIER_REPLY = {V10: 18, V13: 20}, {V10: 19, V13: 21}
-FLOW_STATS, AGGREGATE_STATS, PORT_DESCRIPTIONS = 1, 2, 13
+FLOW_STATS, AGGREGATE_STATS, METER_CONFIG, PORT_DESCRIPTIONS, VENDOR_STATS = 1, 2, 10, 13, 0xFFFF
 
 NX_FLOW_MOD, NX_FLOW_REMOVED, NX_GROUP_MOD = (struct.pack(">II", NICIRA, n) for n in (13, 14, 31))
+NX_PACKET_IN, NX_SET_ASYNC = (struct.pack(">II", NICIRA, n) for n in (17, 19))
 BUNDLE_CONTROL, BUNDLE_ADD = (struct.pack(">II", 0x4F4E4600, n) for n in (2300, 2301))
 COMMIT, DISCARD = 4, 6
 SEND_FLOW_REMOVED = 1
 CONTROLLER = 0xFFFD
 
-_DOWN_OR_SHUT = 1 | 4 | 16 | 32  # Port down, no receiving, no flooding, no forwarding.
-_LINK_DOWN, _LIVE = 1, 4
+# Where the refused request begins in an error, by the types that vendors have.
+_QUOTED_AT = {b"\xff\xff": 16, b"\xb0\xc2": 20}
 
-RuleKind = tuple[int, int, int]  # Cookie, priority and idle timeout.
-
-
-class PortState(NamedTuple):
-    number: int
-    name: str
-    is_live: bool  # As fast-failover groups see it.
-    carries_all: bool
+# Cookie, priority and idle timeout. In 1.0 the switch may give a rule another priority, so it is 0.
+RuleKind = tuple[int, int, int]
 
 
 def flow_mod_fields(data: bytes) -> tuple[RuleKind, bool, int]:
@@ -43,18 +38,24 @@ def flow_mod_fields(data: bytes) -> tuple[RuleKind, bool, int]:
     """
     if data[1] == VENDOR:
         cookie, idle, hard, priority = struct.unpack_from(">Q2xHHH", data, 16)
-        return (cookie, priority, idle), bool(idle or hard), 39
-    if data[0] == V10:  # The switch may give it another priority.
+        return (cookie, 0 if data[0] == V10 else priority, idle), bool(idle or hard), 39
+    if data[0] == V10:
         cookie, idle, hard = struct.unpack_from(">Q2xHH", data, 48)
         return (cookie, 0, idle), bool(idle or hard), 71
     cookie, idle, hard, priority = struct.unpack_from(">Q10xHHH", data, 8)
     return (cookie, priority, idle), bool(idle or hard), 45
 
 
+def out_group_of(data: bytes) -> int | None:
+    """The group that a flow change is limited to. `ovs-ofctl` does not print it."""
+    group = int.from_bytes(data[40:44])
+    return group if data[:2] == bytes((V13, FLOW_MOD)) and group != 0xFFFFFFFF else None
+
+
 def flow_removed_fields(data: bytes) -> tuple[RuleKind, int]:
     """Reads what the relay needs of a flow's removal, with the reason."""
     if data[1] == VENDOR:
-        cookie, priority, reason, idle = struct.unpack_from(">QHB9xH", data, 16)
+        (cookie, reason, idle), priority = struct.unpack_from(">Q2xB9xH", data, 16), 0
     elif data[0] == V10:
         (cookie, reason, idle), priority = struct.unpack_from(">Q2xB9xH", data, 48), 0
     else:
@@ -72,17 +73,23 @@ def flow_stats_fields(data: bytes) -> Iterator[tuple[RuleKind, int]]:
 
 
 def port_states(data: bytes, at: int) -> Iterator[PortState]:
-    layout = struct.Struct(">H6x16sII16x" if data[0] == V10 else ">2xH12x16sII24x")
+    layout = struct.Struct(">H6s16sII16x" if data[0] == V10 else ">I4x6s2x16sII24x")
     for start in range(at, len(data) - layout.size + 1, layout.size):
-        number, name, config, state = layout.unpack_from(data, start)
-        is_up = not (state & _LINK_DOWN or config & 1)
-        is_live = is_up if data[0] == V10 else bool(state & _LIVE)
-        text = name.partition(b"\0")[0].decode(errors="replace")
-        yield PortState(number, text, is_live, is_up and not config & _DOWN_OR_SHUT)
+        number, address, name, config, state = layout.unpack_from(data, start)
+        yield port_state(number, name, address, config, state, tells_liveness=data[0] != V10)
 
 
-def packet_in_port(data: bytes) -> int:
-    return int.from_bytes(data[14:16] if data[0] == V10 else data[34:36])
+def packet_in_reason(data: bytes) -> int | None:
+    """None for another kind of message, or for Nicira's second form, which has no fixed place."""
+    if data[1] == PACKET_IN:
+        return data[16 if data[0] == V10 else 14]
+    return data[22] if data[8:16] == NX_PACKET_IN else None
+
+
+def quoted_in(error: bytes) -> bytes:
+    """The start of the request that an error refuses."""
+    at = _QUOTED_AT.get(error[8:10], 12)
+    return error[at : at + 64]
 
 
 def rule_count(reply: bytes) -> int:
@@ -92,11 +99,17 @@ def rule_count(reply: bytes) -> int:
 
 def rules_request(version: int, what: int, xid: int) -> bytes:
     """For `FLOW_STATS` or `AGGREGATE_STATS` of every table."""
-    if version == V10:
+    if version == V10 and what == FLOW_STATS:  # Only Nicira's form shows every match in full.
+        body = struct.pack(">HHII4xHHB3x", VENDOR_STATS, 0, NICIRA, 0, 0xFFFF, 0, 0xFF)
+    elif version == V10:
         body = struct.pack(">HHI36xBxH", what, 0, (1 << 22) - 1, 0xFF, 0xFFFF)
     else:
         body = struct.pack(">H6xB3xII20xHH4x", what, 0xFF, 0xFFFFFFFF, 0xFFFFFFFF, 1, 4)
     return message(version, STATS_REQUEST[version], body, xid)
+
+
+def meters_request(xid: int) -> bytes:
+    return message(V13, STATS_REQUEST[V13], struct.pack(">H6xI4x", METER_CONFIG, 0xFFFFFFFF), xid)
 
 
 def ports_request(version: int, xid: int) -> bytes:
@@ -112,9 +125,8 @@ def packet_out(
     out_port: int,
     frame: bytes,
     tunnel: int = 0,
-    with_shim: bool = False,
 ) -> bytes:
-    actions = (PUSH_VERIFY if with_shim else b"") + tunnel_actions(version, tunnel)
+    actions = tunnel_actions(version, tunnel)
     if version == V10:
         actions += struct.pack(">HHHH", 0, 8, out_port, 0xFFFF)
         head = struct.pack(">IHH", 0xFFFFFFFF, in_port, len(actions))

@@ -16,7 +16,8 @@ from cachetools import FIFOCache
 
 from pazz.relay import messages as of
 from pazz.relay.session import Event, Session
-from pazz.switches.framing import OWN_XID, MalformedStream, split
+from pazz.switches.framing import OWN_XID, MalformedStream, begins_tls, split
+from pazz.switches.setup import setup_request
 
 _MAX_RULE_KINDS = 1 << 20
 _MAX_BACKLOG_BYTES = 256 << 20
@@ -66,13 +67,15 @@ class _Hub(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
-        for dpid, command, frames in unpack(self._buffer):
+        for dpid, command, value in unpack(self._buffer):
             if (side := self.switches.get(dpid)) and (version := side.session.version):
                 if command == "dump":
                     side.session.to_switch.append(of.rules_request(version, of.FLOW_STATS, OWN_XID))
-                side.session.to_switch += (
-                    of.packet_out(version, OWN_XID, *frame) for frame in frames
-                )
+                elif command == "place":
+                    side.session.to_switch.append(setup_request(version, value))
+                else:
+                    packet_outs = (of.packet_out(version, OWN_XID, *frame) for frame in value)
+                    side.session.to_switch += packet_outs
                 side.session.ask()
                 side.flush()
 
@@ -122,6 +125,12 @@ class _ControllerSide(_Side):
             transport.close()
         self._switch.flush()
 
+    def data_received(self, data: bytes) -> None:
+        if self._switch.is_encrypted:
+            self._switch.transport.write(data)
+        else:
+            super().data_received(data)
+
     def take(self, messages: list[bytes]) -> None:
         self._switch.session.from_controller(messages)
         self._switch.flush()
@@ -130,6 +139,19 @@ class _ControllerSide(_Side):
 class _SwitchSide(_Side):
     def __init__(self, hub: _Hub) -> None:
         self._hub, self.session = hub, Session(hub.silent_rules, hub.is_trial)
+        self.is_encrypted, self._has_spoken = False, False
+
+    def data_received(self, data: bytes) -> None:
+        if not self._has_spoken and begins_tls(data):
+            self.is_encrypted, host = True, self.transport.get_extra_info("peername")[0]
+            warning = f"the switch at {host} speaks TLS, which the relay passes on unread, so it"
+            self._hub.tell(None, [Event("warning", f"{warning} is not judged; use tcp: to PAZZ")])
+        self._has_spoken = True
+        if self.is_encrypted:
+            self.session.to_controller.append(data)
+            self.flush()
+        else:
+            super().data_received(data)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -188,7 +210,8 @@ async def _serve(listener: socket.socket, model: socket.socket, hub: _Hub) -> No
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # It ends when the model does.
+    for _signal in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(_signal, signal.SIG_IGN)  # It ends when the model does.
     _listener, _model = (socket.socket(fileno=int(number)) for number in sys.argv[1:3])
     _hub = _Hub((sys.argv[3], int(sys.argv[4])), sys.argv[5] == "True")
     asyncio.run(_serve(_listener, _model, _hub))

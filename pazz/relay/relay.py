@@ -6,6 +6,7 @@ All work is done inside the caller's calls, so the model never changes under a r
 from __future__ import annotations
 
 import contextlib
+import re
 import select
 import socket
 import subprocess
@@ -19,29 +20,36 @@ from functools import partial
 from pazz.controlplane.address import Address
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import InputError, PazzError
+from pazz.network.frames import DISCOVERY_MARK
 from pazz.network.model import Port, Rule
+from pazz.network.values import parse_any_port
 from pazz.relay import messages as of
 from pazz.relay.belief import Belief
 from pazz.relay.process import pack, unpack
 from pazz.relay.session import Event
-from pazz.switches.channel import ANSWER_SECONDS, MAX_PACKET_INS, PacketOut
+from pazz.switches.channel import ANSWER_SECONDS, MAX_PACKET_INS, ChangedMeter, PacketOut
+from pazz.switches.condition import Condition, PortState, tell_model, unsampled_edges
 from pazz.switches.printed import dumped_rules, printed
+from pazz.switches.setup import Setup, places_in
 
 _MANY_CHANGES = 50  # Beyond this at once, graphs are better made anew than kept up.
 _MAX_READ_BYTES = 4 << 20
 _REPEAT_SECONDS = 60
-_NOT_TAGGING = {
-    "stock": "does not run the fork",
-    "by actions": "needs other_config:verify-auto=true",
-}
+_IN_PORT = re.compile(r"\bin_port=(\w+)")
+_PRINTED = (
+    "change",
+    "removed",
+    "discovery",
+    "meters",
+)  # The events whose messages `ovs-ofctl` reads.
 
 
 @dataclass
 class Switch:
     belief: Belief
-    ports: dict[int, of.PortState] = field(default_factory=dict)
+    condition: Condition = field(default_factory=Condition)
     version: int = 0  # 0 while it is not connected.
-    tagging: str | None = None
+    is_stock: bool = False
     steady_since: float = 0.0  # Since its last change that no history covers.
     answered_until: float = 0.0
     asked_at: float | None = None  # Of the oldest question that is still open.
@@ -54,13 +62,23 @@ class Switch:
         return self.version in (of.V10, of.V13) and not is_mute
 
     @property
+    def tags_itself(self) -> bool:
+        return bool(self.condition.setup and self.condition.setup.tags_itself)
+
+    @property
+    def why_no_tags(self) -> str | None:
+        if self.is_stock:
+            return "does not run this version of the fork"
+        is_known_not_to = self.condition.setup and not self.tags_itself
+        return "needs other_config:verify-auto=true" if is_known_not_to else None
+
+    @property
     def obstacle(self) -> str | None:
         """Why its packets cannot be judged, apart from its absence."""
         if self.version not in (0, of.V10, of.V13):
             return f"speaks OpenFlow 1.{self.version - 1}; set protocols=OpenFlow10,OpenFlow13"
-        if self.tagging in _NOT_TAGGING:
-            return _NOT_TAGGING[self.tagging]
-        return self.belief.doubt and f"is not known yet: {self.belief.doubt}"
+        doubt = self.belief.doubt and f"is not known yet: {self.belief.doubt}"
+        return self.why_no_tags or self.condition.obstacle or doubt
 
 
 class Relay:
@@ -80,13 +98,13 @@ class Relay:
 
         If it `discovers`, no topology is given, and a `Discovery` must find one.
         """
+        if upstream.leads_to(listen):
+            raise InputError(f"the relay and the controller cannot both listen on {upstream}")
         try:
             listener = socket.create_server(listen.target, family=listen.family, backlog=1024)
         except OSError as error:
             raise PazzError(f"cannot listen for switches on {listen}: {error}") from None
         self.port: int = listener.getsockname()[1]
-        if upstream == Address(listen.host, self.port):
-            raise InputError(f"the relay and the controller cannot both listen on {upstream}")
         self._line, far_end = socket.socketpair()
         with listener, far_end:
             files = listener.fileno(), far_end.fileno()
@@ -100,6 +118,7 @@ class Relay:
         self._plane: ControlPlane | None = None
         self._names: dict[int, str] = {}
         self._unwatched: frozenset[Port] = frozenset()
+        self._is_trial = is_trial
         self._rate, self._paced_until = rate, 0.0
         self._buffer = bytearray()
         self._packet_ins: deque[tuple[int, int]] = deque(maxlen=MAX_PACKET_INS)
@@ -120,6 +139,7 @@ class Relay:
                 plane.delete_rule(name, rule)
             for rule in believed - held:
                 self._set_rule(dpid, None, rule)
+            self._place_ports(dpid)
         self._set_ports()
         self._drop_history()
 
@@ -147,12 +167,26 @@ class Relay:
         return {
             name: switch.steady_since
             for name, switch in known
-            if self.is_layout_known and switch.answers and switch.tagging and not switch.obstacle
+            if self.is_layout_known and switch.answers and not switch.obstacle
+            if switch.tags_itself and self._has_places(name, switch)
         }
 
     def without_fork(self) -> list[str]:
         switches = self.switches.items()
-        return [self._name(dpid) for dpid, switch in switches if switch.tagging in _NOT_TAGGING]
+        return [self._name(dpid) for dpid, switch in switches if switch.why_no_tags]
+
+    def conditions(self) -> dict[str, Condition]:
+        connected = ((name, self.switches[dpid]) for dpid, name in self._names.items())
+        return {name: switch.condition for name, switch in connected if switch.version}
+
+    def changed_meters(self) -> list[ChangedMeter]:
+        judged = ((name, self.switches[dpid]) for dpid, name in self._names.items())
+        return [
+            ChangedMeter(name, number, switch.belief.meters[number], actual)
+            for name, switch in judged
+            for number, actual in switch.belief.changed_meters.items()
+            if not switch.obstacle
+        ]
 
     def poll(self) -> None:
         self.read(0)
@@ -225,17 +259,18 @@ class Relay:
                     raise PazzError("the relay has ended; the switches keep their rules")
                 self._buffer += data
         events = [(dpid, event) for dpid, some in unpack(self._buffer) for event in some]
-        messages = [event.value for _, event in events if event.kind in ("change", "removed")]
-        if self._plane and len(messages) > _MANY_CHANGES:
+        changes = sum(event.kind in ("change", "removed") for _, event in events)
+        if self._plane and changes > _MANY_CHANGES:
             self._plane.start_afresh()
-        texts = iter(printed(messages))
+        version = self._plane.version() if self._plane else 0
+        texts = iter(printed([event.value for _, event in events if event.kind in _PRINTED]))
         for dpid, event in events:
             if dpid is None:
                 self._take_news(event)
             else:
-                text = next(texts) if event.kind in ("change", "removed") else ""
+                text = next(texts) if event.kind in _PRINTED else ""
                 self._take(dpid, self._switch(dpid), event, text)
-        if len(messages) > _MANY_CHANGES:
+        if self._plane and self._plane.version() > version + _MANY_CHANGES:
             self._drop_history()
 
     def _take_news(self, event: Event) -> None:
@@ -250,7 +285,7 @@ class Relay:
         kind, value, at = event
         if kind == "change":
             self.changes += 1
-            switch.belief.change(text, at, value[0] == of.V10)
+            switch.belief.change(text, at, value[0] == of.V10, of.out_group_of(value))
         elif kind == "removed":
             if switch.belief.expire(text, at):
                 self.expiries += 1
@@ -262,16 +297,16 @@ class Relay:
             switch.belief.count(value)
             if switch.belief.doubt != was_doubted:
                 self._disturb(switch)
-        elif kind == "tagging":
-            if value != switch.tagging:
-                self._disturb(switch)
-            switch.tagging = value
+        elif kind == "meters":
+            switch.belief.compare_meters(text)
+        elif kind == "setup":
+            self._change_setup(dpid, switch, value)
         elif kind in ("connected", "closed"):
-            switch.version, switch.tagging, switch.asked_at = value or 0, None, None
+            switch.version, switch.is_stock, switch.asked_at = value or 0, False, None
             if kind == "connected":
                 self.installs += 1
             switch.belief.reconnect()
-            switch.ports = {} if value else switch.ports
+            switch.condition = Condition({} if value else switch.condition.ports)
             self._disturb(switch)
         elif kind == "ports":
             self._change_ports(switch, value, are_gone=False)
@@ -282,18 +317,38 @@ class Relay:
             self._packet_ins.append((dpid, value))
         elif kind == "dump":
             switch.dump.append(value)
-        elif self._discovers:
-            port, payload = value
-            self._discovery_frames.append((dpid, port, payload))
+        elif self._discovers and (in_port := _IN_PORT.search(text)):
+            payload = value.partition(DISCOVERY_MARK)[2]
+            self._discovery_frames.append((dpid, parse_any_port(in_port[1], {}), payload))
 
-    def _change_ports(self, switch: Switch, ports: Sequence[of.PortState], are_gone: bool) -> None:
-        before = dict(switch.ports)
+    def _change_setup(self, dpid: int, switch: Switch, setup: Setup | None) -> None:
+        before, switch.condition.setup, switch.is_stock = switch.condition.setup, setup, not setup
+        if before and before.other_controllers and not (setup and setup.other_controllers):
+            switch.belief.reconnect()  # The other may have left rules behind.
+        self._place_ports(dpid)
+        self._set_ports()
+        self._disturb(switch)
+
+    def _place_ports(self, dpid: int) -> None:
+        """Tells a switch which of its ports are links, as it sends tags over no other."""
+        switch, name = self.switches[dpid], self._names.get(dpid)
+        if self._plane and name and switch.tags_itself and not self._has_places(name, switch):
+            self._send(dpid, "place", places_in(self._plane.planned_topology, name))
+
+    def _has_places(self, name: str, switch: Switch) -> bool:
+        assert self._plane
+        setup = switch.condition.setup
+        return setup is not None and setup.has_places(places_in(self._plane.planned_topology, name))
+
+    def _change_ports(self, switch: Switch, ports: Sequence[PortState], are_gone: bool) -> None:
+        known = switch.condition.ports
+        before = dict(known)
         for port in ports:
             if are_gone:
-                switch.ports.pop(port.number, None)
+                known.pop(port.number, None)
             else:
-                switch.ports[port.number] = port
-        if switch.ports != before:
+                known[port.number] = port
+        if known != before:
             self._set_ports()
             self._disturb(switch)
 
@@ -321,14 +376,10 @@ class Relay:
 
     def _set_ports(self) -> None:
         if plane := self._plane:
-            live, doubtful = {}, set(self._unwatched)
-            for dpid, name in self._names.items():
-                states = self._switch(dpid).ports
-                for number in {*plane.topology.ports[name], *states}:
-                    live[port := Port(name, number)] = number in states and states[number].is_live
-                    if number not in states or not states[number].carries_all:
-                        doubtful.add(port)
-            plane.set_port_states(live, frozenset(doubtful))
+            conditions = {name: self._switch(dpid).condition for dpid, name in self._names.items()}
+            # A trial turns sampling on only once it has the controller's rules.
+            unsampled = set() if self._is_trial else unsampled_edges(plane, conditions)
+            tell_model(plane, conditions, unsampled | self._unwatched)
 
     def _disturb(self, *switches: Switch) -> None:
         for switch in switches:
@@ -336,11 +387,11 @@ class Relay:
             if self._plane:
                 self._plane.disturb()
 
-    def _send(self, dpid: int, command: str, frames: Sequence[tuple[object, ...]] = ()) -> None:
+    def _send(self, dpid: int, command: str, value: object = ()) -> None:
         if (switch := self._switch(dpid)).version in (of.V10, of.V13):
             switch.last_asked_at = time.monotonic()
             switch.asked_at = switch.asked_at or switch.last_asked_at
-            self._line.sendall(pack((dpid, command, frames)))
+            self._line.sendall(pack((dpid, command, value)))
 
     def _name(self, dpid: int) -> str:
         return self._names.get(dpid) or f"dpid {dpid:#x}"

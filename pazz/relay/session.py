@@ -13,13 +13,13 @@ from collections.abc import MutableMapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from pazz.network.frames import DISCOVERY_MARK, Stream, discovery_frame, probe_number
+from pazz.network.frames import DISCOVERY_MARK, Stream, probe_number
 from pazz.relay import messages as of
-from pazz.switches.framing import OWN_XID, message, xid_of
+from pazz.switches.framing import OWN_XID, message
+from pazz.switches.setup import SETUP_XID, read_setup, setup_request
 
 _OWN_XID = OWN_XID.to_bytes(4)
-_CHECK_XID = (OWN_XID + 1).to_bytes(4)
-_CHECK_FRAME = discovery_frame(b"tagging?")
+_SETUP_XID = SETUP_XID.to_bytes(4)
 _PRODUCTION = Stream.PRODUCTION.to_bytes(2)
 _NEEDED_REASONS = 0b11, 0, 0b111, 0, 0b11, 0  # Of packet-ins, port changes and removals.
 
@@ -28,8 +28,8 @@ class Event(NamedTuple):
     """What the model hears. Changes come only once the switch has accepted them."""
 
     kind: Literal[
-        "connected", "closed", "change", "removed", "ports", "port", "rules", "tagging", "heard",
-        "discovery", "probe", "dump", "lost", "warning",
+        "connected", "closed", "change", "removed", "ports", "port", "rules", "setup", "heard",
+        "discovery", "probe", "dump", "meters", "lost", "warning",
     ]  # fmt: skip
     value: Any = None
     time: float = 0.0
@@ -61,6 +61,9 @@ class Session:
         self._by_xid: dict[bytes, list[_Pending]] = {}
         self._bundles: dict[bytes, list[_Pending]] = {}
         self._async_wishes: bytes | None = None
+        self._setup_reply = b""  # The last one.
+        self._is_fork = True  # Until it has refused the fork's request.
+        self._has_meters = False
         self._count = _Pending(b"", [])
         self._is_counting = self._is_asking = self._should_ask = False
 
@@ -90,17 +93,18 @@ class Session:
             self._is_asking = True
             self._barriers.append((time.monotonic(), self._pending))
             self._pending = []
+            # So whatever a barrier confirms, a second controller or a blocked port is known too.
+            if self._is_fork:
+                self.to_switch.append(setup_request(self.version))
             barrier = of.BARRIER_REQUEST[self.version]
             self.to_switch.append(message(self.version, barrier, b"", OWN_XID))
 
     def survey(self) -> None:
-        """Whether the switch tags by itself, and how many rules it holds."""
+        """Asks how many rules the switch holds, and for its meters if it was given any."""
         if self.version and not self._is_counting:
-            ports = of.CONTROLLER, of.CONTROLLER
-            self.to_switch += (
-                of.packet_out(self.version, OWN_XID + 1, *ports, _CHECK_FRAME, with_shim=True),
-                of.rules_request(self.version, of.AGGREGATE_STATS, OWN_XID),
-            )
+            if self._has_meters:
+                self.to_switch.append(of.meters_request(OWN_XID))
+            self.to_switch.append(of.rules_request(self.version, of.AGGREGATE_STATS, OWN_XID))
             self._count, self._is_counting = _Pending(b"", []), True
             self._pending.append(self._count)
             self.ask()
@@ -117,10 +121,11 @@ class Session:
             (commit := self._watch(data, [])).parts = self._bundles.pop(data[16:20], [])
             commit.is_refused = data[21] == of.DISCARD
             self._pending.append(commit)
-        elif kind == of.SET_ASYNC and version == of.V13:
-            masks = zip(struct.unpack_from(">6I", data, 8), _NEEDED_REASONS, strict=True)
-            self._async_wishes = data[8:32]
-            return data[:8] + struct.pack(">6I", *(a | b for a, b in masks)) + data[32:]
+        elif (kind == of.SET_ASYNC and version == of.V13) or vendor == of.NX_SET_ASYNC:
+            at = 8 + len(vendor)
+            masks = zip(struct.unpack_from(">6I", data, at), _NEEDED_REASONS, strict=True)
+            self._async_wishes = data[at : at + 24]
+            return data[:at] + struct.pack(">6I", *(a | b for a, b in masks)) + data[at + 24 :]
         elif kind == of.PORT_MOD[version] and self.version:
             # A switch does not tell the one who changed a port, so ask it afterwards.
             self.to_switch.append(data)
@@ -144,6 +149,7 @@ class Session:
             data[0] == of.V10 or data[1] not in (of.GROUP_MOD, of.METER_MOD)
         ):
             return data, []
+        self._has_meters |= data[1] == of.METER_MOD
         return data, [Event("change", data, time.monotonic())]
 
     def _watch(self, request: bytes, events: list[Event]) -> _Pending:
@@ -168,10 +174,14 @@ class Session:
         elif kind == of.PORT_STATUS:
             self.to_model.append(Event("port", (data[8] == 1, *of.port_states(data, 16))))
             return data if self._is_wanted(8, data[8]) else None
+        elif data[4:8] == _SETUP_XID and kind in (of.VENDOR, of.ERROR):
+            self._take_setup(data)
+            return None
         elif kind == of.PACKET_IN or vendor:
-            is_own = self._is_own_frame(data)
-            return data if not is_own and (vendor or self._is_wanted(0, data[14])) else None
-        elif data[4:8] in (_OWN_XID, _CHECK_XID) and self._take_reply(data):
+            cause = of.packet_in_reason(data)
+            is_wanted = cause is None or self._is_wanted(0, cause)
+            return data if not self._is_own_frame(data) and is_wanted else None
+        elif data[4:8] == _OWN_XID and self._take_reply(data):
             return None
         elif kind == of.ERROR:
             self._refuse(data)
@@ -207,36 +217,40 @@ class Session:
 
     def _refuse(self, error: bytes) -> None:
         """An error quotes the start of its request, which tells apart those of one xid."""
-        quoted = error[16:80] if error[8:10] == b"\xff\xff" else error[12:76]
+        quoted = of.quoted_in(error)
         for request in self._by_xid.get(error[4:8], ()):
             if not request.is_refused and quoted in request.request[:88]:
                 request.is_refused = True
                 return
 
+    def _take_setup(self, reply: bytes) -> None:
+        if reply != self._setup_reply:
+            self._setup_reply, setup = reply, read_setup(reply)
+            self._is_fork = setup is not None
+            self.to_model.append(Event("setup", setup))
+
     def _take_reply(self, data: bytes) -> bool:
         version, kind, stats = data[0], data[1], int.from_bytes(data[8:10])
         if kind == of.ERROR:
-            if xid_of(data) != OWN_XID:
-                self.to_model.append(Event("tagging", "stock"))
+            pass
         elif kind == of.FEATURES_REPLY:
             self.to_model.append(Event("ports", list(of.port_states(data, 32))))
         elif kind != of.STATS_REPLY[version]:
             return False
         elif stats == of.AGGREGATE_STATS:
-            self._count.events, self._is_counting = [Event("rules", of.rule_count(data))], False
-        elif stats == of.FLOW_STATS:
+            self._count.events.append(Event("rules", of.rule_count(data)))
+            self._is_counting = False
+        elif stats == of.METER_CONFIG:
+            self._count.events.append(Event("meters", data))
+        elif stats in (of.FLOW_STATS, of.VENDOR_STATS):
             self.to_model.append(Event("dump", data))
         else:
             self.to_model.append(Event("ports", list(of.port_states(data, 16))))
         return True
 
     def _is_own_frame(self, data: bytes) -> bool:
-        if data.endswith(_CHECK_FRAME[12:]):
-            is_bare = data.endswith(_CHECK_FRAME)
-            self.to_model.append(Event("tagging", "automatic" if is_bare else "by actions"))
-        elif (at := data.find(DISCOVERY_MARK)) > 0:
-            payload = data[at + len(DISCOVERY_MARK) :]
-            self.to_model.append(Event("discovery", (of.packet_in_port(data), payload)))
+        if DISCOVERY_MARK in data:
+            self.to_model.append(Event("discovery", data))
         elif (number := probe_number(data)) is not None:
             self.to_model.append(Event("probe", number))
         else:

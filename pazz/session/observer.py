@@ -15,6 +15,7 @@ from pazz.tester.tester import Sample, Tester
 
 _NUMBERS = 1 << 32
 _PACKET_IN = wire_number(CONTROLLER)
+_UNACCOUNTED = ActualReport(0, 0, 0, 0, 0)
 
 
 class Answer(NamedTuple):
@@ -49,6 +50,11 @@ def is_packet_in(report: ActualReport) -> bool:
     return report.port == _PACKET_IN
 
 
+def is_unaccounted(report: ActualReport) -> bool:
+    """Whether it is of a probe that met a rule of the switch's own, as for in-band control."""
+    return report == _UNACCOUNTED
+
+
 class Observer:
     """Numbers the probes, and keeps the reports that come until someone takes them."""
 
@@ -62,7 +68,7 @@ class Observer:
     ) -> None:
         """`take_packet_ins` gives the dpid and number of probes that went to the controller.
 
-        With `on_packet_out`, samples of another controller's packet-outs go there, unjudged.
+        With `on_packet_out`, samples that the fork has marked go there, unjudged.
         `judged_bits` gives the bits of a probe's header that are kept.
         """
         self.packet_ins = 0
@@ -120,13 +126,19 @@ class Observer:
     def _without_packet_outs(
         self, samples: list[Sample], on_packet_out: Callable[[ActualReport], None]
     ) -> list[Sample]:
-        """Passes the packet-outs on. The fork marks them by setting every bit of Verify_Port."""
+        """Passes on the packets that did not start at an edge, or that met a switch's own rules.
+
+        The fork marks them by setting every bit of Verify_Port.
+        """
         others = []
         for report, frame in samples:
-            if report.verify_port == EVERY_PORT_BIT:
-                self._tester.counts.samples -= 1
-                self._tester.counts.packet_outs += 1
-                on_packet_out(report)
-            else:
+            if report.verify_port != EVERY_PORT_BIT:
                 others.append((report, frame))
+                continue
+            self._tester.counts.samples -= 1
+            self._tester.counts.packet_outs += 1
+            on_packet_out(report)
+            stream, number = read_trailer(frame)
+            if stream == Stream.MARKED and self._is_ours(number):
+                self._answers.append(Answer(number, _UNACCOUNTED))
         return others

@@ -66,7 +66,7 @@ class TagDetector(Detector):
     def findings(self) -> list[Finding]:
         """One for each fault. Grouping waits until now, when all healthy samples are known."""
         grouped = group_findings(self._plane, self._tester, self._evidence)
-        return [*grouped, *self._watchdog.findings().values()]
+        return [*grouped, *(alarm for _, alarm in self._watchdog.findings())]
 
 
 class PaperDetector(TagDetector):

@@ -19,6 +19,7 @@ class Grounds(NamedTuple):
     judged: int
     unjudged: int
     unexamined: int = 0  # Suspicious packets.
+    unknown_switches: tuple[str, ...] = ()  # Whose rules PAZZ could not know, or not check.
 
     @property
     def verdict(self) -> str:
@@ -52,6 +53,8 @@ class Grounds(NamedTuple):
         """Why the run could not do its job, if it could not."""
         if not self.judged:
             return "no packet was judged"
+        if self.unknown_switches:
+            return f"{', '.join(self.unknown_switches)} could not be judged"
         if self.judged < self.unjudged:
             return f"only {self.judged:,} of {self.judged + self.unjudged:,} samples were judged"
         if self.coverage and not self.coverage.rules_exercised:

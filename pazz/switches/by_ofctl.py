@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from pazz.errors import PazzError
 from pazz.network.action_syntax import format_actions
 from pazz.network.flow_syntax import format_group, format_rule_key
-from pazz.network.model import Actions, Group, Rule, Verb
+from pazz.network.model import Actions, BucketChoice, Group, Rule, Verb
 from pazz.switches.framing import split, with_xid
 from pazz.switches.ovs_build import build_dir
 from pazz.switches.ovs_tools import OvsTools
@@ -46,14 +47,14 @@ def as_dumped(rules: Sequence[Rule]) -> list[str]:
     return re.findall(r": ADD .*?(actions=.*)", printed)
 
 
-def group_mod(group: Group, first_bucket_id: int) -> bytes:
+def group_mod(group: Group, choice: BucketChoice) -> bytes:
     head, *buckets = _in_every_version(format_group(group)).split(",bucket=")
-    if group.kind == "select":
-        head += ",selection_method=hash"
     numbered = (
-        f"bucket=bucket_id:{n},{bucket}" for n, bucket in enumerate(buckets, first_bucket_id)
+        f"bucket={bucket}" if number is None else f"bucket=bucket_id:{number},{bucket}"
+        for bucket, number in zip_longest(buckets, choice.bucket_ids)
     )
-    return b"".join(_messages(_ofctl("-mmmmm", "parse-group", ",".join((head, *numbered)))))
+    line = ",".join(filter(None, (head, choice.method, *numbered)))
+    return b"".join(_messages(_ofctl("-mmmmm", "parse-group", line)))
 
 
 def portable(actions: Actions) -> str:

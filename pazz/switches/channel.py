@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
+
+from pazz.switches.condition import Condition
 
 BARRIER_SECONDS = 60  # The longest that a check waits for one.
 ANSWER_SECONDS = 10  # A switch that takes longer over a barrier counts as absent.
@@ -21,6 +23,15 @@ class PacketOut(NamedTuple):
     tunnel: int = 0  # The tunnel fields to set first, where a header has them.
 
 
+class ChangedMeter(NamedTuple):
+    """A meter whose unit and rates, as `ovs-ofctl` words them, are not the controller's."""
+
+    switch: str
+    id: int
+    believed: str
+    actual: str
+
+
 class Channel(Protocol):
     """PAZZ's own controller, or the relay in front of another."""
 
@@ -30,6 +41,9 @@ class Channel(Protocol):
 
     def installed_at(self) -> dict[str, float]:
         """Since when each switch should hold the model's rules, if it is there and answers."""
+
+    def conditions(self) -> Mapping[str, Condition]:
+        """The ports and the set-up of each switch that is connected."""
 
     def poll(self) -> None:
         """Takes in what the switches have said, without waiting."""

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import socket
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from os_ken.controller.controller import Datapath
 
 from pazz.network.frames import probe_number
 from pazz.switches.channel import MAX_PACKET_INS
-from pazz.switches.framing import OWN_XID, MalformedStream, split, xid_of
+from pazz.switches.framing import OWN_XID, MalformedStream, begins_tls, split, xid_of
 from pazz.switches.openflow import may_be_refused
+from pazz.switches.setup import SETUP_XID
 
 _ECHO_SECONDS, _ECHOES_UNANSWERED = 2, 15
 _MAX_ERRORS = 100
@@ -30,8 +32,10 @@ class _Socket:
     It keeps errors too, since os-ken cannot read all of Open vSwitch's.
     """
 
-    def __init__(self, connection: socket.socket) -> None:
+    def __init__(self, connection: socket.socket, on_tls: Callable[[], None]) -> None:
         self.replies: list[bytes] = []
+        self.setup_reply = b""  # The last one.
+        self._on_tls, self._has_spoken = on_tls, False
         self.errors: deque[bytes] = deque(maxlen=_MAX_ERRORS)
         self.probes: deque[int] = deque(maxlen=MAX_PACKET_INS)
         self._connection, self._rest, self._passing = connection, b"", b""
@@ -41,6 +45,10 @@ class _Socket:
 
     def recv(self, size: int) -> bytes:
         while not self._passing and (data := self._connection.recv(1 << 16)):
+            if not self._has_spoken and begins_tls(data):
+                self._on_tls()
+                return b""
+            self._has_spoken = True
             try:
                 messages, self._rest = split(self._rest + data)
             except MalformedStream:
@@ -49,7 +57,9 @@ class _Socket:
             self.probes.extend(number for number in numbers if number is not None)
             messages = [message for message in messages if message[1] != _PACKET_IN]
             self.replies += (message for message in messages if xid_of(message) == OWN_XID)
-            messages = [message for message in messages if xid_of(message) != OWN_XID]
+            setups = (message for message in reversed(messages) if xid_of(message) == SETUP_XID)
+            self.setup_reply = next(setups, self.setup_reply)
+            messages = [other for other in messages if xid_of(other) not in (OWN_XID, SETUP_XID)]
             errors = (message for message in messages if message[1] == _ERROR)
             self.errors += (error for error in errors if not may_be_refused(refused_message(error)))
             self._passing = b"".join(message for message in messages if message[1] != _ERROR)
@@ -63,8 +73,11 @@ class Connection(Datapath):  # type: ignore[misc]
     os-ken's own, on native threads, does so only when it next sends.
     """
 
-    def __init__(self, accepted: socket.socket, address: Any, with_echoes: bool) -> None:
-        super().__init__(_Socket(accepted), address)
+    def __init__(
+        self, accepted: socket.socket, address: Any, with_echoes: bool, warn: Callable[[str], None]
+    ) -> None:
+        tls = f"the switch at {address[0]} speaks TLS, so it has no controller; use tcp: to PAZZ"
+        super().__init__(_Socket(accepted, lambda: warn(tls)), address)
         if with_echoes:
             self.echo_request_interval = _ECHO_SECONDS
             self.max_unreplied_echo_requests = _ECHOES_UNANSWERED
@@ -74,6 +87,11 @@ class Connection(Datapath):  # type: ignore[misc]
         replies: list[bytes] = self.socket.replies
         self.socket.replies = []
         return replies
+
+    @property
+    def setup_reply(self) -> bytes:
+        reply: bytes = self.socket.setup_reply
+        return reply
 
     def take_refusals(self) -> list[bytes]:
         """The errors that mean that the switch has not made a change."""

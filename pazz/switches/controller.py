@@ -6,7 +6,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,16 +19,26 @@ from pazz.controlplane.derived_rules import action_lists
 from pazz.controlplane.plane import ControlPlane
 from pazz.errors import PazzError
 from pazz.network.flow_syntax import format_rule
-from pazz.network.model import Port, Rule
+from pazz.network.model import OwnSettings, Rule
 from pazz.switches import openflow
 from pazz.switches.channel import ANSWER_SECONDS, PacketOut
+from pazz.switches.condition import (
+    Condition,
+    PortState,
+    liveness,
+    port_state,
+    tell_model,
+    unsampled_edges,
+)
 from pazz.switches.connection import Connection, refused_message
 from pazz.switches.difference import Difference, difference
 from pazz.switches.printed import printed
+from pazz.switches.setup import places_in, read_setup
 
 _MESSAGES_PER_WRITE = 1000
 _REFUSALS_TOLD = 5
 _TIMEOUT = 300
+_SURVEY_SECONDS = 2
 
 logger = logging.getLogger(__name__)
 
@@ -45,12 +55,21 @@ class _Line:
     has_fork: bool | None = None
     installed_at: float | None = None
     has_refused: bool = False  # Some change, since it was last surveyed.
+    condition: Condition = field(default_factory=Condition)
+    setup_reply: bytes = b""  # The one that `condition` holds.
+
+    @property
+    def obstacle(self) -> str | None:
+        """What in its set-up keeps PAZZ from being this switch's controller."""
+        if self.condition.setup and self.condition.setup.tags_itself:
+            return "has verify-auto, which is for --upstream"
+        return self.condition.obstacle
 
     @property
     def is_ready(self) -> bool:
         asked_at = next(iter(self.barriers.values()), None)
         is_mute = asked_at is not None and time.monotonic() > asked_at + ANSWER_SECONDS
-        return self.installed_at is not None and not (is_mute or self.has_refused)
+        return self.installed_at is not None and not (is_mute or self.has_refused or self.obstacle)
 
 
 # It is shown what a switch is about to lose. If it fails, the switch is left as it is.
@@ -78,17 +97,23 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             for switch, dpid in topology.dpids.items()
         }
         self._lines: dict[str, _Line] = {}
+        self._conditions: dict[str, Condition] = {}  # Also of the switches that have gone.
         self._errors: list[str] = []
         self._changed = threading.Condition()
 
     @classmethod
     def listen(
-        cls, plane: ControlPlane, host: str = "127.0.0.1", port: int = 0, save: Save | None = None
+        cls,
+        plane: ControlPlane,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        save: Save | None = None,
+        settings: Mapping[str, OwnSettings] | None = None,
     ) -> Controller:
         """Start the controller. os-ken allows one in a process, and it lasts as long.
 
-        With `save` the switches are someone's own: echoes watch the lines to them, and they are
-        asked for no packet-ins.
+        With `save` the switches are someone's own: echoes watch the lines to them, they are asked
+        for no packet-ins, and the model follows their ports' flags and their set-up.
         """
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -98,17 +123,33 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         manager = app_manager.AppManager.get_instance()
         handshakes = manager.instantiate(ofp_handler.OFPHandler)
         controller: Controller = manager.instantiate(cls, plane, listener, save)
+        if settings is not None:
+            controller.keep_settings(settings)
 
         def serve() -> None:
             # os-ken's threads start from here and so are daemons too.
             app_manager.OSKenApp.start(handshakes)
             controller.start()
             while True:
-                connection = Connection(*listener.accept(), with_echoes=bool(save))
+                connection = Connection(*listener.accept(), bool(save), controller._warn)
                 threading.Thread(target=connection.serve).start()
 
         threading.Thread(target=serve, daemon=True).start()
         return controller
+
+    def keep_settings(self, settings: Mapping[str, OwnSettings]) -> None:
+        """Rules and groups get these settings from now on, and not those that suit a testbed."""
+        with self._changed:
+            for switch, encoder in self._encoders.items():
+                encoder.own_settings = settings[switch]
+
+    def conditions(self) -> dict[str, Condition]:
+        with self._changed:
+            lines = self._lines.items()
+            return {
+                switch: Condition(dict(line.condition.ports), line.condition.setup)
+                for switch, line in lines
+            }
 
     def installed_at(self) -> dict[str, float]:
         with self._changed:
@@ -120,7 +161,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             return [switch for switch, line in self._lines.items() if line.has_fork is False]
 
     def poll(self) -> None:
-        """Does nothing, since os-ken's own threads read the switches."""
+        """os-ken's own threads read the switches. But one tells its set-up only when asked."""
+        if self._save:
+            self.ask(time.monotonic() - _SURVEY_SECONDS)
 
     def answered_until(self) -> float:
         with self._changed:
@@ -167,9 +210,8 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             if encoder.may_pop and openflow.reenters_first_table([rule.actions]):
                 self.reinstall(switch)
             else:
-                self._change(
-                    switch, openflow.meter_mods([rule.actions]) + encoder.flow_mods([rule])
-                )
+                meters = [] if self._save else openflow.meter_mods([rule.actions])
+                self._change(switch, meters + encoder.flow_mods([rule]))
         return rule
 
     def delete_rule(self, switch: str, rule: Rule) -> None:
@@ -192,7 +234,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
 
     def _change(self, switch: str, messages: list[bytes]) -> None:
         """Sends a change. A switch that is yet to be surveyed gets the current rules then."""
-        if (line := self._lines.get(switch)) and line.has_refused:
+        if (line := self._lines.get(switch)) and line.obstacle:
+            return  # It gets the current rules when that is over.
+        if line and line.has_refused:
             self.reinstall(switch)
         elif line and line.install_barrier is not None:
             self._send(switch, messages)
@@ -200,9 +244,10 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
     def _install(self, switch: str, line: _Line) -> None:
         """Replaces the switch's rules in one step, so no packet meets a half-changed table."""
         replies, line.survey_barrier = line.datapath.take_replies(), None
-        line.has_fork = not any(reply[1] == ofproto_v1_5.OFPT_ERROR for reply in replies)
-        if not line.has_fork:
-            self._errors.append(f"{switch} does not run the fork, so it is left as it is")
+        line.has_fork = line.condition.setup is not None
+        if not line.has_fork or line.obstacle:
+            cause = line.obstacle or "does not run this version of the fork"
+            self._warn(f"{switch} {cause}, so it is left as it is and is not judged")
             return
         encoder, rules = self._encoders[switch], self._plane.rules(switch)
         groups = self._plane.forwarding.groups[switch].values()
@@ -220,11 +265,11 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             return
         self.installs += 1
         line.has_refused = False
-        before = openflow.meter_mods(lists)
         if self._save:
-            before.insert(0, openflow.NO_PACKET_INS)
-        else:  # On someone's own switch, a made-up option would go into real tunnels.
-            before += openflow.tunnel_option_mods(lists)
+            places = places_in(self._plane.planned_topology, switch)
+            before = [openflow.NO_PACKET_INS, openflow.ask_setup(places)]
+        else:  # On someone's own switch, a made-up meter or option would meet real traffic.
+            before = openflow.meter_mods(lists) + openflow.tunnel_option_mods(lists)
         self._send(switch, [*before, *openflow.bundle(found.changes)])
         line.install_barrier = next(reversed(line.barriers))
 
@@ -244,16 +289,51 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
                 f"{switch} refused {next(named, 'a change')} ({cause}), so it cannot be judged"
             )
 
-    def _note_ports(self, switch: str, ports: Iterable[Any], are_there: bool = True) -> bool:
-        """Tells the model which ports are up. True if some group now takes another bucket."""
-        live = ofproto_v1_5.OFPPS_LIVE if are_there else 0
-        states = {Port(switch, port.port_no & 0xFFFF): bool(port.state & live) for port in ports}
-        return self._plane.set_port_states(states)
+    def _warn(self, text: str) -> None:
+        with self._changed:
+            if text not in self._errors:
+                self._errors.append(text)
+
+    def _note_setup(self, switch: str, line: _Line) -> None:
+        if line.setup_reply == line.datapath.setup_reply:
+            return
+        earlier_obstacle, line.setup_reply = line.obstacle, line.datapath.setup_reply
+        line.condition.setup = read_setup(line.setup_reply)
+        self._follow_condition(line)
+        if line.obstacle != earlier_obstacle and line.survey_barrier is None:
+            self.reinstall(switch)
+
+    def _note_ports(self, line: _Line, ports: Iterable[Any], are_there: bool = True) -> None:
+        for port in map(_state_of, ports):
+            if are_there:
+                line.condition.ports[port.number] = port
+            else:
+                line.condition.ports.pop(port.number, None)
+        self._follow_condition(line)
+
+    def _follow_condition(self, line: _Line) -> None:
+        """Tells the model of the ports. In a testbed a flag is a fault, so only liveness counts."""
+        plane, version, switch = (
+            self._plane,
+            self._plane.version(),
+            self._switches[line.datapath.id],
+        )
+        self._conditions[switch] = line.condition
+        if self._save:
+            tell_model(plane, self._conditions, unsampled_edges(plane, self._conditions))
+        else:
+            plane.set_port_states(liveness(plane, switch, line.condition))
+        # Samples from before may still come, as after a change of all its rules.
+        if plane.version() != version and line.installed_at:
+            line.installed_at = time.monotonic()
 
     def _send(self, switch: str, messages: list[bytes]) -> None:
         if not (line := self._lines.get(switch)):
             return  # It gets the current rules when it connects.
         datapath = line.datapath
+        if self._save and line.has_fork:
+            # So whatever a barrier confirms, a second controller or a blocked port is known too.
+            messages = [*messages, openflow.ask_setup()]
         for first in range(0, len(messages), _MESSAGES_PER_WRITE):
             datapath.send(b"".join(messages[first : first + _MESSAGES_PER_WRITE]))
         barrier = datapath.ofproto_parser.OFPBarrierRequest(datapath)
@@ -271,7 +351,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             switch = self._switches.get(datapath.id)
             if switch and event.state == MAIN_DISPATCHER:
                 self._lines[switch] = _Line(datapath)
-                self._note_ports(switch, datapath.ports.values())
+                self._note_ports(self._lines[switch], datapath.ports.values())
                 self.reinstall(switch)
             elif switch and self._line_of(datapath):
                 del self._lines[switch]
@@ -285,6 +365,7 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
             line = self._line_of(event.msg.datapath)
             if line and event.msg.xid in line.barriers:
                 line.answered_until = line.barriers.pop(event.msg.xid)
+                self._note_setup(self._switches[event.msg.datapath.id], line)
                 self._note_refusals(self._switches[event.msg.datapath.id], line)
                 if event.msg.xid == line.install_barrier:
                     line.installed_at = time.monotonic()
@@ -297,10 +378,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         message = event.msg
         with self._changed:
             if line := self._line_of(message.datapath):
-                switch, is_there = (
-                    self._switches[message.datapath.id],
-                    message.reason != ofproto_v1_5.OFPPR_DELETE,
-                )
-                # Samples of the old bucket may still come, as after a change of all its rules.
-                if self._note_ports(switch, [message.desc], is_there) and line.installed_at:
-                    line.installed_at = time.monotonic()
+                self._note_ports(line, [message.desc], message.reason != ofproto_v1_5.OFPPR_DELETE)
+
+
+def _state_of(port: Any) -> PortState:
+    address = bytes.fromhex(port.hw_addr.replace(":", ""))
+    return port_state(port.port_no, port.name, address, port.config, port.state, True)

@@ -37,6 +37,11 @@ def tunnel_actions(version: int, header: int) -> bytes:
     return actions
 
 
+def begins_tls(data: bytes) -> bool:
+    """Whether a connection's first bytes are those of a TLS handshake."""
+    return data.startswith(b"\x16\x03")
+
+
 def xid_of(data: bytes) -> int:
     return int.from_bytes(data[4:8])
 

@@ -14,7 +14,18 @@ from functools import lru_cache
 
 from pazz.network import fields as f
 from pazz.network.fields import Field, Match
-from pazz.network.model import MAX_PORT, Action, Actions, Group, Rule, Verb, flattened, wire_number
+from pazz.network.model import (
+    MAX_PORT,
+    Action,
+    Actions,
+    BucketChoice,
+    Group,
+    OwnSettings,
+    Rule,
+    Verb,
+    flattened,
+    wire_number,
+)
 from pazz.switches import by_ofctl
 from pazz.switches.framing import (
     NICIRA,
@@ -26,6 +37,7 @@ from pazz.switches.framing import (
     message,
     tunnel_actions,
 )
+from pazz.switches.setup import Places, setup_request
 
 ADD, DELETE_STRICT = 0, 4
 
@@ -40,6 +52,7 @@ _MULTIPART_REQUEST, _FLOW_DESCRIPTIONS, _GROUP_DESCRIPTIONS = 18, 1, 7
 _GROUP_TYPES = {"all": 0, "select": 1, "indirect": 2, "ff": 3}
 _NETRONOME = 0x154D
 _RESUBMIT_TABLE = 14
+_FLAGS_AT = 44  # Of a flow-mod. Its importance follows.
 _EXPERIMENTER, _TLV_TABLE_MOD = 4, 24
 _TUNNEL_OPTION = re.compile(r"tun_metadata(\d+)", re.IGNORECASE)
 _OPTIONS_BYTES, _MAX_OPTION_BYTES = 252, 124  # Geneve's limits. Each option has 4 more.
@@ -138,7 +151,7 @@ def tunnel_option_mods(lists: Iterable[Actions]) -> list[bytes]:
 def meter_mods(lists: Iterable[Actions]) -> list[bytes]:
     """The messages that add the meters which these actions name.
 
-    A rule needs its meter to exist. Where the switch has none, it gets one without a limit.
+    A rule needs its meter to exist. A testbed's switch gets one without a limit.
     """
     texts = {
         action.text for actions in lists for action in actions if action.text.startswith("meter")
@@ -189,11 +202,23 @@ class SwitchEncoder:
         self._first_bucket_id = zlib.crc32(dpid.to_bytes(8)) >> 1
         self._known: dict[tuple[int, Actions, bool], bytes] = {}
         self.may_pop = True  # Not if a rule resubmits to the first table, and then needs the tags.
+        self.own_settings: OwnSettings | None = None  # On someone's own switch, these are kept.
 
     def flow_mods(self, rules: Sequence[Rule], command: int = ADD) -> list[bytes]:
         others = [rule for rule in rules if not is_plain(rule)]
         plain = (self._flow_mod(rule, command) for rule in rules if not others or is_plain(rule))
-        return [*plain, *by_ofctl.flow_mods(others, is_deletion=command != ADD)]
+        messages = [*plain, *by_ofctl.flow_mods(others, is_deletion=command != ADD)]
+        if not (self.own_settings and self.own_settings.rules and command == ADD):
+            return messages
+        upkeeps = (
+            self.own_settings.rules.get(rule.key) for rule in (*filter(is_plain, rules), *others)
+        )
+        return [
+            data[:_FLAGS_AT] + struct.pack(">HH", *upkeep) + data[_FLAGS_AT + 4 :]
+            if upkeep
+            else data
+            for data, upkeep in zip(messages, upkeeps, strict=True)
+        ]
 
     def _flow_mod(self, rule: Rule, command: int) -> bytes:
         table, priority, value, mask, actions, cookie = rule
@@ -209,13 +234,17 @@ class SwitchEncoder:
         )
 
     def group_mod(self, group: Group) -> bytes:
+        if self.own_settings is not None:
+            return by_ofctl.group_mod(group, self.own_settings.groups[group.id])
         if any(
             bucket.watch_port is not None
             or bucket.watch_group is not None
             or not _are_plain(bucket.actions)
             for bucket in group.buckets
         ):
-            return by_ofctl.group_mod(group, self._first_bucket_id)
+            method = "selection_method=hash" if group.kind == "select" else ""
+            ids = range(self._first_bucket_id, self._first_bucket_id + len(group.buckets))
+            return by_ofctl.group_mod(group, BucketChoice(method, tuple(ids)))
         buckets = b""
         for index, bucket in enumerate(group.buckets):
             actions = self._actions(bucket.actions, may_pop=True)
@@ -223,7 +252,7 @@ class SwitchEncoder:
             length = 8 + len(actions) + len(weight)
             buckets += struct.pack(">HHI", length, len(actions), self._first_bucket_id + index)
             buckets += actions + weight
-        # The default, dp_hash, recirculates once a group, and the datapath stops after six.
+        # The default, dp_hash, recirculates once a group, and the datapath stops after eight.
         by_hash = struct.pack(">HHII4x16s8x", 0xFFFF, 40, _NETRONOME, 1, b"hash")
         head = struct.pack(
             ">HBxIH2xI", ADD, _GROUP_TYPES[group.kind], group.id, len(buckets), _NONE
@@ -265,11 +294,15 @@ def as_modification(group_mod: bytes) -> bytes:
 
 
 def survey() -> list[bytes]:
-    """An action that only the fork accepts, and requests for all rules and groups."""
+    """Requests for the set-up, which only the fork answers, and for all rules and groups."""
     rules = struct.pack(">H6xB3xII20xHH4x", _FLOW_DESCRIPTIONS, _ALL_TABLES, _NONE, _NONE, 1, 4)
     groups = struct.pack(">H6xI4x", _GROUP_DESCRIPTIONS, _ALL_GROUPS)
     requests = (_message(_MULTIPART_REQUEST, body, OWN_XID) for body in (rules, groups))
-    return [_packet_out(_CONTROLLER, PUSH_VERIFY, bytes(60), OWN_XID), *requests]
+    return [ask_setup(), *requests]
+
+
+def ask_setup(places: Places | None = None) -> bytes:
+    return setup_request(_VERSION, places)
 
 
 def packet_out(in_port: int, out_port: int, frame: bytes, tunnel: int = 0) -> bytes:
@@ -277,7 +310,7 @@ def packet_out(in_port: int, out_port: int, frame: bytes, tunnel: int = 0) -> by
     return _packet_out(wire_number(in_port), actions, frame)
 
 
-def _packet_out(in_port: int, action: bytes, frame: bytes, xid: int = 0) -> bytes:
+def _packet_out(in_port: int, action: bytes, frame: bytes) -> bytes:
     match = struct.pack(">HHII4x", 1, 12, _FIELD_CODES[f.IN_PORT] << 9 | 4, in_port)
     body = struct.pack(">IH2x", _NONE, len(action)) + match + action + frame
-    return _message(_PACKET_OUT, body, xid)
+    return _message(_PACKET_OUT, body)

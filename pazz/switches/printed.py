@@ -15,7 +15,7 @@ from pazz.switches.ovs_tools import OvsTools
 _START = re.compile(r"^(?:OFP|NX|ONF)\w+ .*?\(xid=0x(\w+)\):", re.MULTILINE)
 _DUMPED = re.compile(r"^ cookie=(\w+), .*?table=(\d+), (.*?) ?actions=(.*)", re.MULTILINE)
 _FLAGS = ("send_flow_rem", "check_overlap", "reset_counts", "no_packet_counts", "no_byte_counts")
-_SETTING = re.compile(r"(table|cookie|idle|hard|importance|pri|buf|out_port|out_group):(.*)")
+_SETTING = re.compile(r"(table|cookie|idle|hard|importance|pri|buf|out_port):(.*)")
 _TIMEOUT = 300
 
 

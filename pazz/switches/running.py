@@ -9,12 +9,19 @@ from typing import Any
 
 from pazz.errors import PazzError
 from pazz.network.action_syntax import VERIFY_ACTIONS
+from pazz.network.model import PortFlag
 from pazz.switches.ovs_build import build_dir
 from pazz.switches.ovs_tools import OvsTools
 
 Row = dict[str, Any]
 
 ALL_VERSIONS = ",".join(f"OpenFlow1{minor}" for minor in range(6))
+_PORT_CONFIG = re.compile(r"^ (\d+)\(.*\n\s+config:(.*)", re.MULTILINE)
+_FLAGS = {
+    "NO_FLOOD": PortFlag.NO_FLOOD,
+    "NO_FWD": PortFlag.NO_FORWARD,
+    "NO_RECV": PortFlag.NO_RECEIVE,
+}
 _VERIFY = re.compile(rf"(?<=[=,])(?:{'|'.join(VERIFY_ACTIONS)})(?:,|$)", re.MULTILINE)
 
 
@@ -43,6 +50,19 @@ class RunningSwitch:
             text = _VERIFY.sub("", text)
         lines = (line.strip(" ,") for line in text.splitlines())
         return "".join(f"{line}\n" for line in lines if not line.startswith(("OFPST_", "NXST_")))
+
+    def port_flags(self, bridge: str) -> dict[int, frozenset[PortFlag]]:
+        """The flags of a bridge's ports, by the number of each that has some."""
+        target = f"unix:{self.tools.rundir}/{bridge}.mgmt"
+        try:  # No later version shows no-flood.
+            text = self.tools.ofctl("dump-ports-desc", target, versions="OpenFlow10")
+        except PazzError:
+            text = self.tools.ofctl("dump-ports-desc", target, versions=ALL_VERSIONS)
+        flags = {
+            int(number): frozenset(_FLAGS[word] for word in words.split() if word in _FLAGS)
+            for number, words in _PORT_CONFIG.findall(text)
+        }
+        return {number: some for number, some in flags.items() if some}
 
 
 def members(value: Any) -> list[Any]:

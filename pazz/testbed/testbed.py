@@ -21,6 +21,7 @@ from pazz.network.injections import (
     Injection,
 )
 from pazz.network.model import Port
+from pazz.network.values import format_port
 from pazz.programs import run
 from pazz.switches.controller import Controller
 from pazz.switches.ovs_build import find_build, has_afxdp
@@ -89,6 +90,10 @@ class Testbed:
         if self.afxdp:  # The polling thread takes a whole core; leave it alone there.
             for process in (os.getpid(), self.ovs.switch_pid):
                 os.sched_setaffinity(process, cores[:-1])
+        for port, flags in plane.topology.port_flags.items():
+            for flag in flags:
+                words = self.wiring.bridges[port.switch], format_port(port.number), flag
+                self.ovs.ofctl("mod-port", *words, versions="OpenFlow10")
         if controller_port is None:
             self.controller.wait_until_installed()
 

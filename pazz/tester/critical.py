@@ -66,11 +66,11 @@ class Watchdog:
         self._last_seen: dict[CriticalFlow, float | None] = dict.fromkeys(flows)
         self._at_exits = {flow: list(leaving_as(flow.match)) for flow in self._last_seen}
 
-    def findings(self) -> dict[CriticalFlow, Finding]:
-        return {
-            alarm.flow: self._store.with_times(self._finding(alarm.flow), alarm)
+    def findings(self) -> list[tuple[CriticalFlow, Finding]]:
+        return [
+            (alarm.flow, self._store.with_times(self._finding(alarm.flow), alarm))
             for alarm in self._store.of_kind(_Alarm)
-        }
+        ]
 
     def observe(self, headers: Iterable[int], now: float) -> None:
         """Takes in the headers that have just been sampled, even if there are none."""

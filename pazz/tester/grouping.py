@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 from cachetools import LRUCache
 
@@ -21,6 +22,7 @@ from pazz.tester.causes import Cause, causes_of, entering_header, rewritten_from
 from pazz.tester.faults import FaultRecord, FaultStore, Lifetime
 from pazz.tester.findings import Finding
 from pazz.tester.tester import Mismatch, Tester
+from pazz.tester.true_path import true_path
 
 MAX_REPORTS = 1 << 16
 _MAX_CACHED = 2048
@@ -57,6 +59,7 @@ class _Fault(FaultRecord):
     causes: set[Cause]
     span: Match
     first: Mismatch
+    path: tuple[str, ...]  # That of the first mismatch, if its tags tell it.
     samples: int = 0
     is_unexpected: bool = True
     suspects: Counter[str] = field(default_factory=Counter)
@@ -78,7 +81,8 @@ class Grouping:
 
     def add(self, mismatch: Mismatch, samples: int = 1) -> Lifetime:
         """Adds it to a fault, and returns that fault's lifetime for a caller who knows the time."""
-        if not (fault := self._by_report.get(mismatch.report)):
+        fault = self._by_report.get(mismatch.report)
+        if not fault or self._is_closed(fault):
             fault = self._by_report[mismatch.report] = self._fault_of(mismatch)
             fault.is_unexpected &= mismatch.verdict.symptom is Symptom.UNEXPECTED
             fault.suspects.update(filter(None, [mismatch.verdict.suspect]))
@@ -97,9 +101,11 @@ class Grouping:
             )
             for fault in faults
             # No one rule explains a packet that met a fault twice, as on the laps of a loop.
-            if fault.causes
-            or not any(other.span.covers(entering_header(fault.first)) for other in explained)
+            if fault.causes or not any(_is_more_of(fault, other) for other in explained)
         ]
+
+    def _is_closed(self, fault: _Fault) -> bool:
+        return fault.lifetime.is_closed(self._plane.clock.now())
 
     def _switch_of(self, fault: _Fault, exact_only: bool) -> str | None:
         switches = {cause.switch for cause in fault.causes if cause.is_exact or not exact_only}
@@ -148,6 +154,8 @@ class Grouping:
         report, header = mismatch.report, entering_header(mismatch)
         # Where several rules are wrong along one path, only equal tags tie mismatches together.
         clues: list[Hashable] = [cause.clue for cause in causes] or [report.signature]
+        for clue in self._by_clue.keys() & clues:
+            self._by_clue[clue] = list(filterfalse(self._is_closed, self._by_clue[clue]))
         alike = {id(fault): fault for clue in clues for fault in self._by_clue.get(clue, ())}
         for fault in alike.values():
             shared = {cause for cause in fault.causes if cause.clue in clues}
@@ -159,12 +167,19 @@ class Grouping:
             ):
                 fault.causes, fault.span = shared, span
                 return fault
-        fault = _Fault(causes, Match(header, f.HEADER_BITS), mismatch)
+        entries = self._plane.forwarding.ports_in(report.verify_port, self._tester.sources)
+        path = tuple(map(str, true_path(self._plane, entries, report)))
+        fault = _Fault(causes, Match(header, f.HEADER_BITS), mismatch, path)
         if self._store.has_room_for(_Fault):
             self._store.add(fault)
             for clue in clues:
                 self._by_clue.setdefault(clue, []).append(fault)
         return fault
+
+
+def _is_more_of(fault: _Fault, other: _Fault) -> bool:
+    is_later = other.lifetime.is_closed(fault.lifetime.first)
+    return not is_later and other.span.covers(entering_header(fault.first))
 
 
 def group_findings(plane: ControlPlane, tester: Tester, evidence: Evidence) -> list[Finding]:
@@ -250,4 +265,5 @@ def _finding(fault: _Fault, switch: str | None, rewrites: bool) -> Finding:
         affected=format_span(fault.span),
         evidence=f"no expected report has {tags}",
         changed=() if rewrites else changes(sent, report.header),
+        actual_path=fault.path,
     )

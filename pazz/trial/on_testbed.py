@@ -29,6 +29,7 @@ def access_to(
         {port: host_sender(hosts[port]) for port in plan.sources + plan.side_sources},
         packet_outs=True,
         dump=(relay or testbed).dump if use_dumps else None,
+        changed_meters=relay.changed_meters if relay and use_dumps else tuple,
         links=TestbedLinks(testbed.wiring, testbed.plane.topology),
         may_restart=relay is not None,
     )

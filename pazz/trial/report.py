@@ -14,6 +14,7 @@ from pazz.api.drawing import MAX_SWITCHES, draw
 from pazz.api.pictures import edge_notes, links_of, mark_of
 from pazz.files import replacing
 from pazz.network.model import Topology
+from pazz.tester.wording import path_steps
 from pazz.trial.outcome import Outcome
 from pazz.trial.trial import Trial
 
@@ -22,7 +23,7 @@ def write_report(path: Path, name: str, trial: Trial, outcome: Outcome) -> None:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string(source).render(
-        name=name, outcome=outcome, picture=_picture(trial, outcome), steps=_steps
+        name=name, outcome=outcome, picture=_picture(trial, outcome), steps=path_steps
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
@@ -43,9 +44,3 @@ def _picture(trial: Trial, outcome: Outcome) -> str | None:
     with rc_context({"svg.fonttype": "none"}):
         figure.savefig(image := io.BytesIO(), format="svg", bbox_inches="tight")
     return b64encode(image.getvalue()).decode()
-
-
-def _steps(path: tuple[str, ...]) -> list[tuple[str, str, str]]:
-    """Each switch of a path, with its in-port and its out-port, which is empty for a drop."""
-    ends = [port.rpartition(":") for port in (*path, *[":"] * (len(path) % 2))]
-    return [(at[0], at[2], out[2]) for at, out in zip(ends[::2], ends[1::2], strict=True)]

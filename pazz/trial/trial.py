@@ -129,7 +129,7 @@ class TrialRun:
         if self._relay:
             streams = [without_packet_ins(plane, stream) for stream in streams]
         else:
-            # The datapath recirculates a packet six times at most, over all patched switches.
+            # The datapath recirculates a packet eight times at most, over all patched switches.
             needs_wires = plane.forwarding.traits.recirculates
             needs_wires = needs_wires or _has_long_path(plane, streams)
             needs_wires = needs_wires or bool(
@@ -143,6 +143,8 @@ class TrialRun:
         if trial.injections:
             self.testbed.prepare_for(change for change in trial.injections if change.at)
             self.testbed.inject(change for change in trial.injections if not change.at)
+        # A packet that circles would fill a cable, and the link would then look faulty.
+        if trial.injections or self._loops or self._unjudged:
             self.testbed.wiring.limit_laps()
         self.testbed.sample_exits(self._collector.port, trial.sampling, REPORT_RATE)
         self._collector.read(0)
@@ -172,6 +174,9 @@ class TrialRun:
         lifetime = SETTLE_SECONDS + trial.max_seconds + _HOSTS_SPARE_SECONDS
         hosts = Hosts(hosts_of(plane.topology), self.testbed.wiring.hosts, lifetime)
         self._outside.wait_until_settled(relay, say)
+        if plane.forwarding.traits.recirculates and trial.links == "patch":
+            self.testbed.make_every_link_a_cable()
+            self._outside.wait_until_settled(relay, say)
         rules = plane.network().rule_count
         say(f"The controller has installed {rules:,} rules; {hosts.pongs:,} pings were answered.")
         if not rules:

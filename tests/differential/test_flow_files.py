@@ -49,7 +49,7 @@ def test_the_clean_file_is_read_as_written(load):
         "cookie=0x3,priority=200,udp,nw_dst=198.18.2.0/255.255.255.1,udp_dst=0x400/0xfc00,"
         "actions=output:3"
     )
-    assert rules[4].endswith("ip,in_port=1,nw_dst=198.18.0.0/16,actions=resubmit(,1)")
+    assert rules[4].endswith("ip,in_port=1,nw_dst=198.18.0.0/16,actions=goto_table:1")
 
 
 SAVED = {

@@ -10,6 +10,7 @@ from pazz.network.frames import Stream, trailer
 from pazz.network.match_syntax import parse_header
 from pazz.probing.plan import ProbePlan
 from pazz.probing.start import Access, probing_session
+from pazz.switches.condition import Condition
 from pazz.switches.packets import frame_for
 
 _READ_SECONDS = 0.001  # What a read costs, so that time passes while reports keep coming.
@@ -48,6 +49,9 @@ class FakeChannel:
 
     def installed_at(self):
         return dict(self._installed_at)
+
+    def conditions(self):
+        return {switch: Condition() for switch in self._installed_at}
 
     def poll(self):
         pass
@@ -119,7 +123,14 @@ class FakeSite:
     def session(self, source, destination=None, rate=0, dumps=False, packet_outs=True, **options):
         """A probing session. With a `rate`, it fuzzes."""
         dump = self.switches.dump if dumps else None
-        access = Access(self, self.channel, {source: self.hosts[source]}, packet_outs, dump)
+        access = Access(
+            self,
+            self.channel,
+            {source: self.hosts[source]},
+            packet_outs,
+            dump,
+            may_restart=options.pop("may_restart", False),
+        )
         session = probing_session(self.plane, (source,), access, **options)
         if rate:
             plan = ProbePlan(self.plane, [(source, destination)], 1, by_packet_out=packet_outs)

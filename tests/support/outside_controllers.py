@@ -158,7 +158,7 @@ class Relayed:
                 raise
             return None  # The wider match lacks a field that the actions need.
         if is_observable := self._treatment(source, header) != before:
-            monitor.start_anew(monitor.plane.topology)  # A new sweep.
+            monitor.start_anew(monitor.plane.topology, "a new sweep")
             self.run(
                 seconds,
                 lambda: (
@@ -177,7 +177,7 @@ class Relayed:
         if believed and (is_deleted or kind == "action"):
             mending = ["add-flow"] if is_deleted else ["--strict", "mod-flows"]
             ofctl(*mending, switch, _line(believed, format_actions(believed.actions)))
-        monitor.start_anew(monitor.plane.topology)
+        monitor.start_anew(monitor.plane.topology, "a new sweep")
         is_over = has_expired() and not found
         return (switch, changes, found, rule) if is_observable and not is_over else None
 

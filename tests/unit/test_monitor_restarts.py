@@ -1,42 +1,16 @@
 """What the monitor makes of switches that go and come back, on fake switches."""
 
 import pytest
-from fake_site import places
+from fake_monitor import Watched
+from fake_site import places, run_for
 from small_networks import DETOUR, SOURCE
 
-from pazz.controlplane.address import Address
 from pazz.controlplane.history import GRACE_SECONDS
-from pazz.monitor.monitor import Monitor
-from pazz.monitor.site import Settings, Site
 from pazz.network.flow_syntax import FlowParser
-from pazz.tester.critical import parse_critical_flow
-from pazz.tester.findings import Finding
+from pazz.network.match_syntax import parse_header
+from pazz.probing.locator import Locator
 
-FLOW = "tcp,nw_dst=198.18.0.9"
-UNUSED = Address("127.0.0.1", 0)
 STALE = DETOUR._replace(cookie=7)
-
-
-class Watched:
-    def __init__(self, site):
-        self.site, self.findings = site, []
-        critical = [parse_critical_flow(f"{FLOW}@50")]
-        settings = Settings(
-            None, UNUSED, UNUSED, {"s1:1": "fake"}, None, 100, 60, None, critical, 1
-        )
-        senders = {"s1:1": site.hosts[SOURCE]}
-        self.monitor = Monitor(settings, Site(site.plane, site.channel, site, senders))
-        site.add_traffic(SOURCE, FLOW)
-
-    def run(self, seconds):
-        until = self.site.clock.now() + seconds
-        while self.site.clock.now() < until:
-            self.findings += [one for one in self.monitor.run_briefly() if isinstance(one, Finding)]
-        return self.monitor.status
-
-    def crash(self, switch):
-        self.site.switches.rules[switch] = []
-        self.site.channel.disconnect(switch)
 
 
 @pytest.fixture
@@ -117,3 +91,13 @@ edges: ["s1:1", "s4:1"]
     watched.site.switches.add_rule("s2", "priority=99,ip,actions=output:2")
     watched.run(2)
     assert [finding.kind for finding in watched.findings] == ["type-p-match"]
+
+
+def test_a_link_is_not_blamed_because_the_switch_before_it_takes_no_packet_out(fake_site):
+    site = fake_site()
+    session = site.session(SOURCE, may_restart=True)
+    run_for(session, 1)
+    site.channel.disconnect("s2")
+    locator = Locator(session.detector.tools)
+    assert locator.pin(SOURCE, parse_header("tcp,nw_dst=198.18.0.9")) == []
+    assert session.detector.tools.in_step.voided_checks == 1
