@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Container, Iterable, Iterator, Set
 from itertools import chain
 from typing import TypeVar
 
@@ -23,11 +23,16 @@ class Branching:
     """What follows at each node, for headers that are all inside one match.
 
     The in-ports of a switch mostly see one table alike, and get the same headers. So those are
-    split among its actions once.
+    split among its actions once. If nodes are `left_out`, so are all ports.
     """
 
-    def __init__(self, predicates: PredicateCache, match: Match = _ANY) -> None:
-        self._predicates, self._match = predicates, match
+    def __init__(
+        self,
+        predicates: PredicateCache,
+        match: Match = _ANY,
+        left_out: Container[Node] | None = None,
+    ) -> None:
+        self._predicates, self._match, self._left_out = predicates, match, left_out
         self._splits: dict[tuple[View, HeaderSet, bool], list[tuple[Actions, HeaderSet]]] = {}
 
     def at(self, node: Node, headers: HeaderSet) -> list[tuple[Branch, HeaderSet]]:
@@ -36,19 +41,30 @@ class Branching:
             split = self._splits[key] = self._predicates.split(*key, self._match)
         taken = []
         for actions, matched in split:
-            for branch in node.after(actions):
+            for branch in self._branches(node, actions):
                 if not branch.guard:
                     taken.append((branch, matched))
                 elif (sent := matched & self._predicates.within(branch.guard)).satisfiable():
                     taken.append((branch, sent))
         return taken
 
+    def _branches(self, node: Node, actions: Actions) -> list[Branch]:
+        if (left_out := self._left_out) is None:
+            return node.after(actions)
+        return [
+            branch._replace(outputs=[], exits={}, nodes=onward)
+            for branch in node.after(actions)
+            if (onward := [following for following in branch.nodes if following not in left_out])
+            or branch.reentered
+            or branch.unmodelled
+        ]
+
 
 class ReachabilityGraph:
     """Follows every header from some entry nodes, or those of a `region` with a match around it.
 
     With `one_switch`, packets stop where they leave that switch, by an edge or a link: the result
-    is the switch predicate. What leaves is worked out only `with_exits`, as a flood has many.
+    is the switch predicate. A graph with nodes `left_out` tells no exit, and follows no update.
     """
 
     def __init__(
@@ -57,17 +73,18 @@ class ReachabilityGraph:
         starts: Iterable[Node],
         one_switch: bool = False,
         region: tuple[HeaderSet, Match] | None = None,
-        with_exits: bool = True,
+        left_out: Container[Node] | None = None,
     ) -> None:
         self.space = space = predicates.space
-        self.starts = tuple(starts)
+        self.starts = tuple(start for start in starts if start not in (left_out or ()))
         self.predicates = predicates
         self._one_switch = one_switch
         headers, match = region or (space.everything, _ANY)
-        branching = Branching(predicates, match)
-        self._of_region = branching if region else None  # No update follows, so it holds.
+        branching = Branching(predicates, match, left_out)
+        # Its splits hold for as long as no update follows.
+        self._lasting = branching if region or left_out else None
         self._arriving, self.leaving = spread(
-            branching, dict.fromkeys(self.starts, headers), one_switch, with_exits
+            branching, dict.fromkeys(self.starts, headers), one_switch
         )
         self._stale = space.nothing  # The headers for which `_arriving` is out of date.
         self.tables = {node.lookup.rules for node in self.arriving}
@@ -99,7 +116,7 @@ class ReachabilityGraph:
             self._answers.clear()
 
     def all_branches(self) -> Iterator[tuple[Node, Branch, HeaderSet]]:
-        branching = self._of_region or Branching(self.predicates)
+        branching = self._lasting or Branching(self.predicates)
         for node, headers in self.arriving.items():
             for branch, sent in branching.at(node, headers):
                 yield node, branch, sent
@@ -131,7 +148,6 @@ def spread(
     branching: Branching,
     starts: dict[Node, HeaderSet],
     one_switch: bool = False,
-    with_exits: bool = True,
 ) -> Spread:
     arriving: dict[Node, HeaderSet] = {}
     leaving: dict[Port, HeaderSet] = {}
@@ -146,8 +162,7 @@ def spread(
         else:
             continue  # Nothing new gets here, which is also how loops end.
         for branch, sent in branching.at(node, new):
-            ports = branch.outputs if one_switch else branch.exits
-            for port in ports if with_exits else ():
+            for port in branch.outputs if one_switch else branch.exits:
                 leaving[port] = leaving[port] | sent if port in leaving else sent
             for following in branch.nodes:
                 if following in waiting:

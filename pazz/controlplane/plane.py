@@ -14,6 +14,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from pazz.clock import Clock
 from pazz.controlplane.answers import Answers
 from pazz.controlplane.corpus import Corpus
+from pazz.controlplane.dead_ends import DeadEnds
 from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.graph import ReachabilityGraph, Survey, leaving_from_each
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
@@ -199,9 +200,11 @@ class ControlPlane:
         starts = dict.fromkeys(
             nodes.at(self.forwarding.entry(edge)) for edge in self.topology.edges
         )
+        entered = frozenset(edge.switch for edge in self.topology.edges)
         with collector_paused():
-            survey = Survey(graph := ReachabilityGraph(self._predicates, starts, with_exits=False))
-        switches = frozenset(node.port.switch for node in graph.arriving)
+            graph = ReachabilityGraph(self._predicates, starts, left_out=DeadEnds(entered))
+            survey = Survey(graph)
+        switches = entered | {node.port.switch for node in graph.arriving}
         return Overview(find_loops(graph, survey), self._unjudged(survey), switches)
 
     @_locked

@@ -16,6 +16,7 @@ from pazz.evaluation.baselines.capped import Caps, Run, Task, run_capped
 from pazz.evaluation.benchmarks.backbone import time_backbone
 from pazz.evaluation.benchmarks.cloud_host import write_cloud_host
 from pazz.evaluation.benchmarks.control_plane import Build
+from pazz.evaluation.benchmarks.logical_switches import write_logical_switches
 from pazz.evaluation.benchmarks.tester import Workload
 from pazz.evaluation.benchmarks.validation import cost_of_validating
 from pazz.evaluation.routes.reading import read_route_table
@@ -224,19 +225,25 @@ class Bench:
         yield Figure("the backbone's matrix", matrix.seconds, "s", method, at_most=2)
 
     def _ports(self) -> Iterator[Figure]:
+        yield from self._ports_of("Neutron", write_cloud_host)
+        yield from self._ports_of("OVN", write_logical_switches)
+
+    def _ports_of(self, name: str, write: Callable[[Path, int, int], None]) -> Iterator[Figure]:
         with tempfile.TemporaryDirectory() as scratch:
             folders = [Path(scratch, str(guests)) for guests in _GUESTS]
             for folder, guests in zip(folders, _GUESTS, strict=True):
-                write_cloud_host(folder, guests, _SEED)
+                write(folder, guests, _SEED)
             rounds = [list(map(cost_of_validating, folders)) for _ in range(_RUNS)]
         for what, part, unit in (("time", "seconds", "s"), ("memory", "megabytes", "MB")):
             few, many = (median(getattr(run[side], part) for run in rounds) for side in (0, 1))
             method = (
-                f"`validate` on a bridge like Neutron's, with {_GUESTS[1]} and {_GUESTS[0]} guests:"
+                f"`validate` on a bridge like {name}'s, with {_GUESTS[1]} and {_GUESTS[0]} guests:"
                 f" {many:.3g} {unit} against {few:.3g} {unit}, above what the imports take;"
                 f" medians of {_RUNS} new processes, in turns."
             )
-            yield Figure(f"{what} for ten times the ports", many / few, "x", method, at_most=15)
+            yield Figure(
+                f"{what} for ten times the ports, {name}", many / few, "x", method, at_most=15
+            )
 
     def _memory(self) -> Iterator[Figure]:
         if self._headers < (least := 6 * REMEMBERED_REPORTS):
