@@ -12,7 +12,7 @@ from pazz.controlplane.nodes import Branch, Node, View
 from pazz.network.model import Actions
 
 # The search meets nodes that no packet gets to, so it could cost more than it spares.
-MAX_DEAD_ENDS = 20_000
+MAX_SEARCHED = 25_000
 
 
 class DeadEnds:
@@ -25,9 +25,13 @@ class DeadEnds:
         self._action_lists: dict[View, list[Actions]] = {}
 
     def __contains__(self, node: object) -> bool:
-        if isinstance(node, Node) and node not in self._dead and node not in self._alive:
+        is_known = node in self._dead or node in self._alive
+        if isinstance(node, Node) and not is_known and not self._is_spent():
             self._search(node)
         return node in self._dead
+
+    def _is_spent(self) -> bool:
+        return len(self._dead) + len(self._alive) > MAX_SEARCHED
 
     def _search(self, start: Node) -> None:
         """Depth first, until something of note is found. All on the way to it are then alive."""
@@ -47,7 +51,7 @@ class DeadEnds:
 
     def _ways_on(self, node: Node) -> Iterator[Node | None]:
         """The nodes that may follow, and None for anything of note here."""
-        if node.port.switch not in self._entered or len(self._dead) > MAX_DEAD_ENDS:
+        if node.port.switch not in self._entered or self._is_spent():
             yield None
         for branch in self._branches(node):
             if branch.reentered or branch.unmodelled:

@@ -204,8 +204,8 @@ class ControlPlane:
         with collector_paused():
             graph = ReachabilityGraph(self._predicates, starts, left_out=DeadEnds(entered))
             survey = Survey(graph)
-        switches = entered | {node.port.switch for node in graph.arriving}
-        return Overview(find_loops(graph, survey), self._unjudged(survey), switches)
+            switches = entered | {node.port.switch for node in graph.arriving}
+            return Overview(find_loops(graph, survey), self._unjudged(survey), switches)
 
     @_locked
     def take_loop_news(self) -> News:

@@ -30,6 +30,12 @@ def test_in_stateful_networks_too_and_sequences_fare_as_on_stock_open_vswitch():
     assert [one.is_found for one in verdicts if one.is_observable] == [True] * 3
 
 
+def test_packets_that_circle_do_not_make_a_cable_look_faulty():
+    ensure_built(patched=False)
+    cases = [draw_case(seed, is_stateful=True) for seed in (820342, 820772)]
+    assert [one.errors for one in run_sealed(judge_and_shrink, cases, None)] == [{}, {}]
+
+
 def test_blaming_another_switch_than_the_case_names_is_a_failure():
     ensure_built(patched=False)
     case = draw_case(2)
