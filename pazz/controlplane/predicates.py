@@ -118,7 +118,7 @@ def _visible(space: HeaderSpace, levels: Iterable[tuple[int, Predicates, HeaderS
         for actions, headers in matched.items():
             if (visible := minus(headers, hidden)).satisfiable():
                 predicates[actions] = predicates.get(actions, space.nothing) | visible
-        if (hidden := hidden | hiding).valid():
+        if (hidden := hidden | hiding) == space.everything:
             break
     if (missed := ~hidden).satisfiable():
         predicates[()] = predicates.get((), space.nothing) | missed

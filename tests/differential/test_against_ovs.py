@@ -5,14 +5,14 @@ from collections import Counter
 from dataclasses import replace
 
 from random_networks import RandomNetwork
-from unixctl import Unixctl
 
 from pazz.controlplane.plane import ControlPlane
 from pazz.controlplane.reports import Query
 from pazz.network import fields as f
 from pazz.network import tags
 from pazz.switches.packets import as_read, frame_for
-from pazz.testbed.seal import run_sealed
+from pazz.switches.unixctl import Unixctl
+from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.testbed.testbed import Testbed
 
 NETWORKS, PACKETS = 8, 1300
@@ -68,15 +68,15 @@ def compare(seed, has_select_groups):
         }
         network = replace(network, groups=groups)
     plane = ControlPlane(network)
-    wiring, unixctl = Testbed(plane).wiring, Unixctl()
-    numbers = dict(re.findall(r"(edge\d+) \d+/(\d+)", unixctl("dpif/show")))
+    wiring, unixctl = Testbed(plane).wiring, Unixctl(SCRATCH)
+    numbers = dict(re.findall(r"(edge\d+) \d+/(\d+)", unixctl.ask("dpif/show")))
     exits = {numbers[wiring.interfaces[edge]]: edge for edge in case.topology.edges}
     classes, packets, tally, differences = case.headers(), set(), Counter(), []
     while len(packets) < PACKETS:
         packets.add((rng.choice(case.topology.edges[:2]), nearby(rng.choice(classes), rng)))
     for source, header in sorted(packets):
         bridge, frame = wiring.bridges[source.switch], frame_for(header).hex()
-        trace = unixctl("ofproto/trace", bridge, f"in_port={source.number}", frame)
+        trace = unixctl.ask("ofproto/trace", bridge, f"in_port={source.number}", frame)
         actual = reports_in(re.search("Datapath actions: (.*)", trace)[1], exits)
         expected = {one[:3] for one in plane.expected_reports((source,), [Query(header)])[0]}
         in_graph = {

@@ -9,7 +9,6 @@ from generated.packets import odd_frame
 from made_up_sflow import datagram, sample
 from manual import ROOT
 from small_networks import FLOWS, SOURCE, write_network
-from unixctl import Unixctl
 
 import pazz
 from pazz.controlplane.plane import ControlPlane
@@ -20,8 +19,9 @@ from pazz.network.frames import header_of, readings
 from pazz.network.match_syntax import parse_header
 from pazz.switches.ovs_build import find_build
 from pazz.switches.packets import frame_for
+from pazz.switches.unixctl import Unixctl
 from pazz.testbed.ovs import OpenVSwitch
-from pazz.testbed.seal import run_sealed
+from pazz.testbed.seal import SCRATCH, run_sealed
 from pazz.tester.grouping import Evidence, group_findings
 from pazz.tester.tester import Tester
 
@@ -39,8 +39,8 @@ def flows_seen(frames, vlan_limit):
         ".",
         f"other_config:vlan-limit={vlan_limit}",
     )
-    unixctl = Unixctl()
-    traces = (unixctl("ofproto/trace", "br0", "in_port=LOCAL", frame.hex()) for frame in frames)
+    unixctl = Unixctl(SCRATCH)
+    traces = (unixctl.ask("ofproto/trace", "br0", "in_port=LOCAL", frame.hex()) for frame in frames)
     return [re.search("Flow: (.*)", trace)[1] for trace in traces]
 
 

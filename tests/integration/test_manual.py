@@ -28,6 +28,18 @@ def test_a_command_has_help_with_an_example_that_parses(name, capsys):
     assert f"pazz {name}" in (ROOT / "docs" / "commands.md").read_text()
 
 
+def test_the_help_lists_every_command_once():
+    listed = re.findall(r"^  (\w+)  ", _parser().epilog, re.MULTILINE)
+    assert sorted(listed) == sorted(COMMANDS)
+
+
+def test_the_readme_s_trial_prints_its_finding(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    (_, command), (finding,) = (blocks("../README.md", language) for language in ("sh", "text"))
+    assert main([*command.split()[1:], "--seconds=3", "--rate=2000"]) == 1
+    assert capsys.readouterr().out.startswith(finding)
+
+
 def test_getting_started_prints_what_it_says(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -40,7 +52,8 @@ def test_getting_started_prints_what_it_says(tmp_path, monkeypatch):
     _, *outputs, finding = blocks("getting-started.md", "text")
     assert (tmp_path / "printed").read_text().startswith("".join(outputs))
     (found,) = json.loads((tmp_path / "found.json").read_text())["findings"]
-    assert all(found[key] in finding for key in ("kind", "switch", "cause", "affected"))
+    keys = "kind", "switch", "cause", "affected", "rule_to_mend"
+    assert all(found[key] in finding for key in keys)
     assert "type-a at s1" in (tmp_path / "tiny.svg").read_text()
 
 

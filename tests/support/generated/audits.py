@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-from unixctl import Unixctl
-
 from generated.firewalls import draw_firewalls
 from generated.isolation import Crash, isolated
 from generated.networks import draw_case
@@ -15,6 +13,7 @@ from pazz.audit.switch import AuditedSwitch
 from pazz.errors import PazzError
 from pazz.network.match_syntax import parse_header
 from pazz.switches.packets import frame_for
+from pazz.switches.unixctl import Unixctl
 from pazz.testbed.seal import SCRATCH
 
 
@@ -41,7 +40,7 @@ def _audit(seed):
     frames = [*drawn_frames(seed), *(frame_for(parse_header(h)) for _, h in case.openings)]
     for name in case.dpids:
         for frame in frames:
-            control("netdev-dummy/receive", f"{name}p{min(case.ports(name))}", frame.hex())
+            control.ask("netdev-dummy/receive", f"{name}p{min(case.ports(name))}", frame.hex())
     report = Auditor(AuditedSwitch(SCRATCH / "stock"), FolderBelief(SCRATCH / "net")).run_pass()
     counts = Counter({"networks": 1, "cached flows": report.cached_flows})
     counts["cached flows judged"] = report.judged_flows

@@ -8,10 +8,9 @@ import re
 import time
 from typing import NamedTuple
 
-from unixctl import Unixctl
-
 from generated import datapath
 from pazz.switches.ovs_build import find_build
+from pazz.switches.unixctl import Unixctl
 from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import SCRATCH
 
@@ -63,14 +62,14 @@ class Oracle:
         self._ports = {
             its_own: f"{name}:{'LOCAL' if int(number) == _LOCAL else number}"
             for name, number, its_own in re.findall(
-                r"(s\d+)\w* (\d+)/(\d+)", self._unixctl("dpif/show")
+                r"(s\d+)\w* (\d+)/(\d+)", self._unixctl.ask("dpif/show")
             )
             if int(number) in case.ports(name)
         }
         self._peers = dict(itertools.chain(case.links, map(reversed, case.links)))
         self._traced = {}
         for end in (end for near in case.down for end in (near, self._peers[near])):
-            self._unixctl("netdev-dummy/set-admin-state", end.replace(":", "p"), "down")
+            self._unixctl.ask("netdev-dummy/set-admin-state", end.replace(":", "p"), "down")
             self._ports = {number: port for number, port in self._ports.items() if port != end}
             while "LIVE" in ovs.ofctl("dump-ports-desc", *end.split(":"), versions="OpenFlow15"):
                 time.sleep(0.01)
@@ -111,7 +110,7 @@ class Oracle:
         if (key := (port, frame, metadata, options)) not in self._traced:
             switch, number = port.split(":")
             flow = f"in_port={number},{metadata}"
-            text = self._unixctl("ofproto/trace", switch, flow, *options, frame.hex())
+            text = self._unixctl.ask("ofproto/trace", switch, flow, *options, frame.hex())
             sent = datapath.outputs(text, frame)
             sent = {(self._ports[out], leaving) for out, leaving in sent if out in self._ports}
             self._traced[key] = None if ">>>> over" in text else (sent, tuple(_RULE.findall(text)))

@@ -54,7 +54,7 @@ class SequenceOracle(Oracle):
 
     def change(self, line):
         super().change(self._in_own_zones(line.split()[0], line))
-        self._unixctl("revalidator/purge")
+        self._unixctl.ask("revalidator/purge")
 
     def conversations(self, source, opening):
         """The opening with its reply and the next packet, and with an ICMP error for a reply.
@@ -77,7 +77,7 @@ class SequenceOracle(Oracle):
         return [answered, refused]
 
     def _open(self, source, header):
-        self._unixctl("dpctl/flush-conntrack")
+        self._unixctl.ask("dpctl/flush-conntrack")
         return source, header, self._send(source, frame_for(header))
 
     def _send(self, source, frame):
@@ -90,7 +90,7 @@ class SequenceOracle(Oracle):
             name, number = port.split(":")
             interface = name if number == "LOCAL" else f"{name}p{number}"
             before = self._received()
-            self._unixctl("netdev-dummy/receive", interface, frame.hex())
+            self._unixctl.ask("netdev-dummy/receive", interface, frame.hex())
             while self._received() == before and port in self._ports.values():
                 time.sleep(0.0005)
             for out, capture in self._captures[name].items():
@@ -103,7 +103,9 @@ class SequenceOracle(Oracle):
 
     def _received(self):
         """It is the same thread that forwards a frame and that answers."""
-        return re.findall(r"packets received: (\d+)", self._unixctl("dpif-netdev/pmd-stats-show"))
+        return re.findall(
+            r"packets received: (\d+)", self._unixctl.ask("dpif-netdev/pmd-stats-show")
+        )
 
     def _new_frames(self, capture):
         with capture.open("rb") as file:

@@ -1,0 +1,86 @@
+"""The manual's links lead somewhere, and the README's figures are those of the reference."""
+
+import csv
+import re
+
+import pytest
+from manual import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "ovs-fork" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = " ".join(PAGES[0].read_text().split())
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def rows(path):
+    with (ROOT / "figures" / path).open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_no_link_is_broken(page):
+    broken = [
+        (target.name, anchor)
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) - {target for target, _ in links(PAGES[0])} == set()
+
+
+@pytest.mark.parametrize(
+    ("claim", "words"),
+    [
+        ("Last Type-a fault at 1/100,", "the last took {:.0f} s"),
+        ("Last Type-a fault at 1/1000,", "and {:.0f} s if one in 1,000"),
+        ("Speed-up over exhaustive generation, one pair at 1/100", "we measure {:.2f} times"),
+        ("Control plane's memory for all paths", "We measure {:.0f} MB"),
+        ("HSA's memory to find 10 paths", "against {:.0f} MB"),
+        ("Fuzzer's areas", "we measure {:.1f} ms"),
+        ("Throughput lost to tagging, entry", "at most {:.2f}%"),
+    ],
+)
+def test_the_readme_s_figures_are_the_reference_s(claim, words):
+    row = next(row for row in rows("reference/claims.csv") if row["claim"].startswith(claim))
+    assert words.format(float(row["ours"])) in README
+
+
+def test_the_readme_s_verdicts_are_the_reference_s():
+    claims = rows("reference/claims.csv")
+    stated = re.findall(r"(\d)\. \*\*[^*?]*\? ([^*]*)\*\*", README)
+    assert [number for number, _ in stated] == list("12345")
+    for number, words in stated:
+        verdicts = {row["verdict"] for row in claims if row["question"] == f"Q{number}"}
+        assert ("differs" in words) == ("differs" in verdicts)
+        assert words != "Reproduced." or "inconclusive" not in verdicts
+
+
+def test_the_readme_s_figures_beyond_the_paper_are_the_reference_s():
+    located = {
+        row["approach"].removeprefix("in the style of "): row["located"]
+        for row in rows("reference-beyond/comparison-totals.csv")
+    }
+    ours, misreported = located["our probing"], located["our probing, if switches misreport"]
+    assert f"it pinned {ours}, and {misreported} if" in README
+    assert "pinned {Monocle}, {ATPG} and {VeriDP}.".format_map(located) in README
+    assert f"dumps pinned {located['comparing dumps']} with" in README
+    total = rows("reference-beyond/locating.csv")[-1]
+    assert total["pinned (%)"] == "100"
+    assert f"all of {int(total['injected']):,} faults" in README
+    assert f"was {float(total['median time to detect and locate (s)']):.1f} s" in README
