@@ -219,8 +219,17 @@ class Translator:
         return (OneOf(branches, group.id, tuple(zip(places, weights, strict=True))),)
 
     def _clone(self, action: Action, stack: Callers, context: Context) -> Steps:
+        """Open vSwitch 3.1 gives a clone the packet's action set, and 3.5 an empty one."""
+        with_set = self._to_the_end(action.operand, stack, context)
+        if not context.action_set:
+            return with_set
+        without = self._to_the_end(action.operand, stack, context._replace(action_set=()))
+        return with_set if with_set == without else (OneOf((without, with_set)),)
+
+    def _to_the_end(self, actions: Actions, stack: Callers, context: Context) -> Steps:
+        """The steps of a copy that takes these actions, and then its action set."""
         context = context._replace(is_in_bucket=False, is_cloned=True)
-        return self.steps(_only(action.operand, stack), context)
+        return self.steps(_only(actions, stack), context)
 
     def _copy(self, actions: Actions, stack: Callers, context: Context) -> Steps:
         """The steps that a copy of the packet takes.
@@ -353,7 +362,7 @@ class Translator:
         if conntrack.target < 0:
             return ()
         actions = (*first, Action(Verb.TABLE, conntrack.target))
-        return self._clone(Action(Verb.CLONE, 0, actions), stack, context)
+        return self._to_the_end(actions, stack, context)
 
     def _unmodelled(self, action: Action, stack: Callers, context: Context) -> Steps:
         return (Unmodelled(cause_of(action)),)

@@ -36,6 +36,12 @@ def test_packets_that_circle_do_not_make_a_cable_look_faulty():
     assert [one.errors for one in run_sealed(judge_and_shrink, cases, None)] == [{}, {}]
 
 
+def test_a_nat_range_a_clone_with_an_action_set_and_a_bare_nat_blame_nobody():
+    ensure_built(patched=False)
+    cases = [draw_firewalls(830012), draw_case(830147), draw_case(830038, is_stateful=True)]
+    assert [one.errors for one in run_sealed(judge_and_shrink, cases, None)] == [{}, {}, {}]
+
+
 def test_blaming_another_switch_than_the_case_names_is_a_failure():
     ensure_built(patched=False)
     case = draw_case(2)
