@@ -82,11 +82,11 @@ class SequenceOracle(Oracle):
 
     def _send(self, source, frame):
         """Each exit and header that the frame leaves with. None if it keeps going round."""
-        exits, pending = set(), [(source, frame)]
-        for _ in range(_MAX_CROSSINGS):
-            if not pending:
-                return frozenset(exits)
-            port, frame = pending.pop(0)
+        exits, pending = set(), [(source, frame, ())]
+        for crossings, (port, frame, way) in enumerate(pending):
+            # Many copies alone are no loop.
+            if crossings >= _MAX_CROSSINGS and port in way:
+                return None
             name, number = port.split(":")
             interface = name if number == "LOCAL" else f"{name}p{number}"
             before = self._received()
@@ -96,10 +96,10 @@ class SequenceOracle(Oracle):
             for out, capture in self._captures[name].items():
                 for leaving in self._new_frames(capture):
                     if out in self._peers:
-                        pending.append((self._peers[out], leaving))
+                        pending.append((self._peers[out], leaving, (*way, port)))
                     else:
                         exits.add((out, header_of(leaving)))
-        return None
+        return frozenset(exits)
 
     def _received(self):
         """It is the same thread that forwards a frame and that answers."""
