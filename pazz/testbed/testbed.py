@@ -46,6 +46,8 @@ class Options:
     # "auto" takes AF_XDP edges and a polling thread where the host allows, else packet sockets.
     edges: Literal["socket", "auto"] = "socket"
     tags_itself: bool = False  # For a controller that does not add the verify actions.
+    # How long an unused flow stays cached. A timed replay needs the flows of the one before.
+    idle_seconds: int = 600
 
 
 class Testbed:
@@ -74,7 +76,7 @@ class Testbed:
         self.ovs.vsctl(
             *("set", "Open_vSwitch", ".", f"other_config:pmd-cpu-mask={1 << cores[-1]:x}"),
             *("other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"),
-            "other_config:max-idle=600000",
+            f"other_config:max-idle={1000 * options.idle_seconds}",
             "other_config:non-pmd-rx-batches=8",
             *self.wiring.vsctl_commands(controller_port or self.controller.port, self.afxdp),
             *(self.wiring.self_tagging() if options.tags_itself else ()),

@@ -53,6 +53,8 @@ _BUSY_HOSTS_SECONDS = 0.25  # The wait for late samples, where the hosts never f
 _HOSTS_SPARE_SECONDS = 60
 _LATE_SECONDS = 1  # A timed change that is later than this gets a warning.
 _MAX_PATCHED_SWITCHES = 100  # On one path. The fork has room for 600 nested lookups and groups.
+# Each probe may leave a flow in the switches' cache, which would grow for as long as a trial runs.
+_IDLE_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,8 @@ class TrialRun:
             switches, rules = len(plane.topology.dpids), trial.network.rule_count
             say(f"Starting {switches} switches with {rules:,} rules.")
             progress("installing the rules")
-            self.testbed = Testbed(plane, Options("veth" if needs_wires else trial.links))
+            links = "veth" if needs_wires else trial.links
+            self.testbed = Testbed(plane, Options(links, idle_seconds=_IDLE_SECONDS))
         self._collector = Collector()
         if trial.injections:
             self.testbed.prepare_for(change for change in trial.injections if change.at)
@@ -169,7 +172,8 @@ class TrialRun:
         self._outside = OutsideController(trial.controller_command)
         self._relay = relay = Relay(Address(LOOPBACK, 0), CONTROLLER, is_trial=True)
         relay.follow(plane)
-        self.testbed = Testbed(plane, Options(trial.links, tags_itself=True), relay.port)
+        options = Options(trial.links, tags_itself=True, idle_seconds=_IDLE_SECONDS)
+        self.testbed = Testbed(plane, options, relay.port)
         self._outside.wait_until_connected(relay, len(plane.topology.dpids))
         lifetime = SETTLE_SECONDS + trial.max_seconds + _HOSTS_SPARE_SECONDS
         hosts = Hosts(hosts_of(plane.topology), self.testbed.wiring.hosts, lifetime)
