@@ -231,6 +231,7 @@ class ProbingDetector(Detector):
         tools, topology = self.tools, self.tools.plane.topology
         if self._outstanding.next_due < tools.now():
             tools.in_step.ask(self._outstanding.next_due)
+        tools.plane.space.tidy()  # Aiming a probe leaves header sets behind.
         self._hand_on_suspicions()
         self._meters.look()
         if lossy_link := self._losses.examine():

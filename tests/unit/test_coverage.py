@@ -4,9 +4,11 @@ import pytest
 from fake_site import run_for, run_to_end
 from small_networks import DESTINATION, FLOWS, SOURCE
 
+from pazz.controlplane import header_space
 from pazz.errors import PazzError
 from pazz.fuzzer import coverage as why
 from pazz.fuzzer.coverage import Coverage, Gap
+from pazz.network.fields import destination_match
 from pazz.session.verdict import Grounds
 from pazz.trial.ending import AfterWork
 
@@ -17,6 +19,18 @@ def coverage_of(site, seconds=1):
     session = site.session(SOURCE, DESTINATION, rate=200)
     assert run_to_end(session, seconds) == []
     return session.detector.coverage(with_gaps=True)
+
+
+def test_the_header_sets_that_probes_leave_behind_are_freed(fake_site, monkeypatch):
+    monkeypatch.setattr(header_space, "_TIDY_AT_LEAST", 1)
+    session = fake_site().session(SOURCE, DESTINATION, rate=200)
+    space = session.detector.tools.plane.space
+    run_for(session, 0.1)
+    for address in range(10_000):  # As the aiming of as many probes would.
+        space.matching(*destination_match(address * 400_503, 32))
+    littered = space._manager.num_inner_nodes()
+    run_for(session, 0.1)
+    assert space._manager.num_inner_nodes() < littered / 2
 
 
 def reasons(coverage):
