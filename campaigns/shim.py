@@ -3,11 +3,9 @@
 python campaigns/shim.py SECONDS
 """
 
-import json
 import os
 import random
 import re
-import socket
 import subprocess
 import sys
 import time
@@ -15,8 +13,10 @@ import time
 from mutation import arguments, mutate, rounds
 from ovs_tree import PATCHES, Tree
 
+from pazz.errors import PazzError
 from pazz.locations import cache_dir
 from pazz.switches.ovs_build import build_dir
+from pazz.switches.unixctl import Unixctl
 from pazz.testbed.seal import SCRATCH, run_sealed
 
 PROGRAMS = (
@@ -86,7 +86,7 @@ def start_switch(build, collector_port):
     while not (SCRATCH / "db.sock").exists():
         time.sleep(0.05)
     options = ["--enable-dummy", "--disable-system", "--disable-system-route", *quiet]
-    daemon = subprocess.Popen([switch, *options, f"--unixctl={SCRATCH}/switch.ctl"])
+    daemon = subprocess.Popen([switch, *options, f"--unixctl={SCRATCH}/ovs-vswitchd.ctl"])
     setup = f'--id=@s create sFlow agent=127.0.0.1 target="127.0.0.1:{collector_port}" sampling=2'
     for bridge in "ab":
         setup += f" -- add-br {bridge} -- set Bridge {bridge} datapath_type=dummy sflow=@s"
@@ -117,20 +117,7 @@ def fuzz(build, seconds, seed):
 
     collector, rng, seeds = Collector(), random.Random(seed), seed_frames()
     daemon = start_switch(build, collector.port)
-    control = socket.socket(socket.AF_UNIX)
-    control.settimeout(120)
-    control.connect(f"{SCRATCH}/switch.ctl")
-
-    def call(method, *params):
-        control.sendall(json.dumps({"id": 0, "method": method, "params": params}).encode())
-        reply = b""
-        while not reply.endswith(b"}"):
-            if not (more := control.recv(1 << 16)):
-                raise ConnectionResetError
-            reply += more
-        answer = json.loads(reply)
-        assert not answer["error"], answer
-        return answer["result"]
+    call = Unixctl(SCRATCH).ask
 
     def frame():
         data = rng.choice(seeds)
@@ -150,7 +137,7 @@ def fuzz(build, seconds, seed):
             wanted = frames_read() + len(batch)
             call("netdev-dummy/receive", port, *batch)
             assert any(frames_read() >= wanted for _ in range(1000)), "the switch reads no more"
-        except ConnectionError:
+        except PazzError:
             raise RuntimeError(f"the switch died on port {port}, of {' '.join(batch)}") from None
         if number % 200 == 0:
             call("dpctl/dump-flows")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import count
 
 from pazz.audit import cache_check, rule_check
 from pazz.audit.belief import Belief, Believed
@@ -33,6 +33,7 @@ _TUNNELS = "a trace could make a tunnel of the userspace datapath send ARP"
 
 @dataclass(eq=False)
 class _AuditFault(FaultRecord):
+    identity: Hashable
     finding: Finding
 
 
@@ -51,8 +52,6 @@ class Auditor:
         self.cleared: list[Finding] = []  # and those that it no longer showed.
         self._clock = clock or Clock()
         self._store, self._spelling = FaultStore(self._clock), Spelling(switch.tools)
-        self._numbers = count(1)
-        self._open: dict[Hashable, _AuditFault] = {}
         self._bridges: dict[str, Bridge] = {}
         self._tables: dict[str, HeldTables] = {}
 
@@ -182,16 +181,19 @@ class Auditor:
         self, makers: dict[Hashable, Callable[[], Finding]], started: float
     ) -> tuple[Finding, ...]:
         """Opens the new faults and closes those that have gone. Returns the open ones."""
-        self.cleared, was_open = [], set(self._open)
-        for identity in self._open.keys() - makers.keys():
-            (fault := self._open.pop(identity)).lifetime.note_success(self._clock.now())
-            self.cleared.append(self._store.with_times(fault.finding, fault))
-        for identity, make in makers.items():
-            if identity not in self._open and len(self._open) < _MAX_FINDINGS:
-                self._open[identity] = _AuditFault(make(), number=next(self._numbers))
-                self._open[identity].lifetime.note_failure(started)
-        for fault in self._open.values():
+        store = self._store
+        gone = [fault for fault in store.of_kind(_AuditFault) if fault.identity not in makers]
+        for fault in gone:
+            store.close(_AuditFault, fault.identity)
+        self.cleared = [store.with_times(fault.finding, fault) for fault in gone]
+        store.forget_closed(math.inf)
+        lasting = len(store.of_kind(_AuditFault))
+        new = [identity for identity in makers if not store.find(_AuditFault, identity)]
+        for identity in new[: _MAX_FINDINGS - lasting]:
+            fault = store.add(_AuditFault(identity, makers[identity]()), identity)
+            fault.lifetime.note_failure(started)
+        for fault in store.of_kind(_AuditFault):
             fault.lifetime.note_failure(self._clock.now())
-        timed = {key: self._store.with_times(it.finding, it) for key, it in self._open.items()}
-        self.opened = [finding for key, finding in timed.items() if key not in was_open]
-        return tuple(timed.values())
+        findings = [store.with_times(fault.finding, fault) for fault in store.of_kind(_AuditFault)]
+        self.opened = findings[lasting:]
+        return tuple(findings)

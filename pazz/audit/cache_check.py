@@ -99,7 +99,7 @@ class CacheCheck:
             cause="too-wide-entry" if fits_some else "stale-entry",
             expected_rule=rule,
             actual_rule=f"{entry.key}, actions:{entry.actions}",
-            faulty_rule=rule and _key_text(alike[0]),
+            faulty_rule=rule and _last_rule_key(trace),
             evidence=f"a trace of the header through the tables gives {trace.actions}, but the"
             f" cached flow gives it {entry.actions}{more}",
             mend="ovs-appctl revalidator/purge",
@@ -155,8 +155,9 @@ def identity(
     return wrong.trace.bridge or "", None, *outcomes
 
 
-def _key_text(wrong: WrongEntry) -> str | None:
-    *_, last = wrong.trace.first_part().steps()
+def _last_rule_key(trace: Trace) -> str | None:
+    """The table, priority and match of the last rule that a trace meets before it recirculates."""
+    *_, last = trace.first_part().steps()
     return format_rule_key(last.rule) if last.rule else None
 
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from pazz.audit.spelling import Spelling
 from pazz.audit.tables import HeldTables
-from pazz.controlplane.derived_rules import action_lists
-from pazz.network.action_syntax import learnt_place
+from pazz.controlplane.derived_rules import learnt_places
 from pazz.network.differences import Differing, differing_groups, differing_rules
 from pazz.network.flow_syntax import has_timeout
-from pazz.network.match_syntax import split_setting
-from pazz.network.model import Network, Rule, RuleKey, flattened
+from pazz.network.model import Network, Rule, RuleKey
 
 
 @dataclass
@@ -25,7 +23,7 @@ class RuleResult:
 def compare(belief: Network, switch: str, held: HeldTables, spelling: Spelling) -> RuleResult:
     believed, result = belief.rules.get(switch, ()), RuleResult()
     differences = list(differing_rules(switch, believed, held.rules.values()))
-    learnt = _learnt_places(believed) if differences else set()
+    learnt = learnt_places(believed) if differences else set()
     expiring, short_lived = belief.expiring.get(switch, frozenset()), 0
     for difference in _beyond_spelling(differences, spelling):
         _, ours, its = difference
@@ -79,13 +77,6 @@ def _is_real_group_difference(difference: Differing, spelling: Spelling) -> bool
         for group in (difference.old, difference.new)
     )
     return any(differing_groups(difference.switch, ours, its))
-
-
-def _learnt_places(rules: Iterable[Rule]) -> set[tuple[int, int]]:
-    """The table and priority of each rule that the believed rules can learn."""
-    actions = (action for some in action_lists(rules) for action in flattened(some))
-    arguments = (split_setting(action.text) for action in actions)
-    return {learnt_place(argument) for name, argument in arguments if name == "learn"}
 
 
 def _may_expire(rule: Rule, expiring: frozenset[RuleKey]) -> bool:

@@ -12,12 +12,11 @@ from pazz.errors import PazzError
 from pazz.network.flow_syntax import FlowParser, format_group, format_rule
 from pazz.network.model import Group, Rule
 from pazz.switches.ovs_tools import OvsTools
-from pazz.switches.printed import flow_mod
+from pazz.switches.printed import additions
 
 # The newest can say the most, but only the oldest allows actions that the match does not justify.
 _NEWEST, OLDEST = "OpenFlow15", "OpenFlow10"
 _MAX_KEPT = 1 << 18
-_ADDITION = re.compile(r"\(xid=\w+\): (ADD .*)")
 _GROUP = re.compile(r"group_id=.*")
 
 
@@ -60,8 +59,7 @@ class Spelling:
     def _printed(self, rules: list[Rule], version: str) -> list[Rule]:
         lines = "\n".join(map(format_rule, rules))
         text = self._tools.ofctl("parse-flows", "/dev/stdin", stdin=lines, versions=version)
-        changes = map(flow_mod, _ADDITION.findall(text))
         return [
             self._parser.rule(f"table={rule.table},{change.match},actions={change.actions}")
-            for rule, change in zip(rules, changes, strict=True)
+            for rule, change in zip(rules, additions(text), strict=True)
         ]

@@ -7,8 +7,11 @@ those of every source at a last table, and those of a long access list.
 from __future__ import annotations
 
 from collections.abc import Iterator, Set
+from itertools import filterfalse
 
+from pazz.controlplane.graph import Branching
 from pazz.controlplane.nodes import Branch, Node, View
+from pazz.controlplane.predicates import PredicateCache
 from pazz.network.model import Actions
 
 # The search meets nodes that no packet gets to, so it could cost more than it spares.
@@ -16,7 +19,7 @@ MAX_SEARCHED = 25_000
 
 
 class DeadEnds:
-    """Tells them as it is asked. It may miss one, but names no other node."""
+    """Finds the dead ends as it is asked. It may miss one, but names no other node."""
 
     def __init__(self, entered: Set[str]) -> None:
         self._entered = entered
@@ -24,9 +27,10 @@ class DeadEnds:
         self._alive: set[Node] = set()
         self._action_lists: dict[View, list[Actions]] = {}
 
-    def __contains__(self, node: object) -> bool:
+    def is_dead_end(self, node: Node) -> bool:
+        """Searches onward from a node that is new to it."""
         is_known = node in self._dead or node in self._alive
-        if isinstance(node, Node) and not is_known and not self._is_spent():
+        if not is_known and not self._is_spent():
             self._search(node)
         return node in self._dead
 
@@ -63,6 +67,22 @@ class DeadEnds:
             self._action_lists[view] = _possible_actions(view)
         for actions in self._action_lists[view]:
             yield from node.after(actions)
+
+
+class BranchingShortOfDeadEnds(Branching):
+    """Follows no header to a dead end, nor out of a port."""
+
+    def __init__(self, predicates: PredicateCache, dead_ends: DeadEnds) -> None:
+        super().__init__(predicates)
+        self._dead_ends = dead_ends
+
+    def _branches(self, node: Node, actions: Actions) -> list[Branch]:
+        kept = []
+        for branch in node.after(actions):
+            onward = list(filterfalse(self._dead_ends.is_dead_end, branch.nodes))
+            if onward or branch.reentered or branch.unmodelled:
+                kept.append(branch._replace(outputs=[], exits={}, nodes=onward))
+        return kept
 
 
 def _possible_actions(view: View) -> list[Actions]:

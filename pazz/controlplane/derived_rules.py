@@ -8,7 +8,9 @@ from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
 
+from pazz.network.action_syntax import learnt_place
 from pazz.network.fields import CONJ_ID, Match
+from pazz.network.match_syntax import split_setting
 from pazz.network.model import Actions, Rule, Verb, flattened
 
 _MAX_COMBINATIONS = 50_000  # Of one conjunction. Beyond, its rule may win or not.
@@ -27,6 +29,16 @@ def action_lists(rules: Iterable[Rule]) -> Iterable[Actions]:
     """Rules mostly share theirs, and telling them by identity saves hashing each."""
     lists = list(map(itemgetter(4), rules))
     return dict(zip(map(id, lists), lists, strict=True)).values()
+
+
+def learnt_places(rules: Iterable[Rule]) -> set[tuple[int, int]]:
+    """The table and priority of each rule that these rules can learn.
+
+    They are read from the text, so that a `learn` outside the model counts too.
+    """
+    actions = (action for some in action_lists(rules) for action in flattened(some))
+    settings = (split_setting(action.text) for action in actions)
+    return {learnt_place(argument) for name, argument in settings if name == "learn"}
 
 
 def conjunctions(rules: Iterable[Rule]) -> Conjunctions:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Container, Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from itertools import chain
 from typing import TypeVar
 
@@ -23,16 +23,11 @@ class Branching:
     """What follows at each node, for headers that are all inside one match.
 
     The in-ports of a switch mostly see one table alike, and get the same headers. So those are
-    split among its actions once. If nodes are `left_out`, so are all ports.
+    split among its actions once.
     """
 
-    def __init__(
-        self,
-        predicates: PredicateCache,
-        match: Match = _ANY,
-        left_out: Container[Node] | None = None,
-    ) -> None:
-        self._predicates, self._match, self._left_out = predicates, match, left_out
+    def __init__(self, predicates: PredicateCache, match: Match = _ANY) -> None:
+        self._predicates, self._match = predicates, match
         self._splits: dict[tuple[View, HeaderSet, bool], list[tuple[Actions, HeaderSet]]] = {}
 
     def at(self, node: Node, headers: HeaderSet) -> list[tuple[Branch, HeaderSet]]:
@@ -49,22 +44,14 @@ class Branching:
         return taken
 
     def _branches(self, node: Node, actions: Actions) -> list[Branch]:
-        if (left_out := self._left_out) is None:
-            return node.after(actions)
-        return [
-            branch._replace(outputs=[], exits={}, nodes=onward)
-            for branch in node.after(actions)
-            if (onward := [following for following in branch.nodes if following not in left_out])
-            or branch.reentered
-            or branch.unmodelled
-        ]
+        return node.after(actions)
 
 
 class ReachabilityGraph:
     """Follows every header from some entry nodes, or those of a `region` with a match around it.
 
     With `one_switch`, packets stop where they leave that switch, by an edge or a link: the result
-    is the switch predicate. A graph with nodes `left_out` tells no exit, and follows no update.
+    is the switch predicate. A graph that is given its `branching` follows no update.
     """
 
     def __init__(
@@ -73,16 +60,16 @@ class ReachabilityGraph:
         starts: Iterable[Node],
         one_switch: bool = False,
         region: tuple[HeaderSet, Match] | None = None,
-        left_out: Container[Node] | None = None,
+        branching: Branching | None = None,
     ) -> None:
         self.space = space = predicates.space
-        self.starts = tuple(start for start in starts if start not in (left_out or ()))
+        self.starts = tuple(starts)
         self.predicates = predicates
         self._one_switch = one_switch
         headers, match = region or (space.everything, _ANY)
-        branching = Branching(predicates, match, left_out)
-        # Its splits hold for as long as no update follows.
-        self._lasting = branching if region or left_out else None
+        follows_updates = not (region or branching)
+        branching = branching or Branching(predicates, match)
+        self._lasting = None if follows_updates else branching  # An update outdates its splits.
         self._arriving, self.leaving = spread(
             branching, dict.fromkeys(self.starts, headers), one_switch
         )

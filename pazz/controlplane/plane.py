@@ -14,7 +14,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from pazz.clock import Clock
 from pazz.controlplane.answers import Answers
 from pazz.controlplane.corpus import Corpus
-from pazz.controlplane.dead_ends import DeadEnds
+from pazz.controlplane.dead_ends import BranchingShortOfDeadEnds, DeadEnds
 from pazz.controlplane.forwarding import Forwarding
 from pazz.controlplane.graph import ReachabilityGraph, Survey, leaving_from_each
 from pazz.controlplane.header_space import HeaderSet, HeaderSpace
@@ -202,7 +202,12 @@ class ControlPlane:
         )
         entered = frozenset(edge.switch for edge in self.topology.edges)
         with collector_paused():
-            graph = ReachabilityGraph(self._predicates, starts, left_out=DeadEnds(entered))
+            dead_ends = DeadEnds(entered)
+            graph = ReachabilityGraph(
+                self._predicates,
+                [start for start in starts if not dead_ends.is_dead_end(start)],
+                branching=BranchingShortOfDeadEnds(self._predicates, dead_ends),
+            )
             survey = Survey(graph)
             switches = entered | {node.port.switch for node in graph.arriving}
             return Overview(find_loops(graph, survey), self._unjudged(survey), switches)

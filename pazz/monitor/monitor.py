@@ -22,6 +22,7 @@ from pazz.probing.plan import ProbePlan
 from pazz.probing.start import Access, probing_session
 from pazz.relay.discovery import Layout
 from pazz.relay.relay import Relay
+from pazz.session.scheduler import Budget
 from pazz.session.verdict import Grounds
 from pazz.switches.controller import Controller
 
@@ -29,6 +30,7 @@ _NEWS_SECONDS = 0.25
 _REPLAN_SECONDS = 10  # After a rule change, but no more often than this,
 _PLANNING_SHARE = 0.2  # nor so often that planning takes more of the time.
 _KEPT_SECONDS = 60  # A closed fault still accounts for late news of it.
+_FORGETTING = Budget(pause=10, share=0.01)
 _COVERAGE = "rules", "rules_exercised", "ipv4_prefix", "ipv6_prefix"
 
 News = Alert | PortChange | Layout | str  # Text is a warning.
@@ -148,7 +150,8 @@ class Monitor:
             yield from self._tools.scheduler.run_if_due(LoopWatch.budget, look) or ()
         yield from self._watch_switches()
         yield from self._new_alerts(self.session.detector.undescribed)
-        self._tools.store.forget_closed(self._clock.now() - _KEPT_SECONDS)
+        forget = partial(self._tools.store.forget_closed, self._clock.now() - _KEPT_SECONDS)
+        self._tools.scheduler.run_if_due(_FORGETTING, forget)
         self._update_status()
         sent = self.status["probes"] or 0
         if warning := self._starving.look(sent, self._clock.now(), self._why_few_probes()):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cachetools import FIFOCache, TTLCache
 
 from pazz.clock import Clock
-from pazz.controlplane.derived_rules import action_lists, derived_rules
+from pazz.controlplane.derived_rules import derived_rules, learnt_places
 from pazz.controlplane.header_paths import HeaderPaths, treatment
 from pazz.controlplane.own_rules import conjunction_ids
 from pazz.controlplane.pipeline import Visit
@@ -19,7 +19,7 @@ from pazz.network.action_syntax import UNTAGGED
 from pazz.network.changes import Change, changes
 from pazz.network.fields import HEADER_BITS, OPAQUE, Match
 from pazz.network.flow_syntax import FlowParser, as_in_dump, format_rule, format_rule_key
-from pazz.network.model import Actions, Network, Rule, RuleKey, Verb, flattened
+from pazz.network.model import Actions, Network, Rule, RuleKey
 from pazz.network.table import FlowTable
 from pazz.network.tags import with_match_in_cookie
 from pazz.probing.checks import SwitchCheck
@@ -157,10 +157,7 @@ class _Comparison:
             for rules in (texts, ours)
         )
         self._as_dumped = as_dumped
-        actions = (action for some in action_lists(ours) for action in flattened(some))
-        learning = (action for action in actions if action.verb is Verb.LEARN)
-        learnt_rules = (action.operand[0] for action in learning)
-        self._learned = {(rule.table, rule.priority) for rule in learnt_rules}
+        self._learned = learnt_places(ours)
 
     def differences(self) -> tuple[list[Rule], list[Rule]]:
         """The dump's rules that the belief lacks, and the other way round."""

@@ -30,18 +30,14 @@ from pazz.relay.session import Event
 from pazz.switches.channel import ANSWER_SECONDS, MAX_PACKET_INS, ChangedMeter, PacketOut
 from pazz.switches.condition import Condition, PortState, tell_model, unsampled_edges
 from pazz.switches.printed import dumped_rules, printed
-from pazz.switches.setup import Setup, places_in
+from pazz.switches.setup import Places, Setup, places_in
 
 _MANY_CHANGES = 50  # Beyond this at once, graphs are better made anew than kept up.
 _MAX_READ_BYTES = 4 << 20
 _REPEAT_SECONDS = 60
 _IN_PORT = re.compile(r"\bin_port=(\w+)")
-_PRINTED = (
-    "change",
-    "removed",
-    "discovery",
-    "meters",
-)  # The events whose messages `ovs-ofctl` reads.
+# The events whose messages `ovs-ofctl` reads.
+_PRINTED = ("change", "removed", "discovery", "meters")
 
 
 @dataclass
@@ -117,6 +113,7 @@ class Relay:
         self._discovery_frames: deque[tuple[int, int, bytes]] = deque(maxlen=MAX_PACKET_INS)
         self._plane: ControlPlane | None = None
         self._names: dict[int, str] = {}
+        self._places: dict[str, Places] = {}
         self._unwatched: frozenset[Port] = frozenset()
         self._is_trial = is_trial
         self._rate, self._paced_until = rate, 0.0
@@ -131,6 +128,8 @@ class Relay:
             return
         self._plane = plane
         self._names = {dpid: name for name, dpid in plane.topology.dpids.items()}
+        planned = plane.planned_topology
+        self._places = {name: places_in(planned, name) for name in planned.dpids}
         self._unwatched = self._unwatched if unwatched is None else unwatched
         for dpid, name in self._names.items():
             believed = set(self._switch(dpid).belief.rules())
@@ -332,23 +331,15 @@ class Relay:
     def _place_ports(self, dpid: int) -> None:
         """Tells a switch which of its ports are links, as it sends tags over no other."""
         switch, name = self.switches[dpid], self._names.get(dpid)
-        if self._plane and name and switch.tags_itself and not self._has_places(name, switch):
-            self._send(dpid, "place", places_in(self._plane.planned_topology, name))
+        if name and switch.tags_itself and not self._has_places(name, switch):
+            self._send(dpid, "place", self._places[name])
 
     def _has_places(self, name: str, switch: Switch) -> bool:
-        assert self._plane
         setup = switch.condition.setup
-        return setup is not None and setup.has_places(places_in(self._plane.planned_topology, name))
+        return setup is not None and setup.has_places(self._places[name])
 
     def _change_ports(self, switch: Switch, ports: Sequence[PortState], are_gone: bool) -> None:
-        known = switch.condition.ports
-        before = dict(known)
-        for port in ports:
-            if are_gone:
-                known.pop(port.number, None)
-            else:
-                known[port.number] = port
-        if known != before:
+        if switch.condition.note_ports(ports, are_gone):
             self._set_ports()
             self._disturb(switch)
 

@@ -14,6 +14,7 @@ from pazz.network.model import Actions, BucketChoice, Group, Rule, Verb
 from pazz.switches.framing import split, with_xid
 from pazz.switches.ovs_build import build_dir
 from pazz.switches.ovs_tools import OvsTools
+from pazz.switches.printed import additions
 
 _HEX_LINE = re.compile(r"^[0-9a-f]{8}  ([0-9a-f -]+)", re.MULTILINE)
 _TAGGING = re.compile(r"\b(?:mod|set)_vlan_(vid|pcp)[:=(](\w+)\)?")
@@ -44,7 +45,7 @@ def deletions(keys: Sequence[str]) -> list[bytes]:
 def as_dumped(rules: Sequence[Rule]) -> list[str]:
     """Each rule as a switch that holds it prints it, with `actions=` and what follows."""
     printed = _parse_flows(list(map(_line, rules))) if rules else ""
-    return re.findall(r": ADD .*?(actions=.*)", printed)
+    return [f"actions={addition.actions}" for addition in additions(printed)]
 
 
 def group_mod(group: Group, choice: BucketChoice) -> bytes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,6 +59,16 @@ class Condition:
         if self.setup and self.setup.is_in_band and not self.setup.has_sflow:
             return "needs sFlow, to report the probes that its in-band rules take"
         return None
+
+    def note_ports(self, ports: Iterable[PortState], are_gone: bool = False) -> bool:
+        """Takes in news of some ports, and says whether that has changed anything."""
+        before = dict(self.ports)
+        for port in ports:
+            if are_gone:
+                self.ports.pop(port.number, None)
+            else:
+                self.ports[port.number] = port
+        return self.ports != before
 
     def role(self, number: int) -> Role:
         return self.setup.roles.get(number, Role(0)) if self.setup else Role(0)

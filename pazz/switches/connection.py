@@ -35,7 +35,7 @@ class _Socket:
     def __init__(self, connection: socket.socket, on_tls: Callable[[], None]) -> None:
         self.replies: list[bytes] = []
         self.setup_reply = b""  # The last one.
-        self._on_tls, self._has_spoken = on_tls, False
+        self._on_tls = on_tls
         self.errors: deque[bytes] = deque(maxlen=_MAX_ERRORS)
         self.probes: deque[int] = deque(maxlen=MAX_PACKET_INS)
         self._connection, self._rest, self._passing = connection, b"", b""
@@ -45,10 +45,9 @@ class _Socket:
 
     def recv(self, size: int) -> bytes:
         while not self._passing and (data := self._connection.recv(1 << 16)):
-            if not self._has_spoken and begins_tls(data):
+            if not self._rest and begins_tls(data):  # No OpenFlow message begins so.
                 self._on_tls()
                 return b""
-            self._has_spoken = True
             try:
                 messages, self._rest = split(self._rest + data)
             except MalformedStream:

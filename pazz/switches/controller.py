@@ -6,7 +6,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -303,21 +303,10 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         if line.obstacle != earlier_obstacle and line.survey_barrier is None:
             self.reinstall(switch)
 
-    def _note_ports(self, line: _Line, ports: Iterable[Any], are_there: bool = True) -> None:
-        for port in map(_state_of, ports):
-            if are_there:
-                line.condition.ports[port.number] = port
-            else:
-                line.condition.ports.pop(port.number, None)
-        self._follow_condition(line)
-
     def _follow_condition(self, line: _Line) -> None:
         """Tells the model of the ports. In a testbed a flag is a fault, so only liveness counts."""
-        plane, version, switch = (
-            self._plane,
-            self._plane.version(),
-            self._switches[line.datapath.id],
-        )
+        plane, switch = self._plane, self._switches[line.datapath.id]
+        version = plane.version()
         self._conditions[switch] = line.condition
         if self._save:
             tell_model(plane, self._conditions, unsampled_edges(plane, self._conditions))
@@ -350,8 +339,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         with self._changed:
             switch = self._switches.get(datapath.id)
             if switch and event.state == MAIN_DISPATCHER:
-                self._lines[switch] = _Line(datapath)
-                self._note_ports(self._lines[switch], datapath.ports.values())
+                line = self._lines[switch] = _Line(datapath)
+                line.condition.note_ports(map(_state_of, datapath.ports.values()))
+                self._follow_condition(line)
                 self.reinstall(switch)
             elif switch and self._line_of(datapath):
                 del self._lines[switch]
@@ -378,7 +368,9 @@ class Controller(app_manager.OSKenApp):  # type: ignore[misc]
         message = event.msg
         with self._changed:
             if line := self._line_of(message.datapath):
-                self._note_ports(line, [message.desc], message.reason != ofproto_v1_5.OFPPR_DELETE)
+                is_gone = message.reason == ofproto_v1_5.OFPPR_DELETE
+                line.condition.note_ports([_state_of(message.desc)], is_gone)
+                self._follow_condition(line)
 
 
 def _state_of(port: Any) -> PortState:

@@ -193,6 +193,10 @@ def _action(action: Action) -> bytes:
     return _output(reserved.get(action.verb, wire_number(action.target)))
 
 
+def _with_flags(flow_mod: bytes, flags: int, importance: int) -> bytes:
+    return flow_mod[:_FLAGS_AT] + struct.pack(">HH", flags, importance) + flow_mod[_FLAGS_AT + 4 :]
+
+
 class SwitchEncoder:
     """Messages for one switch."""
 
@@ -205,20 +209,17 @@ class SwitchEncoder:
         self.own_settings: OwnSettings | None = None  # On someone's own switch, these are kept.
 
     def flow_mods(self, rules: Sequence[Rule], command: int = ADD) -> list[bytes]:
-        others = [rule for rule in rules if not is_plain(rule)]
-        plain = (self._flow_mod(rule, command) for rule in rules if not others or is_plain(rule))
-        messages = [*plain, *by_ofctl.flow_mods(others, is_deletion=command != ADD)]
-        if not (self.own_settings and self.own_settings.rules and command == ADD):
-            return messages
-        upkeeps = (
-            self.own_settings.rules.get(rule.key) for rule in (*filter(is_plain, rules), *others)
-        )
-        return [
-            data[:_FLAGS_AT] + struct.pack(">HH", *upkeep) + data[_FLAGS_AT + 4 :]
-            if upkeep
-            else data
-            for data, upkeep in zip(messages, upkeeps, strict=True)
-        ]
+        """A message for each rule, those of the plain rules first."""
+        plain, others = list[Rule](), list[Rule]()
+        for rule in rules:
+            (plain if is_plain(rule) else others).append(rule)
+        messages = [self._flow_mod(rule, command) for rule in plain]
+        messages += by_ofctl.flow_mods(others, is_deletion=command != ADD)
+        if self.own_settings and command == ADD:
+            for place, rule in enumerate(plain + others):
+                if upkeep := self.own_settings.rules.get(rule.key):
+                    messages[place] = _with_flags(messages[place], *upkeep)
+        return messages
 
     def _flow_mod(self, rule: Rule, command: int) -> bytes:
         table, priority, value, mask, actions, cookie = rule

@@ -14,6 +14,7 @@ from pazz.switches.ovs_tools import OvsTools
 
 _START = re.compile(r"^(?:OFP|NX|ONF)\w+ .*?\(xid=0x(\w+)\):", re.MULTILINE)
 _DUMPED = re.compile(r"^ cookie=(\w+), .*?table=(\d+), (.*?) ?actions=(.*)", re.MULTILINE)
+_ADDITION = re.compile(r"\(xid=\w+\): (ADD .*)")
 _FLAGS = ("send_flow_rem", "check_overlap", "reset_counts", "no_packet_counts", "no_byte_counts")
 _SETTING = re.compile(r"(table|cookie|idle|hard|importance|pri|buf|out_port):(.*)")
 _TIMEOUT = 300
@@ -70,6 +71,11 @@ def flow_mod(text: str) -> FlowMod:
         elif word not in _FLAGS:
             match = word
     return FlowMod(command, match, actions, settings)
+
+
+def additions(text: str) -> list[FlowMod]:
+    """The rules in what `ovs-ofctl parse-flows` has printed."""
+    return list(map(flow_mod, _ADDITION.findall(text)))
 
 
 def dumped_rules(text: str) -> list[DumpedRule]:

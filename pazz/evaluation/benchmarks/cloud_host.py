@@ -4,49 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from random import Random
-from typing import NamedTuple
 
-from pazz.network.folder import write_folder
-from pazz.network.model import Port, Topology
-from pazz.network.topology_file import format_topology
-from pazz.network.values import format_mac
+from pazz.evaluation.benchmarks.guests import Guest, draw_guests, write_bridge
 
-_PORTS_A_TENANT = 10
 _TRUNK = 1
 _ZONE = "zone=NXM_NX_REG6[0..15]"
 _OUT, _OUT_RULES, _OUT_ACCEPT, _IN, _IN_RULES, _NORMAL = 71, 72, 73, 81, 82, 94
 _STATES = "+est-rel-rpl", "+new-est"
 
 
-class _Guest(NamedTuple):
-    port: int
-    tenant: int
-    mac: str
-    address: str
-
-
 def write_cloud_host(folder: Path, guests: int, seed: int) -> None:
-    rng = Random(seed)
     lines = ["priority=0,actions=resubmit(,60)", "table=60,priority=3,actions=NORMAL"]
     lines.append(f"table={_NORMAL},actions=NORMAL")
-    for number in range(guests):
-        tenant, place = divmod(number, _PORTS_A_TENANT)
-        mac = format_mac(0xFA163E << 24 | rng.getrandbits(24), (1 << 48) - 1, 48)
-        guest = _Guest(_TRUNK + 1 + number, tenant + 1, mac, f"198.18.{tenant}.{10 + place}")
+    for guest in draw_guests(guests, _TRUNK + 1, seed):
         lines += (*_from_guest(guest), *_to_guest(guest), *_security_group(guest))
-    edges = tuple(Port("br", number) for number in range(1, guests + 2))
-    topology = format_topology(Topology({"br": 1}, (), edges))
-    write_folder({"topology.yaml": topology, "flows/br.flows": "\n".join(lines)}, folder)
+    write_bridge(folder, _TRUNK + guests, lines)
 
 
-def _marks(guest: _Guest) -> str:
+def _marks(guest: Guest) -> str:
     return f"load:{guest.port}->NXM_NX_REG5[],load:{guest.tenant}->NXM_NX_REG6[]"
 
 
-def _from_guest(guest: _Guest) -> Iterator[str]:
+def _from_guest(guest: Guest) -> Iterator[str]:
     """A guest may send only from its own addresses, and its connections are tracked."""
-    port, _, mac, address = guest
+    port, mac, address = guest.port, guest.mac, guest.address
     own = f"table={_OUT},reg5={port},in_port={port},dl_src={mac}"
     yield f"table=60,priority=100,in_port={port},actions={_marks(guest)},resubmit(,{_OUT})"
     yield f"{own},priority=95,arp,arp_spa={address},actions=resubmit(,{_NORMAL})"
@@ -63,9 +44,9 @@ def _from_guest(guest: _Guest) -> Iterator[str]:
     yield f"{accepted},priority=80,actions=resubmit(,{_NORMAL})"
 
 
-def _to_guest(guest: _Guest) -> Iterator[str]:
+def _to_guest(guest: Guest) -> Iterator[str]:
     """Packets come from the trunk, or straight from a guest of the same tenant."""
-    port, tenant, mac, _ = guest
+    port, tenant, mac = guest.port, guest.tenant, guest.mac
     onward = f"{_marks(guest)},resubmit(,{_IN})"
     yield f"table=60,priority=90,dl_vlan={tenant},dl_dst={mac},actions=strip_vlan,{onward}"
     yield f"table={_OUT_ACCEPT},priority=100,reg6={tenant},dl_dst={mac},actions={onward}"
@@ -76,9 +57,9 @@ def _to_guest(guest: _Guest) -> Iterator[str]:
     yield f"{own},priority=80,ct_state=+trk,actions=resubmit(,{_IN_RULES})"
 
 
-def _security_group(guest: _Guest) -> Iterator[str]:
+def _security_group(guest: Guest) -> Iterator[str]:
     """Anyone may reach two ports, and the tenant's guests may reach each other."""
-    port, tenant, _, address = guest
+    port, tenant, address = guest.port, guest.tenant, guest.address
     replies = f"ct_state=+est+rpl,ct_zone={tenant},ct_mark=0"
     yield f"table={_IN_RULES},priority=50,reg5={port},{replies},actions=output:{port}"
     for place, state in enumerate(_STATES):

@@ -8,15 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from random import Random
-from typing import NamedTuple
 
-from pazz.network.folder import write_folder
-from pazz.network.model import Port, Topology
-from pazz.network.topology_file import format_topology
-from pazz.network.values import format_mac
+from pazz.evaluation.benchmarks.guests import GUESTS_A_TENANT, Guest, draw_guests, write_bridge
 
-_PORTS_A_SWITCH = 10
 _ROUTER, _ROUTER_MAC, _ROUTER_PORT = 0xFFFF, "fa:16:3f:00:00:01", 0xFF
 _SECURITY, _TRACK_IN, _LIST_IN, _LOOKUP, _ROUTE = 8, 13, 16, 27, 30
 _LOCAL, _LOOPBACK, _TRACK_OUT, _LIST_OUT, _DELIVER = 40, 41, 43, 46, 65
@@ -24,30 +18,15 @@ _ZONE = "zone=NXM_NX_REG13[0..15]"
 _GROUP_BIT = "01:00:00:00:00:00"
 
 
-class _Guest(NamedTuple):
-    port: int
-    switch: int
-    key: int  # Its port's number on the logical switch.
-    mac: str
-    address: str
-
-
 def write_logical_switches(folder: Path, count: int, seed: int) -> None:
-    rng, guests = Random(seed), []
-    for number in range(count):
-        switch, place = divmod(number, _PORTS_A_SWITCH)
-        mac = format_mac(0xFA163E << 24 | rng.getrandbits(24), (1 << 48) - 1, 48)
-        guests.append(
-            _Guest(number + 1, switch + 1, place + 1, mac, f"198.18.{switch}.{10 + place}")
-        )
+    """Each tenant has a logical switch."""
+    guests = draw_guests(count, 1, seed)
     lines = list(_for_all())
-    for first in range(0, count, _PORTS_A_SWITCH):
-        lines += _of_switch(guests[first : first + _PORTS_A_SWITCH])
+    for first in range(0, count, GUESTS_A_TENANT):
+        lines += _of_switch(guests[first : first + GUESTS_A_TENANT])
     for guest in guests:
         lines += _of_guest(guest)
-    topology = Topology({"br": 1}, (), tuple(Port("br", guest.port) for guest in guests))
-    files = {"topology.yaml": format_topology(topology), "flows/br.flows": "\n".join(lines)}
-    write_folder(files, folder)
+    write_bridge(folder, count, lines)
 
 
 def _for_all() -> Iterator[str]:
@@ -64,15 +43,15 @@ def _commit(then: int) -> str:
     return f"ct(commit,{_ZONE}),resubmit(,{then})"
 
 
-def _of_switch(guests: list[_Guest]) -> Iterator[str]:
-    lookup = f"table={_LOOKUP},metadata={guests[0].switch}"
+def _of_switch(guests: list[Guest]) -> Iterator[str]:
+    lookup = f"table={_LOOKUP},metadata={guests[0].tenant}"
     flood = ",".join(f"set_field:{guest.key}->reg15,resubmit(,{_LOCAL})" for guest in guests)
     yield f"{lookup},priority=70,dl_dst={_GROUP_BIT}/{_GROUP_BIT},actions={flood}"
     routed = f"set_field:{_ROUTER}->metadata,set_field:{_ROUTER_PORT}->reg14,resubmit(,{_ROUTE})"
     yield f"{lookup},priority=50,dl_dst={_ROUTER_MAC},actions=clone(ct_clear,{routed})"
 
 
-def _of_guest(guest: _Guest) -> Iterator[str]:
+def _of_guest(guest: Guest) -> Iterator[str]:
     port, switch, key, mac, address = guest
     zone, on_switch = f"set_field:{port}->reg13", f"set_field:{switch}->metadata"
     yield f"in_port={port},actions={zone},{on_switch},set_field:{key}->reg14,resubmit(,{_SECURITY})"
