@@ -68,9 +68,6 @@ class ReachableRules:
         for node in arriving:
             self._nodes.setdefault((node.port.switch, node.lookup.table), []).append(node)
 
-    def has_table(self, switch: str, table: int) -> bool:
-        return (switch, table) in self._nodes
-
     def headers(self, switch: str, rule: Rule) -> Iterator[tuple[Node, HeaderSet]]:
         """Each node at which some packets can meet the rule, with their entering headers."""
         for node in self._nodes.get((switch, rule.table), ()):

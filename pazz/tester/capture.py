@@ -31,7 +31,6 @@ _MAX_UNFINISHED = 1024
 class CaptureCounts:
     packets: int = 0
     datagrams: int = 0
-    other_packets: int = 0
     cut_packets: int = 0  # By the snap length. They are sFlow, or too short to tell.
     incomplete_datagrams: int = 0  # A fragment is missing.
 
@@ -68,7 +67,6 @@ class Capture:
         if port == SFLOW_PORT or payload[:8] in _SFLOW_STARTS or (is_cut and len(payload) < 8):
             self.counts.cut_packets += is_cut
             return None if is_cut else payload
-        self.counts.other_packets += 1
         return None
 
     def _udp(self, frame: Frame) -> bytes | None:
@@ -86,13 +84,11 @@ class Capture:
             return self._from_ipv4(data[at:])
         if dl_type == IPV6:
             return self._from_ipv6(data[at:])
-        self.counts.other_packets += 1
         return None
 
     def _from_ipv4(self, packet: bytes) -> bytes | None:
         first, length, fragment, protocol = struct.unpack_from(">BxH2xHxB", packet)
         if protocol != UDP:
-            self.counts.other_packets += 1
             return None
         self._source = packet[12:16]
         payload = packet[(first & 15) * 4 : length or None]  # Offloading leaves the length 0.
@@ -111,7 +107,6 @@ class Capture:
             (fragment,) = struct.unpack_from(">2xH4x", payload)
             key = payload[4:8] + packet[8:40]
             return self._join(key, fragment & 0xFFF8, payload[8:], bool(fragment & 1))
-        self.counts.other_packets += protocol != UDP
         return payload if protocol == UDP else None
 
     def _join(self, key: bytes, offset: int, piece: bytes, has_more: bool) -> bytes | None:
