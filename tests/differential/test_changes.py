@@ -5,6 +5,7 @@ from ipaddress import ip_network
 
 import pytest
 from generated.networks import draw_case
+from manual import block_with
 from random_networks import RandomNetwork
 from small_networks import write_network
 
@@ -116,6 +117,12 @@ def test_a_loop_that_has_ended_still_sets_the_status(folder, capsys):
     assert main(["validate", str(folder), "--changes", str(changes), "--json"]) == 1
     (loop,) = json.loads(capsys.readouterr().out)["loops"]
     assert (loop["begins"], loop["ends"], len(loop["through"])) == (1, 2, 4)
+
+
+def test_a_loop_is_printed_as_the_manual_shows_it(folder, capsys):
+    (changes := folder / "changes").write_text(f"# a comment\n{BACK}\n\nc del-flows ip\n")
+    main(["validate", str(folder), "--changes", str(changes)])
+    assert block_with("loop:", "commands.md", "text") in capsys.readouterr().out
 
 
 def test_the_monitor_warns_once_when_a_change_makes_a_loop(folder):

@@ -2,13 +2,14 @@
 
 import gzip
 import random
+import shutil
 import struct
 import subprocess
 import warnings
 
 import pytest
 from made_up_sflow import datagram, expected_samples, sample
-from manual import ROOT
+from manual import ROOT, blocks
 from scapy.layers.inet import IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q, Ether, Loopback
@@ -148,3 +149,14 @@ def test_assert_consistent(save):
         pazz.assert_consistent(NETWORK, save([IPV4 / udp([FAULTY])], 101))
     with pytest.raises(AssertionError, match="2 of 2 samples differ"):
         pazz.assert_consistent(NETWORK, save([IPV4 / udp(HEALTHY)], 101), ["s3:1"])
+
+
+def test_the_manual_s_test_passes_on_enough_healthy_samples_alone(save, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples" / "tiny", "policy")
+    exec(blocks("api.md", "py")[0], names := {"pazz": pazz})
+    their_test = names["test_the_switches_follow_the_policy"]
+    packets = [IPV4 / udp(HEALTHY * 3, number) for number in range(1, 201)]
+    their_test(save(packets, 101))
+    with pytest.raises(AssertionError):
+        their_test(save(packets[:10], 101))

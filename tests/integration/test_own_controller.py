@@ -7,7 +7,7 @@ import sys
 import time
 
 import pytest
-from manual import ROOT, blocks
+from manual import ROOT, block_with, blocks
 from outside_controllers import FAUCET, Relayed
 
 from pazz.cli import main
@@ -24,16 +24,15 @@ def _in_the_checkout(monkeypatch):
 
 
 def test_a_trial_under_faucet_finds_the_hole_in_its_access_list(capsys):
-    options = "--inject=examples/faucet/telnet.inject", "--seconds=3", "--rate=2000", "--json"
-    assert main([*TRIAL, "examples/faucet/start", *options]) == 1
+    arguments = block_with("telnet", "own-controller.md").replace("\\", "").split()[1:]
+    assert main([*arguments, "--seconds=3", "--rate=2000", "--json"]) == 1
     (finding,) = json.loads(capsys.readouterr().out)["findings"]
     assert (finding["switch"], finding["affected"]) == ("s1", "tcp,tp_dst=23")
 
 
 def test_a_trial_under_the_ryu_that_set_up_installed_finds_the_eavesdropper(capsys, monkeypatch):
     monkeypatch.delenv("RYU", raising=False)
-    (command,) = (block for block in blocks("own-controller.md", "sh") if "examples/ryu" in block)
-    arguments = command.replace("\\", "").split()[1:]
+    arguments = block_with("examples/ryu", "own-controller.md").replace("\\", "").split()[1:]
     assert main([*arguments, "--seconds=3", "--rate=2000", "--json"]) == 1
     (finding,) = json.loads(capsys.readouterr().out)["findings"]
     assert (finding["switch"], finding["affected"]) == ("s2", "tcp,tp_dst=23")

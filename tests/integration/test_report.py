@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from manual import ROOT, described_columns
+from manual import ROOT, block_with, described_columns
 
 import pazz
 from pazz.cli import main
@@ -55,7 +55,8 @@ def test_the_stated_speed_ups_do_not_depend_on_the_time_limit():
 
 
 def redrawn(reference, folder, *tables):
-    assert main(["step", "plot", str(reference / "data"), "--output", str(folder)]) == 0
+    command = block_with("pazz step", "commands.md").split()[1:3]
+    assert main([*command, str(reference / "data"), "--output", str(folder)]) == 0
     for name in (*tables, "summary.txt"):
         assert (folder / name).read_text() == (reference / name).read_text()
     drawn = {path.name for path in folder.glob("*.png")}

@@ -4,7 +4,7 @@ import json
 import shlex
 
 import pytest
-from manual import ROOT
+from manual import ROOT, block_with
 from small_networks import DIAMOND, FLOWS, write_network
 
 from pazz.cli import main
@@ -162,14 +162,11 @@ def test_a_lossy_link_is_located(trial, links):
     assert (finding["kind"], finding["link"]) == ("lossy-link", ["s2:2", "s4:2"])
 
 
-@pytest.mark.parametrize(
-    ("example", "destination", "inject"),
-    [("firewall", "s3:1", "bypass.inject"), ("bank", "s3:3", "backdoor.inject")],
-)
-def test_the_papers_examples(example, destination, inject, capsys):
-    folder = ROOT / "examples" / example
-    command = ["trial", str(folder), "--from=s1:1", f"--to={destination}", "--seconds=2", "--json"]
-    assert main([*command, "--inject", str(folder / inject)]) == 1
+@pytest.mark.parametrize("command", block_with("backdoor", "probing.md").splitlines())
+def test_the_papers_examples(command, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    _, *arguments, inject = command.split()
+    assert main([*arguments, inject, "--seconds=2", "--json"]) == 1
     finding = only(json.loads(capsys.readouterr().out))
-    lines = (folder / inject).read_text().splitlines()
+    lines = (ROOT / inject).read_text().splitlines()
     assert (finding["switch"], finding["confirmed"]) == (lines[-1].split()[0], True)

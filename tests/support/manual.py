@@ -1,6 +1,9 @@
 """The code blocks of the manual's pages."""
 
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -9,6 +12,24 @@ ROOT = Path(__file__).parents[2]
 def blocks(page, language):
     text = (ROOT / "docs" / page).read_text()
     return re.findall(rf"^```{language}\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
+
+
+def block_with(words, page, language="sh"):
+    (found,) = (block for block in blocks(page, language) if words in block)
+    return found
+
+
+def as_typed(block, **options):
+    """Runs a block in a shell that has `pazz` on its PATH, and stops at the first failure."""
+    environment = options.pop("env", os.environ)
+    path = f"{Path(sys.executable).parent}:{environment['PATH']}"
+    return subprocess.run(
+        ["bash", "-ec", block],
+        env={**environment, "PATH": path},
+        capture_output=True,
+        text=True,
+        **options,
+    )
 
 
 def saved_files(page):
