@@ -102,8 +102,15 @@ def cut(port, is_cut):
     subprocess.run(["nft", "-f", "-"], input=text, text=True, check=True)
 
 
+def probe_idle_connections(testbed):
+    """As Open vSwitch does by default. Otherwise it may never learn that the far end has closed."""
+    for bridge in testbed.wiring.bridges.values():
+        testbed.ovs.vsctl("clear", "Controller", bridge, "inactivity_probe")
+
+
 def outages(folder):
     monitor = LiveMonitor(folder, 300)
+    probe_idle_connections(monitor.testbed)
     sink = monitor.testbed.wiring.hosts[Port("s4", 1)]
 
     def pause(is_paused):
@@ -111,10 +118,12 @@ def outages(folder):
 
     for what, outage, seconds in (("paused", pause, 30), ("cut off", partial(cut, OPENFLOW), 60)):
         before = interface_counts()[sink].received
+        connections = monitor.status()["switch_connections"]
         outage(True)
         time.sleep(seconds)
         forwarded = interface_counts()[sink].received - before
         outage(False)
+        monitor.wait_for(lambda status, n=connections: status["switch_connections"] >= n + 4)
         monitor.wait_for(lambda status: not status["switches_absent"])
         status = monitor.wait_for_samples(10_000)
         print(
