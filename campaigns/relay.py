@@ -146,6 +146,7 @@ def restarts(name):
     running = {part: subprocess.Popen(line, **quietly) for part, line in commands.items()}
     testbed = Testbed(ControlPlane(Network(topology, {})), Options(tags_itself=True), 6700)
     testbed.sample_exits(6343, 1, 20_000)
+    probe_idle_connections(testbed)
     hosts = Hosts(hosts_of(topology), testbed.wiring.hosts, 600)
 
     def restart(part):
