@@ -47,18 +47,24 @@ def test_the_readme_leads_to_every_page():
 @pytest.mark.parametrize(
     ("claim", "words"),
     [
-        ("Last Type-a fault at 1/100,", "the last took {:.0f} s"),
+        ("Last Type-a fault at 1/100,", "last took {:.0f} s on average"),
         ("Last Type-a fault at 1/1000,", "and {:.0f} s if one in 1,000"),
         ("Speed-up over exhaustive generation, one pair at 1/100", "we measure {:.2f} times"),
         ("Control plane's memory for all paths", "We measure {:.0f} MB"),
         ("HSA's memory to find 10 paths", "against {:.0f} MB"),
         ("Fuzzer's areas", "we measure {:.1f} ms"),
-        ("Throughput lost to tagging, entry", "at most {:.2f}%"),
+        ("Throughput lost to tagging, entry", "measure {:.2f}% at an entry switch"),
     ],
 )
 def test_the_readme_s_figures_are_the_reference_s(claim, words):
     row = next(row for row in rows("reference/claims.csv") if row["claim"].startswith(claim))
     assert words.format(float(row["ours"])) in README
+
+
+def test_the_reference_is_of_the_one_commit_that_the_manual_names():
+    (commit,) = {row["commit"] for row in rows("reference/data/jobs.csv")}
+    assert "dirty" not in commit
+    assert f"all of commit `{commit[:7]}`" in (ROOT / "docs" / "results.md").read_text()
 
 
 def test_the_readme_s_verdicts_are_the_reference_s():
