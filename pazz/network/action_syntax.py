@@ -123,7 +123,9 @@ def _action(term: str, scope: Scope) -> Action:
     if parse := ACTIONS.get(name.lower()):
         action = parse(argument, scope)
         is_plain = action.verb <= Verb.TABLE and not action.operand
-        return action if action.text or is_plain else action._replace(text=term)
+        # Open vSwitch reads a name in any case. What reads this text knows it in small letters.
+        text = name.lower() + term.removeprefix(name)
+        return action if action.text or is_plain else action._replace(text=text)
     if name.lower() == "drop":
         raise InputError("drop cannot stand beside other actions")
     is_port = term.upper() in RESERVED_PORTS or ports_named(term, scope.port_names)

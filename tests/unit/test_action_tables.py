@@ -4,6 +4,7 @@ import pytest
 
 from pazz.controlplane import traits, translator
 from pazz.network import action_sets, exactness
+from pazz.network.flow_syntax import FlowParser
 from pazz.network.model import Verb
 
 TABLES = {
@@ -26,3 +27,12 @@ def test_every_verb_stands_once_in(table):
 def test_the_user_is_told_of_every_verb_that_state_decides():
     stateful = {verb for verb, effect in traits._EFFECTS.items() if effect.is_stateful}
     assert stateful == {*exactness._BY_STATE, Verb.UNMODELLED}
+
+
+@pytest.mark.parametrize(
+    "typed",
+    ["LEARN(table=2)", "Meter:1", "FIN_TIMEOUT(idle_timeout=5)", "Enqueue:1:2", "Mod_Vlan_Vid:5"],
+)
+def test_the_case_of_an_action_s_name_does_not_matter(typed):
+    rules = [FlowParser().rule(f"tcp,actions={text}") for text in (typed, typed.lower())]
+    assert rules[0] == rules[1]

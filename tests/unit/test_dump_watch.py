@@ -1,5 +1,6 @@
 """A dump that keeps differing from the controller's rules, on fake switches."""
 
+import pytest
 from fake_site import run_for, run_to_end
 from small_networks import DESTINATION, FLOWS, SOURCE
 
@@ -55,8 +56,9 @@ def test_a_difference_that_packets_confirm_is_one_finding(fake_site):
     assert (finding.kind, finding.confirmed, finding.cause) == ("blackhole", True, "missing-rule")
 
 
-def test_what_learn_adds_is_no_finding(fake_site):
-    learning = "priority=1,udp,actions=learn(table=5,priority=7,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[])"
+@pytest.mark.parametrize("name", ["learn", "LEARN"])
+def test_what_learn_adds_is_no_finding(fake_site, name):
+    learning = f"priority=1,udp,actions={name}(table=5,priority=7,eth_dst=eth_src)"
     site = fake_site(s3=learning)
     site.switches.add_rule("s3", "table=5,priority=7,dl_dst=02:00:00:00:00:09,actions=drop")
     session = site.session(SOURCE, dumps=True)
