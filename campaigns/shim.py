@@ -3,6 +3,7 @@
 python campaigns/shim.py SECONDS
 """
 
+import contextlib
 import os
 import random
 import re
@@ -144,7 +145,8 @@ def fuzz(build, seconds, seed):
             call("revalidator/purge")
         samples += sum(len(decode(datagram).samples) for datagram in collector.read(0))
     frames = frames_read()
-    call("exit")
+    with contextlib.suppress(PazzError):  # It may hang up at once. Its status tells the rest.
+        call("exit")
     return frames, samples, daemon.wait(120)
 
 
