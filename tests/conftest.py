@@ -1,9 +1,11 @@
 """Fixtures that tests of every kind share. The helpers behind them are in `support/`."""
 
+import shutil
 from itertools import count
 
 import pytest
 from fake_site import FakeSite
+from manual import ROOT, saved_files
 from small_networks import DIAMOND, FLOWS, write_network
 
 from pazz.network.action_syntax import format_actions
@@ -30,3 +32,19 @@ def fake_site(tmp_path, monkeypatch):
         return FakeSite(load_network(folder), is_relayed)
 
     return make
+
+
+@pytest.fixture
+def beside_the_examples(tmp_path, monkeypatch):
+    """Makes the current folder one that holds a copy of `examples/`."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def tutorial(beside_the_examples):
+    """The same folder, with the files that `docs/extending.md` tells its reader to save."""
+    for name, text in saved_files("extending.md").items():
+        (beside_the_examples / name).write_text(text)
+    return beside_the_examples

@@ -9,7 +9,7 @@ import time
 import urllib.request
 
 import pytest
-from manual import blocks
+from manual import as_typed, blocks
 from stock_switch import (
     FAULTS,
     GROUP,
@@ -193,28 +193,21 @@ def test_behind_the_relay_the_controller_is_the_belief():
     assert "faults: 1 finding;" in printed.splitlines()[-1]
 
 
-def follow_tutorial():
+def audit_as_in_the_manual():
     switch = StockSwitch()
     switch.install(ROUTES, GROUP)
     switch.send((1, "udp,nw_dst=198.18.3.9"))
-    (bin_folder := SCRATCH / "bin").mkdir()
-    (bin_folder / "pazz").write_text(f'#!/bin/sh\nexec {sys.executable} -m pazz "$@"\n')
-    (bin_folder / "pazz").chmod(0o755)
     # With an empty cache, PAZZ has no build of its own, and takes the host's programs.
     environment = switch.ovs.environment | {
-        "PATH": f"{bin_folder}:{find_build(patched=False)}/bin:/usr/bin:/bin",
+        "PATH": f"{find_build(patched=False)}/bin:/usr/bin:/bin",
         "PAZZ_CACHE_DIR": str(SCRATCH / "empty"),
     }
-    return [
-        subprocess.run(
-            ["sh", "-c", block], env=environment, cwd=SCRATCH, capture_output=True, text=True
-        ).stdout
-        for block in blocks("audit.md", "sh")
-    ]
+    steps = blocks("audit.md", "sh")
+    return [as_typed(block, env=environment, cwd=SCRATCH).stdout for block in steps]
 
 
 def test_the_tutorial_prints_what_it_says():
-    printed = run_sealed(follow_tutorial)
+    printed = run_sealed(audit_as_in_the_manual)
     for block in blocks("audit.md", "text"):
         lines = (line for line in block.splitlines() if not line.startswith("  seen"))
         assert [line for line in lines if line not in "".join(printed)] == []

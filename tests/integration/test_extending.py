@@ -1,25 +1,15 @@
 """The tutorials of docs/extending.md, and what goes wrong in plugins."""
 
 import csv
-import subprocess
-import sys
 
 import pytest
-from manual import blocks, saved_files
+from manual import follow_tutorial, saved_files
 
 from pazz.errors import InputError
 from pazz.evaluation.plan.plugins import TOPOLOGIES, load_plugins
 from pazz.evaluation.plan.profiles import load_profile
 
 FILES = saved_files("extending.md")
-
-
-@pytest.fixture
-def tutorial(tmp_path, monkeypatch):
-    for name, text in FILES.items():
-        (tmp_path / name).write_text(text)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
 def test_each_tutorial_is_at_most_30_lines():
@@ -29,9 +19,7 @@ def test_each_tutorial_is_at_most_30_lines():
 
 def test_both_tutorials_run_to_a_figure(tutorial):
     """The second profile extends the first, so one run covers both."""
-    command = blocks("extending.md", "sh")[1].split()
-    done = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
+    follow_tutorial("wiretap.yaml")
     figures = tutorial / "figures" / "wiretap"
     for name in ("topology-ladder", "detection", "detection-by-fault"):
         assert (figures / f"{name}.png").read_bytes().startswith(b"\x89PNG")

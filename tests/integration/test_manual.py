@@ -24,12 +24,6 @@ from pazz.testbed.seal import run_sealed
 (COMMANDS,) = (action.choices for action in _parser()._subparsers._group_actions)
 
 
-@pytest.fixture
-def beside_the_examples(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_has_help_with_an_example_that_parses(name, capsys):
     with pytest.raises(SystemExit, match="0"):

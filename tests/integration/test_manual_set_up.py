@@ -8,16 +8,15 @@ import pytest
 from lab import wait_until
 from manual import ROOT, as_typed, block_with
 from small_networks import write_network
+from stock_switch import StockSwitch
 
 import pazz
 from pazz.locations import cache_dir
 from pazz.network.match_syntax import parse_header
-from pazz.network.model import Port, Topology
+from pazz.network.model import Port
 from pazz.switches.ovs_build import find_build
 from pazz.switches.packets import frame_for
-from pazz.testbed.ovs import OpenVSwitch
 from pazz.testbed.seal import SCRATCH, run_sealed
-from pazz.testbed.wiring import Wiring, host_sender
 
 FORK = "../ovs-fork/README.md"
 ONE_SWITCH = 'switches: {s3: {dpid: 3}}\nedges: ["s3:1", "s3:2"]'
@@ -25,23 +24,17 @@ FRAME = frame_for(parse_header("udp,nw_dst=198.18.0.9"))
 _FRAMES_A_LOOK = 100
 
 
-class Bridge:
+class Bridge(StockSwitch):
     """A bridge of the fork as an operator has it before PAZZ. Port 2 has the given name."""
 
     def __init__(self, name, exit_name):
-        edges = Port(name, 1), Port(name, 2)
-        wiring = Wiring(Topology({name: 3}, (), edges), False)
-        wiring.create_veths()
-        renaming = f"ip link set {wiring.interfaces[edges[1]]} down name {exit_name}"
-        as_typed(f"{renaming}; ip link set {exit_name} up", check=True)
-        self.ovs = ovs = OpenVSwitch(find_build())
-        ovs.start_switch()
-        settings = f"datapath_type=netdev other_config:datapath-id={3:016x}"
-        ovs.vsctl(*f"add-br {name} -- set Bridge {name} {settings}".split())
-        for number, port in enumerate((wiring.interfaces[edges[0]], exit_name), 1):
-            numbering = f"set Interface {port} ofport_request={number}"
-            ovs.vsctl(*f"add-port {name} {port} -- {numbering}".split())
-        self._send = host_sender(wiring.hosts[edges[0]])
+        super().__init__(2, find_build(), bridge=name, dpid=3)
+        self.ovs.vsctl("del-fail-mode", name)
+        interface = self.wiring.interfaces[Port(name, 2)]
+        self.ovs.vsctl("del-port", interface)
+        renaming = f"ip link set {interface} down name {exit_name}; ip link set {exit_name} up"
+        as_typed(renaming, check=True)
+        self.add_port(name, exit_name, 2)
         self._path = f"{find_build()}/bin:{os.environ['PATH']}"
 
     def type(self, block):
@@ -56,7 +49,7 @@ class Bridge:
     def send_until(self, condition):
         def has_come():
             for _ in range(_FRAMES_A_LOOK):
-                self._send(FRAME)
+                self._senders[1](FRAME)
             return condition()
 
         return wait_until(has_come, 90)

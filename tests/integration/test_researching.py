@@ -3,38 +3,17 @@
 import math
 import os
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 import zipfile
 
 import pandas as pd
 import pytest
-from manual import ROOT, blocks, described_columns, saved_files
+from manual import ROOT, described_columns, follow_tutorial, saved_files
 
 import pazz
 
 FILES = saved_files("extending.md")
-
-
-@pytest.fixture
-def tutorial(tmp_path, monkeypatch):
-    for name, text in FILES.items():
-        (tmp_path / name).write_text(text)
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
-def follow(ending, status=0):
-    """Runs the manual's command that ends so, and returns what it prints."""
-    (command,) = (block for block in blocks("extending.md", "sh") if block.strip().endswith(ending))
-    done = subprocess.run(
-        [sys.executable, "-m", *shlex.split(command)], capture_output=True, text=True
-    )
-    assert done.returncode == status, done.stderr[-3000:]
-    return done.stdout
 
 
 def results_of(name):
@@ -64,13 +43,13 @@ def installed_elsewhere(tutorial, monkeypatch):
 
 @pytest.mark.usefixtures("installed_elsewhere")
 def test_a_strategy_chooses_the_probes_of_a_trial():
-    printed = follow("reach=8", status=1)
+    printed = follow_tutorial("reach=8", status=1)
     assert "type-a fault on s1 (confirmed)" in printed
     assert "The strategy neighbours chose the probes" in printed
 
 
 def test_a_detector_gets_its_column_in_the_matrix(tutorial):
-    follow(" ping.yaml")
+    follow_tutorial(" ping.yaml")
     results = results_of("ping")
     faults = results.compared.query("outcome != 'unobservable'")
     found = (faults["outcome"] == "detected").groupby(
@@ -86,14 +65,14 @@ def test_a_detector_gets_its_column_in_the_matrix(tutorial):
 
 def test_a_timed_fault_is_seen_within_its_times_and_cleared_after_them(tutorial):
     """How close they come depends on the load, so test_locating.py has that, on a fake clock."""
-    printed = follow("--sampling 10", status=1)
+    printed = follow_tutorial("--sampling 10", status=1)
     assert set(re.findall(r"fault on (s\d)", printed)) == {"s3"}
     seen, cleared = re.search(r"from second ([\d.]+) to second ([\d.]+)", printed).groups()
     assert 2 <= float(seen) < 5 <= float(cleared)
 
 
 def test_a_replay_finds_timed_faults_only_by_packets_of_their_times(tutorial):
-    follow("flapping.yaml")
+    follow_tutorial("flapping.yaml")
     results = results_of("flapping")
     found = results.faults.query("outcome == 'detected'").set_index("name")
     assert (found.loc[["match"], "packet"] / 1e6).between(0.5, 0.6).all()
@@ -108,7 +87,7 @@ def test_a_replay_finds_timed_faults_only_by_packets_of_their_times(tutorial):
 def test_a_sweep_of_two_strategies_adds_a_column_and_draws_their_curves(tutorial):
     """Its profile extends the strategy's, so one run covers both."""
     key = "topologies.small.sweep_addresses"
-    assert f"All else is of the first: {key} = 2048" in follow("sweep.yaml")
+    assert f"All else is of the first: {key} = 2048" in follow_tutorial("sweep.yaml")
     faults = results_of("sweep").faults
     assert set(faults.loc[faults["outcome"] == "detected", "strategy"]) == {"pazz", "neighbours"}
     assert (tutorial / "figures/sweep/baseline-small.png").is_file()

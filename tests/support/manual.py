@@ -32,6 +32,13 @@ def as_typed(block, **options):
     )
 
 
+def follow_tutorial(words, status=0):
+    """Runs the command in `docs/extending.md` that has these words, and returns what it prints."""
+    done = as_typed(block_with(words, "extending.md"))
+    assert done.returncode == status, done.stderr[-3000:]
+    return done.stdout
+
+
 def saved_files(page):
     """The blocks that the reader is told to save, by file name."""
     text = (ROOT / "docs" / page).read_text()

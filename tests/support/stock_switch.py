@@ -23,11 +23,11 @@ _MAX_TRAFFIC_SECONDS = 900
 
 
 class StockSwitch:
-    """The bridge `br0`, whose ports 1 to `ports` lead to test hosts."""
+    """One bridge, whose ports 1 to `ports` lead to test hosts."""
 
-    def __init__(self, ports=4, build=None, datapath="netdev"):
-        edges = tuple(Port("br0", number) for number in range(1, ports + 1))
-        self.wiring, self._datapath = Wiring(Topology({"br0": 1}, (), edges), False), datapath
+    def __init__(self, ports=4, build=None, datapath="netdev", bridge="br0", dpid=1):
+        edges = tuple(Port(bridge, number) for number in range(1, ports + 1))
+        self.wiring, self._datapath = Wiring(Topology({bridge: dpid}, (), edges), False), datapath
         self.wiring.create_veths()
         self._is_quiet = False
         self.ovs = OpenVSwitch(build or find_build(patched=False))
@@ -37,9 +37,9 @@ class StockSwitch:
             self.ovs._start("ovs-vswitchd")
         # No entry idles out, however slowly a test runs.
         self.ovs.vsctl("set", "Open_vSwitch", ".", "other_config:max-idle=600000")
-        self.add_bridge("br0", 1)
+        self.add_bridge(bridge, dpid)
         for edge, name in self.wiring.interfaces.items():
-            self.add_port("br0", name, edge.number)
+            self.add_port(bridge, name, edge.number)
         self._senders = {edge.number: host_sender(self.wiring.hosts[edge]) for edge in edges}
 
     def add_bridge(self, name, dpid):
