@@ -1,6 +1,6 @@
 # The paper's Table I, measured: other approaches and PAZZ against the same faults of every kind.
 extends: base
-cost: about 50 minutes
+cost: about 40 minutes
 topologies:
   table-1-plain: {}
   table-1-routers: {}

@@ -5,14 +5,14 @@ import re
 
 import pandas as pd
 import pytest
-from manual import ROOT, block_with, described_columns
+from manual import ROOT, as_typed, block_with, described_columns
 
 import pazz
 from pazz.cli import main
 from pazz.evaluation.plot.verdicts import MEANINGS
 from pazz.evaluation.score.tidy import write_csv
 
-REFERENCE, BEYOND = (ROOT / "figures" / name for name in ("reference", "reference-beyond"))
+REFERENCE = ROOT / "figures" / "reference"
 
 
 def allowed(paper):
@@ -54,26 +54,19 @@ def test_the_stated_speed_ups_do_not_depend_on_the_time_limit():
     assert speed_ups["claim"].str.contains("sweep faults|residual.* faults").sum() == 6
 
 
-def redrawn(reference, folder, *tables):
-    command = block_with("pazz step", "commands.md").split()[1:3]
-    assert main([*command, str(reference / "data"), "--output", str(folder)]) == 0
-    for name in (*tables, "summary.txt"):
-        assert (folder / name).read_text() == (reference / name).read_text()
+def test_the_reference_is_what_the_manual_s_example_draws_from_its_data(tmp_path):
+    (tmp_path / "figures").symlink_to(REFERENCE.parent)
+    done = as_typed(block_with("pazz step", "commands.md"), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    folder = tmp_path / "redrawn"
+    for name in ("claims.csv", "tally.csv", "locating.csv", "ablation-medians.csv", "summary.txt"):
+        assert (folder / name).read_text() == (REFERENCE / name).read_text()
     drawn = {path.name for path in folder.glob("*.png")}
-    assert drawn == {path.name for path in reference.glob("*.png")}
-    return (folder / "report.html").read_text()
-
-
-def test_the_reference_is_what_its_data_gives(tmp_path):
-    report = redrawn(REFERENCE, tmp_path / "out", "claims.csv", "tally.csv")
-    front = {path.name for path in (tmp_path / "out" / "0-start-here").iterdir()}
+    assert drawn == {path.name for path in REFERENCE.glob("*.png")}
+    front = {path.name for path in (folder / "0-start-here").iterdir()}
     assert {"0-report.html", "Figure-09a-detection.pdf", "Table-II-table-2.csv"} <= front
-    questions = report.partition("</ol>")[0].split("<li>")[1:]
+    questions = (folder / "report.html").read_text().partition("</ol>")[0].split("<li>")[1:]
     assert ["<figure" in question for question in questions] == [True] * 5
-
-
-def test_the_reference_beyond_the_paper_is_what_its_data_gives(tmp_path):
-    redrawn(BEYOND, tmp_path / "out", "locating.csv", "ablation-medians.csv")
 
 
 def test_results_of_an_earlier_release_open_and_predict_nothing(tmp_path):
@@ -92,9 +85,7 @@ def test_results_of_an_earlier_release_open_and_predict_nothing(tmp_path):
 
 
 def test_the_manual_describes_every_column_once():
-    tables = [
-        rows for run in (REFERENCE, BEYOND) for rows in pazz.load_results(run).tables.values()
-    ]
+    tables = pazz.load_results(REFERENCE).tables.values()
     described = described_columns()
     assert {column for rows in tables for column in rows} - set(described) == set()
     assert len(set(described)) == len(described)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 
 import pytest
 from manual import ROOT
@@ -26,7 +27,7 @@ def links(page):
 
 
 def rows(path):
-    with (ROOT / "figures" / path).open() as file:
+    with (ROOT / "figures" / "reference" / path).open() as file:
         return list(csv.DictReader(file))
 
 
@@ -57,18 +58,20 @@ def test_the_readme_leads_to_every_page():
     ],
 )
 def test_the_readme_s_figures_are_the_reference_s(claim, words):
-    row = next(row for row in rows("reference/claims.csv") if row["claim"].startswith(claim))
+    row = next(row for row in rows("claims.csv") if row["claim"].startswith(claim))
     assert words.format(float(row["ours"])) in README
 
 
-def test_the_reference_is_of_the_one_commit_that_the_manual_names():
-    (commit,) = {row["commit"] for row in rows("reference/data/jobs.csv")}
-    assert "dirty" not in commit
-    assert f"all of commit `{commit[:7]}`" in (ROOT / "docs" / "results.md").read_text()
+def test_the_manual_names_the_commit_of_each_job_of_the_reference():
+    jobs = Counter(row["commit"] for row in rows("data/jobs.csv"))
+    assert not any("dirty" in commit for commit in jobs)
+    text = " ".join((ROOT / "docs" / "results.md").read_text().split())
+    stated = re.findall(r"(\d+) jobs of commit `(\w{7})`", text)
+    assert sorted(stated) == sorted((str(count), commit[:7]) for commit, count in jobs.items())
 
 
 def test_the_readme_s_verdicts_are_the_reference_s():
-    claims = rows("reference/claims.csv")
+    claims = rows("claims.csv")
     stated = re.findall(r"(\d)\. \*\*[^*?]*\? ([^*]*)\*\*", README)
     assert [number for number, _ in stated] == list("12345")
     for number, words in stated:
@@ -80,13 +83,13 @@ def test_the_readme_s_verdicts_are_the_reference_s():
 def test_the_readme_s_figures_beyond_the_paper_are_the_reference_s():
     located = {
         row["approach"].removeprefix("in the style of "): row["located"]
-        for row in rows("reference-beyond/comparison-totals.csv")
+        for row in rows("comparison-totals.csv")
     }
     ours, misreported = located["our probing"], located["our probing, if switches misreport"]
     assert f"it pinned {ours}, and {misreported} if" in README
     assert "pinned {Monocle}, {ATPG} and {VeriDP}.".format_map(located) in README
     assert f"dumps pinned {located['comparing dumps']} with" in README
-    total = rows("reference-beyond/locating.csv")[-1]
+    total = rows("locating.csv")[-1]
     assert total["pinned (%)"] == "100"
-    assert f"all of {int(total['injected']):,} faults" in README
+    assert f"all of {int(total['observable']):,} faults" in README
     assert f"was {float(total['median time to detect and locate (s)']):.1f} s" in README
