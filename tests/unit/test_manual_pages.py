@@ -62,6 +62,14 @@ def test_the_readme_s_figures_are_the_reference_s(claim, words):
     assert words.format(float(row["ours"])) in README
 
 
+@pytest.mark.parametrize("is_beyond_the_paper", [False, True])
+def test_each_part_of_the_reference_is_of_one_commit(is_beyond_the_paper):
+    beyond = {"locating", "ablation", "comparison"}
+    jobs = rows("data/jobs.csv")
+    part = [job for job in jobs if (job["experiment"] in beyond) == is_beyond_the_paper]
+    assert len({job["commit"] for job in part}) == 1
+
+
 def test_the_manual_names_the_commit_of_each_job_of_the_reference():
     jobs = Counter(row["commit"] for row in rows("data/jobs.csv"))
     assert not any("dirty" in commit for commit in jobs)
