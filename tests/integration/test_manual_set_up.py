@@ -29,7 +29,9 @@ class Bridge(StockSwitch):
 
     def __init__(self, name, exit_name):
         super().__init__(2, find_build(), bridge=name, dpid=3)
+        # The manual's steps must work from Open vSwitch's defaults.
         self.ovs.vsctl("del-fail-mode", name)
+        self.ovs.vsctl("remove", "Open_vSwitch", ".", "other_config", "max-idle")
         interface = self.wiring.interfaces[Port(name, 2)]
         self.ovs.vsctl("del-port", interface)
         renaming = f"ip link set {interface} down name {exit_name}; ip link set {exit_name} up"
